@@ -1,0 +1,98 @@
+"""The errors and the warning, and the checks that every public function shares."""
+
+import importlib
+import math
+import numbers
+import sys
+import warnings
+from collections.abc import Iterable
+from difflib import get_close_matches
+from pathlib import Path
+from types import FrameType, ModuleType
+
+
+class RecurError(Exception):
+    """Base of every error raised here. Raised itself for a bad option or formula."""
+
+
+class DataError(RecurError):
+    """The table breaks a data rule."""
+
+
+class FitError(RecurError):
+    """The model cannot be estimated from these data."""
+
+
+class RecurWarning(UserWarning):
+    """The result stands, but needs a second look."""
+
+
+def warn(message: str) -> None:
+    """Issue a `RecurWarning` that points at the user's own line."""
+    package = str(Path(__file__).parent)
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, RecurWarning, stacklevel=level)
+
+
+def listing(values: Iterable[object], most: int = 6) -> str:
+    """The first few values, as evidence in a message. Text is quoted to show its spaces."""
+    shown = [repr(value) if isinstance(value, str) else str(value) for value in values]
+    more = f" and {len(shown) - most:,} more" if len(shown) > most else ""
+    return ", ".join(shown[:most]) + more
+
+
+def plural(count: int, noun: str) -> str:
+    """`1 row`, `1,200 rows`."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """The nearest known name as a question, or else the names there are."""
+    folded = {each.strip().casefold(): each for each in known}
+    nearest = get_close_matches(name.strip().casefold(), folded, n=1)
+    if nearest:
+        return f"did you mean `{folded[nearest[0]]}`?"
+    return f"choose from {listing(folded.values(), most=20)}"
+
+
+def check_columns(wanted: Iterable[str], present: Iterable[str]) -> None:
+    """Refuse a column that the table lacks."""
+    names = list(present)
+    for name in wanted:
+        if not isinstance(name, str):
+            raise RecurError(f"a column is given by its name, as text; got {name!r}")
+        if name not in names:
+            raise DataError(f"the table has no column `{name}`; {suggestion(name, names)}")
+
+
+def check_choice(option: str, value: object, choices: Iterable[object]) -> None:
+    """Refuse a value that is not among an option's choices."""
+    allowed = list(choices)
+    if value not in allowed:
+        raise RecurError(f"`{option}` must be one of {listing(allowed, most=20)}; got {value!r}")
+
+
+def check_whole(option: str, value: object, *, least: int) -> None:
+    """Refuse anything but a whole number of at least `least`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise RecurError(f"`{option}` must be a whole number, {least} or more; got {value!r}")
+
+
+def check_number(option: str, value: object, *, least: float, most: float = math.inf) -> None:
+    """Refuse anything but a number from `least` to `most`."""
+    if not isinstance(value, numbers.Real) or not least <= float(value) <= most:
+        span = f"{least:g} or more" if most == math.inf else f"from {least:g} to {most:g}"
+        raise RecurError(f"`{option}` must be a number, {span}; got {value!r}")
+
+
+def import_extra(module: str, *, extra: str, purpose: str) -> ModuleType:
+    """Import an optional dependency, or say which extra brings it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise RecurError(
+            f"{purpose} needs the package `{module}`; install the extra `polars-recur[{extra}]`"
+        ) from error

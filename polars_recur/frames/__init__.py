@@ -1,0 +1,1 @@
+"""Tables in, tables out: checks, history, episodes, grids, reading and reshaping."""

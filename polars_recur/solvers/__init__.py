@@ -1,0 +1,1 @@
+"""NumPy and SciPy only: arrays in, frozen records out."""

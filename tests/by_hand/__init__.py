@@ -1,0 +1,1 @@
+"""Plain loops and literal formulas: slow, obvious, and independent of the package."""
