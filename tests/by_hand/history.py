@@ -46,7 +46,4 @@ def onset(seen, t, **options):
 
 
 def episode(seen, t, **options):
-    """The number of the episode that an observed step belongs to, else None."""
-    if t not in seen or (not seen[t] and at_risk(seen, t, **options)):
-        return None
     return sum(onset(seen, s, **options) for s in seen if s <= t)
