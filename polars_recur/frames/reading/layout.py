@@ -1,0 +1,140 @@
+"""Where the table lies among titles, units, totals and notes."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Sequence
+
+from polars_recur.errors import DataError, listing, plural, warn
+
+Row = Sequence[str]
+
+EDGE_ROWS = 200  # How far from the top and the bottom to look.
+BLANKS = " \t\r\n\v\f\0\x1a\xa0\u2007\u2009\u200b\u202f\u3000\ufeff"
+MISSING = ("NA", "N/A", "n/a", "N/a", ".", "NaN", "nan", "NaT", "NULL", "null", "#N/A", "<NA>")
+
+_VALUE = re.compile(r"[-+.]?\d[-+\d.,/: TEe]*|\d\d?[- ]?[A-Za-z]{3}[- ]?\d{2,4}")
+_TOTAL = re.compile(r"(?i)(grand )?(totals?|sum|mean|average|gesamt|summe|totale|totaal):?")
+_NOTE = re.compile(r"[#*`].*|.*[^\W\d].*\s.+|.+\s.*[^\W\d].*", re.DOTALL)
+
+
+def filled(row: Row) -> list[str]:
+    """The cells that hold something, without the spaces around them."""
+    return [bare for cell in row if (bare := cell.strip(BLANKS))]
+
+
+def count_values(row: Row) -> int:
+    """How many cells look like a number or a date, which a name seldom does."""
+    return sum(bool(_VALUE.fullmatch(cell)) for cell in filled(row))
+
+
+def find_header(rows: Sequence[Row], header_row: int | None) -> int:
+    """The position of the column names among a file's first rows."""
+    if header_row is not None:
+        if header_row > len(rows) or not filled(rows[header_row - 1]):
+            raise DataError(f"row {header_row} is empty; `header_row` counts from 1")
+        return header_row - 1
+    sizes = [len(filled(row)) for row in rows]
+    if not any(sizes):
+        raise DataError("the file holds no table, only empty rows")
+    widest = max(sizes)
+    wide = [at for at in range(sizes.index(widest) + 1) if sizes[at] > widest / 2]
+    wordy = [at for at in wide if not count_values(rows[at])]
+    telling = wordy and any(count_values(row) for row in rows)
+    header = max(wordy, key=sizes.__getitem__) if telling else wide[0]
+    names = filled(rows[header])
+    if count_values(names[:1]) and count_values(names) >= len(names) / 2:
+        raise DataError(
+            f"the table needs column names, but row {header + 1} holds {listing(names)}; add a "
+            f"row of names, or pass header_row={header + 1} if these are the names"
+        )
+    if header != wide[0]:
+        warn(
+            f"the column names were taken from row {header + 1}, and the rows above it left out; "
+            "pass `header_row` to confirm or change that"
+        )
+    return header
+
+
+def column_names(header: Row) -> list[str]:
+    """Tidy names; an empty one becomes `column_3`, by its position."""
+    names = [
+        unicodedata.normalize("NFC", re.sub(r"\s*\n\s*", " ", cell.strip(BLANKS))) or unnamed(at)
+        for at, cell in enumerate(header)
+    ]
+    repeated = [name for name, count in Counter(names).items() if count > 1]
+    if repeated:
+        raise DataError(
+            f"each column needs its own name, but the header repeats {listing(repeated)}; rename "
+            "them, or pass `header_row` if the names are on another row"
+        )
+    return names
+
+
+def unnamed(position: int) -> str:
+    """The name of a column that has none."""
+    return f"column_{position + 1}"
+
+
+def is_note(row: Row) -> bool:
+    """Whether a row is a remark that starts in the first column and fills little else."""
+    cells = filled(row)
+    return (
+        0 < len(cells) <= len(row) / 2
+        and bool(_NOTE.fullmatch(row[0].strip(BLANKS)))
+        and not count_values(cells)
+    )
+
+
+def count_unit_rows(top: Sequence[Row]) -> int:
+    """1 if the row under the header gives units or descriptions, else 0."""
+    if len(top) < 3 or count_values(top[0]):
+        return 0
+    words = {at: cell for at, cell in enumerate(top[0]) if set(filled([cell])) - set(MISSING)}
+    columns = list(zip(*top[1:], strict=True))
+    if not words or any(_is_like(cell, columns[at]) for at, cell in words.items()):
+        return 0
+    bracketed = all(re.fullmatch(r"\s*[(\[].*[)\]]\s*", cell) for cell in words.values())
+    if not bracketed and sum(_mostly_values(columns[at]) for at in words) < 2:
+        return 0
+    warn(f"the row under the header is not data, and was left out: {listing(filled(top[0]))}")
+    return 1
+
+
+def count_footer_rows(bottom: Sequence[Row]) -> int:
+    """How many of the last rows are totals, notes or empty; 0 if all of those are empty."""
+    end = len(bottom)
+    while end > 1 and _is_footer(bottom[end - 1], bottom[: end - 1]):
+        end -= 1
+    left_out = [" ".join(filled(row)) for row in bottom[end:] if filled(row)]
+    if not left_out:
+        return 0
+    warn(
+        f"left out {plural(len(left_out), 'row')} of totals or notes below the table: "
+        f"{listing(left_out, most=3)}"
+    )
+    return len(bottom) - end
+
+
+def _is_footer(row: Row, above: Sequence[Row]) -> bool:
+    cells = filled(row)
+    if not cells:
+        return True
+    at = next(at for at, cell in enumerate(row) if filled([cell]))
+    column = [each[at] for each in above]
+    if row[at] in column:
+        return False
+    stands_out = len(cells) < len(row) or _mostly_values(column)
+    if stands_out and _TOTAL.fullmatch(cells[0]):
+        return True
+    # Where the first column holds names, a last "Ann Lee" is one more subject.
+    return is_note(row) and sum(bool(_NOTE.fullmatch(cell)) for cell in column) <= len(column) / 2
+
+
+def _is_like(cell: str, column: Sequence[str]) -> bool:
+    """Whether the column has the same text but for its digits, as A01 and A02 are."""
+    return re.sub(r"\d+", "0", cell) in {re.sub(r"\d+", "0", other) for other in column}
+
+
+def _mostly_values(column: Sequence[str]) -> bool:
+    return count_values(column) > len(filled(column)) / 2

@@ -1,0 +1,44 @@
+"""What the user has said about a file."""
+
+from dataclasses import dataclass, fields
+
+from polars_recur.errors import RecurError, check_choice, check_whole
+
+
+@dataclass(frozen=True)
+class Options:
+    """The options of `read_table`. A default means "work it out from the file"."""
+
+    sheet: str | int | None = None
+    header_row: int | None = None
+    separator: str | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+    date_order: str | None = None
+    missing: tuple[str, ...] = ()
+    text: tuple[str, ...] = ()
+    labels: bool = True
+
+    def __post_init__(self) -> None:
+        check_choice("decimal", self.decimal, [".", ",", None])
+        check_choice("date_order", self.date_order, ["dmy", "mdy", "ymd", None])
+        check_choice("labels", self.labels, [True, False])
+        if self.header_row is not None:
+            check_whole("header_row", self.header_row, least=1)
+        if self.sheet is not None and not isinstance(self.sheet, str):
+            check_whole("sheet", self.sheet, least=1)
+        if self.separator is not None:
+            check_choice("separator", self.separator, "\t !#$%&*,/:;@^|~")
+        if self.encoding is not None:
+            try:
+                "".encode(self.encoding)
+            except (LookupError, TypeError):
+                raise RecurError(
+                    f'`encoding` must name an encoding, such as "cp1251"; got {self.encoding!r}'
+                ) from None
+
+    def allow_only(self, kind: str, *allowed: str) -> None:
+        """Refuse an option that would have no effect on this kind of file."""
+        for field in fields(self):
+            if field.name not in allowed and getattr(self, field.name) != field.default:
+                raise RecurError(f"`{field.name}` does not apply to {kind}; leave it out")
