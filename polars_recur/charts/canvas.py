@@ -24,7 +24,7 @@ def inline(frame: pl.DataFrame) -> alt.InlineData:
     """Chart data as one JSON text, to which Altair's global row limit does not apply."""
     wall_clock = cs.temporal().cast(pl.Datetime("ms")).dt.to_string("%Y-%m-%dT%H:%M:%S%.3f")
     plain = frame.with_columns(cs.datetime().dt.replace_time_zone(None)).with_columns(wall_clock)
-    return alt.InlineData(values=plain.write_json(), format=alt.DataFormat(type="json"))
+    return alt.InlineData(values=plain.write_json(), format={"type": "json"})
 
 
 def time_axis(frame: pl.DataFrame, title: str) -> alt.X:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -41,6 +41,24 @@ def tidy_table(
 ) -> pl.DataFrame:
     term = pl.Series("term", terms, dtype=pl.String)
     return estimates(estimate, variance, level).insert_column(0, term)
+
+
+def of_terms(
+    table: pl.DataFrame, terms: str | Sequence[str] | None, groups: Mapping[str, Sequence[str]]
+) -> pl.DataFrame:
+    """The rows of these terms, or all. A categorical term stands for each of its levels."""
+    if terms is None:
+        return table
+    asked = [terms] if isinstance(terms, str) else terms
+    names = [name for term in asked for name in groups.get(term, [term])]
+    _check_terms(names, table["term"].unique(maintain_order=True).to_list(), groups)
+    return table.filter(pl.col("term").is_in(names))
+
+
+def _check_terms(asked: Iterable[str], names: Sequence[str], groups: Iterable[str]) -> None:
+    for name in asked:
+        if name not in names:
+            raise RecurError(f"the fit has no term `{name}`; {suggestion(name, [*names, *groups])}")
 
 
 class Fit(ABC):
@@ -125,8 +143,5 @@ class IterativeFit(Fit):
         return [row for each in term for row in self._combinations(each)]
 
     def _combination(self, weights: Mapping[str, float]) -> Floats:
-        for name in weights:
-            if name not in self._names:
-                known = [*self._names, *self._groups]
-                raise RecurError(f"the fit has no term `{name}`; {suggestion(name, known)}")
+        _check_terms(weights, self._names, self._groups)
         return np.array([weights.get(name, 0) for name in self._names], dtype=np.float64)

@@ -1,0 +1,81 @@
+"""A collection of blocks, wherever they are held. Models see only `map`, `hold` and `sum`."""
+
+import operator
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any, Generic, Protocol, TypeVar
+
+from polars_recur.progress import progress
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+
+class Store(Protocol):
+    """Holds one item for each group of subjects: in memory, on disk or on a cluster."""
+
+    def __len__(self) -> int: ...
+
+    def each(self, function: Callable[[Any], R]) -> Iterator[R]:
+        """The function's result for each item, in a fixed order."""
+
+    def keep(self, function: Callable[[Any], Any]) -> "Store":
+        """A store of the same kind with the function's results."""
+
+
+@dataclass(frozen=True)
+class MemoryStore:
+    items: Sequence[Any]
+
+    def __len__(self) -> int:
+        return len(self.items)
+
+    def each(self, function: Callable[[Any], R]) -> Iterator[R]:
+        return progress(map(function, self.items), "Blocks", len(self))
+
+    def keep(self, function: Callable[[Any], Any]) -> "MemoryStore":
+        return MemoryStore(list(self.each(function)))
+
+
+@dataclass(frozen=True)
+class _Chain:
+    """Functions applied in turn. Unlike a closure, it pickles."""
+
+    functions: tuple[Callable[[Any], Any], ...]
+
+    def __call__(self, item: Any) -> Any:
+        for function in self.functions:
+            item = function(item)
+        return item
+
+
+@dataclass(frozen=True)
+class Blocks(Generic[T]):
+    """One `T` for each group of subjects.
+
+    Functions given here may run in another thread or process: they must not change anything
+    outside themselves, nor capture a `Blocks` or an object that holds one.
+    """
+
+    store: Store
+    pending: tuple[Callable[[Any], Any], ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.store)
+
+    def map(self, function: Callable[[T], R]) -> "Blocks[R]":
+        """Apply a function whenever the blocks are next read."""
+        return Blocks(self.store, (*self.pending, function))
+
+    def hold(self) -> "Blocks[T]":
+        """Do the pending work once, for blocks that will be read again."""
+        return Blocks(self.store.keep(_Chain(self.pending))) if self.pending else self
+
+    def each(self, function: Callable[[T], R]) -> Iterator[R]:
+        """Bring back the function's result for each block."""
+        return self.store.each(_Chain((*self.pending, function)))
+
+    def sum(self, function: Callable[[T], R]) -> R:
+        """Add up the function's results with `+`."""
+        return reduce(operator.add, self.each(function))

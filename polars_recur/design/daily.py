@@ -1,0 +1,138 @@
+"""The per-day design that the additive and logistic models share."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import polars as pl
+
+from polars_recur.design.blocks import Blocks
+from polars_recur.design.coding import Coding
+from polars_recur.design.sample import Sample, Study
+from polars_recur.errors import DataError
+from polars_recur.solvers.arrays import Floats, Ints, Numbers
+from polars_recur.solvers.basis import Basis
+from polars_recur.solvers.history import Timeline
+from polars_recur.solvers.tiles import Layout, Tiles
+
+MOST_GRID_STEPS = 1_000_000
+MOST_MATRIX_CELLS = 50_000_000  # days times columns squared; several such arrays are held
+
+
+@dataclass(frozen=True, eq=False)
+class Tiler:
+    """Turns a sample into tiles, the same way for every block."""
+
+    coding: Coding
+    steps: Ints  # the model's days: the steps at which some row is used
+    centre: Floats  # [days, columns], subtracted from each day's rows
+
+    def days_of(self, steps: Numbers) -> Numbers:
+        first, n_days = int(self.steps[0]), len(self.steps)
+        if self.steps[-1] - first + 1 == n_days:
+            return steps - first
+        return np.searchsorted(self.steps, np.arange(first, self.steps[-1] + 1)).take(steps - first)
+
+    def __call__(self, sample: Sample) -> Tiles:
+        day = self.days_of(sample.block.line.step)
+        columns = [
+            column - centre.take(day) if centre.any() else column
+            for column, centre in zip(
+                self.coding.arrays(sample.block.frame), self.centre.T, strict=True
+            )
+        ]
+        layout = Layout.plan(
+            Timeline(sample.block.line.subject, day), len(self.steps), len(columns)
+        )
+        return Tiles.of(layout, columns, sample.outcome, sample.weight)
+
+
+@dataclass(frozen=True, eq=False)
+class Daily:
+    """A study as tiles. Arrays over `tiler.steps` go onto the full grid of times by `on_grid`."""
+
+    study: Study
+    tiler: Tiler
+    tiles: Blocks[Tiles]
+
+    @staticmethod
+    def of(study: Study) -> "Daily":
+        _refuse_long_grid(study)
+        coding = study.coding
+        steps, examples = _example_rows(study)
+        if len(steps) * len(coding.columns) ** 2 > MOST_MATRIX_CELLS:
+            raise DataError(
+                f"{len(coding.columns):,} terms on each of {len(steps):,} days would take several "
+                "gigabytes; group some levels, or use a longer step"
+            )
+        tiler = Tiler(coding, steps, _centres(coding, examples, len(steps)))
+        return Daily(study, tiler, study.samples.map(tiler).hold())
+
+    @property
+    def basis(self) -> Basis:
+        coding = self.study.coding
+        terms = [term for term in coding.formula.terms if term.dynamic is not None]
+        groups: dict[int | None, list[list[int]]] = {term.dynamic: [] for term in terms}
+        for term in terms:
+            groups[term.dynamic].append([i for i, c in enumerate(coding.columns) if c.term == term])
+        return Basis(self.tiler.centre, coding.constant, list(groups.values()))
+
+    @property
+    def grid(self) -> Ints:
+        """Every step from the first observed outcome to the last."""
+        return np.arange(int(self.study.tally.first_step), int(self.study.tally.last_step) + 1)
+
+    @property
+    def times(self) -> pl.Series:
+        return self.study.clock.times(pl.Series(self.grid)).alias("time")
+
+    def on_grid(self, by_day: Numbers, fill: float = 0) -> Numbers:
+        grid = self.grid
+        spread = np.full((len(grid), *by_day.shape[1:]), fill, dtype=by_day.dtype)
+        spread[self.tiler.steps - grid[0]] = by_day
+        return spread
+
+    def labels(self) -> pl.DataFrame:
+        """`time` and `term` for a raveled [grid, columns] array."""
+        times, terms = self.times, pl.Series("term", self.study.coding.names)
+        time, term = np.divmod(np.arange(len(times) * len(terms)), len(terms))
+        return pl.DataFrame([times[time], terms[term]])
+
+
+def _refuse_long_grid(study: Study) -> None:
+    ends = [int(study.tally.first_step), int(study.tally.last_step)]
+    if ends[1] - ends[0] >= MOST_GRID_STEPS:
+        first, last = study.clock.times(pl.Series(ends))
+        raise DataError(
+            f"`{study.clock.name}` runs from {first} to {last}, which is over {MOST_GRID_STEPS:,} "
+            f"steps of {study.clock.stride}; correct a mistyped time, or pass a longer `every=`"
+        )
+
+
+def _example_rows(study: Study) -> tuple[Ints, pl.DataFrame]:
+    """The steps that have rows, and one row from each."""
+    pick = partial(_one_row_a_step, int(study.tally.first_step))
+    steps, rows = zip(*study.samples.each(pick), strict=True)
+    distinct, first = np.unique(np.concatenate(steps), return_index=True)
+    return distinct, pl.concat(rows)[first]
+
+
+def _one_row_a_step(first_step: int, sample: Sample) -> tuple[Ints, pl.DataFrame]:
+    offset = sample.block.line.step - first_step
+    row = np.full(offset.max(initial=-1) + 1, -1, dtype=np.int32)
+    row[offset] = np.arange(len(offset), dtype=np.int32)
+    present = np.flatnonzero(row >= 0)
+    return present + first_step, sample.block.frame[row[present]]
+
+
+def _centres(coding: Coding, examples: pl.DataFrame, n_days: int) -> Floats:
+    """Each day's values are measured from one of that day's rows.
+
+    A covariate's origin then costs no precision, and one that is constant on a day is exactly 0.
+    Small whole numbers are exact already, and stay narrow if left alone.
+    """
+    centre = np.zeros((n_days, len(coding.columns)), order="F")
+    for index, column in enumerate(coding.arrays(examples) if coding.constant else []):
+        if column.dtype.kind == "f" or np.abs(column.astype(np.float64)).max() > 100:
+            centre[:, index] = column
+    return centre

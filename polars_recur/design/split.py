@@ -1,0 +1,115 @@
+"""Split a source into blocks of whole subjects, and put blocks together again."""
+
+from collections.abc import Iterator
+from functools import partial
+from itertools import chain, pairwise
+
+import numpy as np
+import polars as pl
+
+from polars_recur.design.block import POSITION, Block, Keys, arrange, subject_starts
+from polars_recur.design.blocks import Blocks, MemoryStore, Store
+from polars_recur.design.spill import DiskStore, split_by
+from polars_recur.errors import DataError
+from polars_recur.frames.clock import Clock
+from polars_recur.frames.values import is_text
+from polars_recur.progress import progress
+
+_BLOCK_ROWS = 1_000_000
+_BLOCK_CELLS = 24_000_000
+_BLOCKS_IN_MEMORY = 4  # a lazy source of more blocks than this goes to disk
+
+
+def default_block_rows(width: int) -> int:
+    return min(_BLOCK_ROWS, _BLOCK_CELLS // width)
+
+
+def split(source: pl.DataFrame | pl.LazyFrame, keys: Keys, block_rows: int) -> Blocks[Block]:
+    """Read the source once, and count its rows as well if it is too large for memory."""
+    if isinstance(source, pl.DataFrame):
+        store, earliest = _split_frame(source, keys, block_rows)
+    else:
+        store, earliest = _split_stream(source, keys, block_rows)
+    return blocks_of(store, keys, earliest)
+
+
+def blocks_of(parts: Store, keys: Keys, earliest: pl.Series) -> Blocks[Block]:
+    """Blocks from frames of whole subjects that have a `POSITION` column."""
+    clock = Clock(earliest, keys.stride)
+    return Blocks(parts).map(partial(arrange, keys=keys, clock=clock, whole=len(parts) == 1))
+
+
+def part_of(id: str, dtype: pl.DataType, n_parts: int) -> pl.Expr:
+    """The part that a row's subject belongs to."""
+    subject = pl.col(id).cast(pl.String) if is_text(dtype) else pl.col(id)
+    return subject.hash() % n_parts
+
+
+def earliest_of(times: pl.Series) -> pl.Series:
+    return times.to_frame().min().to_series()
+
+
+def _split_frame(frame: pl.DataFrame, keys: Keys, block_rows: int) -> tuple[Store, pl.Series]:
+    if frame.is_empty():
+        raise DataError("the table has no rows; check the file, query or filter that made it")
+    frame = frame.with_row_index(POSITION)
+    n_parts = -(-frame.height // block_rows)
+    if n_parts == 1:
+        parts = [frame]
+    elif (starts := subject_starts(frame[keys.id])) is not None:
+        even = np.arange(n_parts) * frame.height // n_parts
+        cuts = np.unique(starts[np.searchsorted(starts, even, side="right") - 1]).tolist()
+        parts = [frame[start:stop] for start, stop in pairwise([*cuts, frame.height])]
+    else:
+        parts = list(split_by(frame, part_of(keys.id, frame.schema[keys.id], n_parts)).values())
+    return MemoryStore(parts), earliest_of(frame[keys.time])
+
+
+def _split_stream(source: pl.LazyFrame, keys: Keys, block_rows: int) -> tuple[Store, pl.Series]:
+    schema = source.collect_schema()
+    batches = iter(source.collect_batches(chunk_size=max(block_rows, 50_000)))
+    held = [pl.DataFrame(schema=schema)]
+    while sum(map(len, held)) <= _BLOCKS_IN_MEMORY * block_rows:
+        if (batch := next(batches, None)) is None:
+            return _split_frame(pl.concat(held), keys, block_rows)
+        held.append(batch)
+
+    earliest: list[pl.Series] = []
+
+    def numbered() -> Iterator[pl.DataFrame]:
+        first = 0
+        let_go = (held.pop(0) for _ in range(len(held)))
+        for batch in progress(chain(let_go, batches), "Reading"):
+            earliest.append(earliest_of(batch[keys.time]))
+            yield batch.with_columns(pl.Series(POSITION, np.arange(first, first + len(batch))))
+            first += len(batch)
+
+    n_parts = -(-count_rows(source) // block_rows)
+    store = DiskStore.regroup(numbered(), part_of(keys.id, schema[keys.id], n_parts))
+    return store, earliest_of(pl.concat(earliest))
+
+
+def count_rows(source: pl.LazyFrame) -> int:
+    return int(source.select(pl.len()).collect(engine="streaming").item())
+
+
+def join(blocks: Blocks[pl.DataFrame]) -> pl.DataFrame:
+    """One frame in the input's order, from frames that have a `POSITION` column."""
+    return _in_order(pl.concat(blocks.each(_itself)))
+
+
+def stream(blocks: Blocks[pl.DataFrame], block_rows: int) -> Iterator[pl.DataFrame]:
+    """Like `join`, but a piece at a time where the table is not in memory."""
+    if isinstance(blocks.store, MemoryStore):
+        return iter([join(blocks)])
+    return DiskStore.regroup(blocks.each(_itself), pl.col(POSITION) // block_rows).each(_in_order)
+
+
+def _itself(frame: pl.DataFrame) -> pl.DataFrame:
+    return frame
+
+
+def _in_order(frame: pl.DataFrame) -> pl.DataFrame:
+    if not frame[POSITION].is_sorted():
+        frame = frame.sort(POSITION, maintain_order=True)
+    return frame.drop(POSITION)

@@ -1,0 +1,172 @@
+"""The history verbs and the row-wise verbs, as steps of a recipe."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+
+from polars_recur.design.block import Block
+from polars_recur.design.recipe import Step
+from polars_recur.errors import DataError, RecurError, check_whole
+from polars_recur.frames import options, values
+from polars_recur.solvers import history
+from polars_recur.solvers.arrays import Bools, Numbers
+
+
+def add_columns(block: Block, *columns: pl.Series) -> Block:
+    """Add columns, never overwriting one."""
+    for column in columns:
+        if column.name in block.frame.schema:
+            raise DataError(
+                f"the table already has a column `{column.name}`; pass `name=` to call the new "
+                "one something else"
+            )
+    return block.with_columns(*columns)
+
+
+def _seen_and_values(column: pl.Series) -> tuple[Bools, Numbers]:
+    return column.is_not_null().to_numpy(), column.fill_null(0).to_numpy()
+
+
+@dataclass(frozen=True)
+class _OfColumn(Step):
+    col: str
+    name: str
+
+    def reads(self) -> Collection[str]:
+        return [self.col]
+
+
+@dataclass(frozen=True)
+class Lag(_OfColumn):
+    k: int
+    fill: float | str | None
+
+    def __post_init__(self) -> None:
+        check_whole("lags", self.k, least=1)
+
+    def apply(self, block: Block) -> Block:
+        column = values.without_nan(block.frame[self.col])
+        if values.is_text(column.dtype) and not isinstance(self.fill, str | None):
+            column = values.binary(column)
+        rows = pl.Series(history.lagged_row(block.line, self.k))
+        lagged = column.gather(rows.set(rows < 0, None)).alias(self.name)
+        return add_columns(block, lagged if self.fill is None else self._filled(lagged))
+
+    def _filled(self, lagged: pl.Series) -> pl.Series:
+        if lagged.dtype == pl.Boolean and self.fill in (0, 1):
+            return lagged.fill_null(bool(self.fill))
+        if isinstance(self.fill, str) != values.is_text(lagged.dtype):
+            raise RecurError(f"`fill={self.fill!r}` does not suit `{self.col}`, a {lagged.dtype}")
+        return lagged.to_frame().select(pl.first().fill_null(pl.lit(self.fill))).to_series()
+
+
+@dataclass(frozen=True)
+class Count(_OfColumn):
+    recent: int
+    decay: float
+
+    def __post_init__(self) -> None:
+        options.check_window(self.recent, self.decay)
+
+    def apply(self, block: Block) -> Block:
+        seen, value = _seen_and_values(values.numeric(block.frame[self.col]))
+        count = history.count(block.line, seen, value, self.recent, self.decay)
+        return add_columns(block, pl.Series(self.name, count))
+
+
+@dataclass(frozen=True)
+class Rate(_OfColumn):
+    recent: int
+    decay: float
+    at_risk: str | None
+    fill: float | None
+
+    def __post_init__(self) -> None:
+        options.check_window(self.recent, self.decay)
+        options.check_fill(self.fill)
+
+    def reads(self) -> Collection[str]:
+        return [self.col] if self.at_risk is None else [self.col, self.at_risk]
+
+    def apply(self, block: Block) -> Block:
+        seen, value = _seen_and_values(values.numeric(block.frame[self.col]))
+        if self.at_risk is not None:
+            seen = seen & (values.binary(block.frame[self.at_risk]).fill_null(0).to_numpy() == 1)
+            value = value * seen
+        rate = history.rate(block.line, seen, value, self.recent, self.decay)
+        if self.fill is not None:
+            rate[np.isnan(rate)] = self.fill
+        return add_columns(block, pl.Series(self.name, rate, nan_to_null=self.fill is None))
+
+
+@dataclass(frozen=True)
+class Since(_OfColumn):
+    def apply(self, block: Block) -> Block:
+        _, event = _seen_and_values(values.binary(block.frame[self.col]))
+        since = pl.Series(self.name, history.steps_since(block.line, event == 1))
+        return add_columns(block, since.set(since < 0, None))
+
+
+@dataclass(frozen=True)
+class Episodes(_OfColumn):
+    """`name` is the stem of its three columns."""
+
+    clear: int
+    unobserved: options.Unobserved
+
+    def __post_init__(self) -> None:
+        options.check_clear(self.clear, self.unobserved)
+
+    def apply(self, block: Block) -> Block:
+        column = values.binary(block.frame[self.col])
+        seen, event = _seen_and_values(column)
+        prove_clear = self.unobserved == "unknown"
+        at_risk = history.at_risk(block.line, seen, event == 1, self.clear, prove_clear=prove_clear)
+        return add_columns(
+            block,
+            (column * pl.Series(at_risk).cast(pl.Int8)).alias(f"{self.name}_onset"),
+            pl.Series(f"{self.name}_at_risk", at_risk),
+            pl.Series(f"{self.name}_episode", block.line.running_sum(event * at_risk), pl.Int32),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class _RowWise(Step):
+    expressions: tuple[pl.Expr, ...]
+
+    def reads(self) -> Collection[str] | None:
+        # Only plain names can be listed without the schema; a selector needs every column.
+        if any(expression.meta.has_multiple_outputs() for expression in self.expressions):
+            return None
+        return [name for expression in self.expressions for name in expression.meta.root_names()]
+
+    def _check(self, frame: pl.DataFrame) -> None:
+        for expression in self.expressions:
+            if not expression.meta.is_row_separable(schema=frame.schema):
+                raise RecurError(
+                    f"{expression} looks across rows, so its result would depend on how subjects "
+                    "fall into blocks; compute it before making the panel, or use a history verb"
+                )
+
+
+class WithColumns(_RowWise):
+    def apply(self, block: Block) -> Block:
+        if block.frame.is_empty():
+            self._check(block.frame)
+            written = block.frame.select(self.expressions).columns
+            for key in (block.ids.name, block.clock.name):
+                if key in written:
+                    raise RecurError(f"`{key}` is a key; change it before making the panel")
+        return replace(block, frame=block.frame.with_columns(self.expressions))
+
+
+class Filter(_RowWise):
+    def apply(self, block: Block) -> Block:
+        if block.frame.is_empty():
+            self._check(block.frame)
+            return replace(block, frame=block.frame.filter(self.expressions))
+        keep = pl.all_horizontal(self.expressions).fill_null(False)
+        mask = block.frame.select(keep).to_series().to_numpy()
+        return block.filter(np.broadcast_to(mask, block.frame.height))

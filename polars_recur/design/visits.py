@@ -1,0 +1,84 @@
+"""Rows for the visits that a table leaves out, and the covariates at them."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from polars_recur.design.block import Block
+from polars_recur.errors import DataError
+from polars_recur.frames.values import without_nan
+from polars_recur.solvers.arrays import Bools, Ints
+from polars_recur.solvers.history import Timeline
+
+MOST_ADDED_CELLS = 500_000_000  # rows times columns, in one block
+
+
+def observed_span(block: Block, seen: Bools) -> tuple[Ints, Ints]:
+    """The first and last step seen of each subject in `block.ids`; 0 and -1 if there is none."""
+    line = block.line[seen]
+    first, last = np.zeros(len(block.ids), np.int64), np.full(len(block.ids), -1)
+    is_last = np.roll(line.is_first, -1)
+    first[line.subject[line.is_first]] = line.step[line.is_first]
+    last[line.subject[is_last]] = line.step[is_last]
+    return first, last
+
+
+def with_every_step(block: Block, first: Ints, last: Ints) -> Block:
+    """Add the rows that each subject lacks from its `first` step to its `last`.
+
+    They have the keys and are otherwise null. Rows outside that span stay.
+    """
+    line, length = block.line, np.maximum(last - first + 1, 0)
+    inside = (line.step >= first[line.subject]) & (line.step <= last[line.subject])
+    n_added = int(length.sum()) - np.count_nonzero(inside)
+    if n_added == 0:
+        return block
+    _refuse_huge(block, int(n_added), first[length > 0], last[length > 0])
+
+    offset = np.cumsum(length) - length - first
+    absent = np.ones(length.sum(), dtype=np.bool_)
+    absent[offset[line.subject[inside]] + line.step[inside]] = False
+    subject = np.repeat(np.arange(len(length), dtype=np.int32), length)[absent]
+    added = Timeline(subject, (np.flatnonzero(absent) - offset[subject]).astype(np.int32))
+
+    slot = np.searchsorted(_sort_key(line), _sort_key(added))
+    merged = Timeline(
+        np.insert(line.subject, slot, added.subject), np.insert(line.step, slot, added.step)
+    )
+    row = np.insert(np.arange(len(line.step)), slot, -1)
+    source = pl.Series(row)
+    frame = block.frame[source.set(source < 0, None)].with_columns(
+        block.ids[merged.subject], block.clock.times(pl.Series(merged.step))
+    )
+    # An added row follows the row before it, wherever that stood in the input.
+    position = block.position[np.maximum(np.maximum.accumulate(row), 0)]
+    return replace(block, frame=frame, line=merged, position=position)
+
+
+def carried_forward(block: Block, names: Iterable[str], onto: Bools) -> Block:
+    """On the rows `onto`, a null takes the subject's last earlier value of that column."""
+    columns = []
+    for name in names:
+        column = without_nan(block.frame[name])
+        known = column.is_not_null().to_numpy()
+        if not known.all():
+            row = np.where(known | ~onto, np.arange(len(known)), block.line.last_before(known))
+            source = pl.Series(row)
+            columns.append(column.gather(source.set(source < 0, None)))
+    return block.with_columns(*columns)
+
+
+def _sort_key(line: Timeline) -> Ints:
+    return np.asarray((line.subject.astype(np.int64) << 32) + line.step)
+
+
+def _refuse_huge(block: Block, n_added: int, first: Ints, last: Ints) -> None:
+    if n_added * (block.frame.width + 4) > MOST_ADDED_CELLS:
+        start, end = block.clock.times(pl.Series([first.min(), last.max()]))
+        raise DataError(
+            f"a row for every step of `{block.clock.name}` from {start} to {end} would add at "
+            f"least {n_added:,} rows; correct a mistyped time, pass the true spacing as `every=`, "
+            "or, if that many are meant, pass a smaller `block_rows=`"
+        )

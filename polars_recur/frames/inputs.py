@@ -1,0 +1,58 @@
+"""Take whatever table a user brings as a polars frame."""
+
+from typing import Any, Protocol, TypeAlias
+
+import polars as pl
+
+from polars_recur.errors import DataError
+
+
+class ArrowStream(Protocol):
+    """A pandas frame, an Arrow table, a DuckDB relation, or anything else that speaks Arrow."""
+
+    def __arrow_c_stream__(self, requested_schema: Any = None) -> Any: ...
+
+
+Table: TypeAlias = pl.DataFrame | pl.LazyFrame | ArrowStream
+
+
+def as_polars(frame: Table) -> pl.DataFrame | pl.LazyFrame:
+    if isinstance(frame, pl.DataFrame | pl.LazyFrame):
+        return frame
+    if _is_a(frame, "pandas", "DataFrame"):
+        return _from_pandas(frame)
+    if hasattr(frame, "__arrow_c_stream__"):
+        return pl.DataFrame(frame)
+    raise DataError(
+        f"expected a polars or pandas frame, an Arrow table or a DuckDB relation, but got a "
+        f"{type(frame).__name__}; to load a file, use `read_table(path)`"
+    )
+
+
+def _is_a(value: object, package: str, name: str) -> bool:
+    """`isinstance`, without importing the package."""
+    return any(
+        kind.__name__ == name and kind.__module__.lstrip("_").startswith(package)
+        for kind in type(value).__mro__
+    )
+
+
+def _from_pandas(frame: Any) -> pl.DataFrame:
+    keys = [name for name in frame.index.names if name is not None and name not in frame.columns]
+    table = frame.reset_index(keys) if keys else frame
+    return pl.DataFrame([_from_pandas_column(str(name), column) for name, column in table.items()])
+
+
+def _from_pandas_column(name: str, column: Any) -> pl.Series:
+    if column.dtype.name == "category":
+        levels = _from_pandas_column(name, column.cat.categories.to_series())
+        if levels.dtype == pl.String:  # an Enum keeps the order, and so the reference level
+            levels = levels.cast(pl.Enum(levels))
+        return levels.gather(pl.Series(column.cat.codes.to_numpy()).replace(-1, None))
+    try:
+        try:
+            return pl.Series(name, pl.from_pandas(column))
+        except ImportError:  # polars wants pyarrow for all but NumPy's own types
+            return pl.Series(name, column.astype(object).where(column.notna(), None).tolist())
+    except (TypeError, ValueError) as error:
+        raise DataError(f"`{name}` mixes types ({error}); convert it to one type") from error

@@ -1,0 +1,155 @@
+"""`.recur` on polars frames and expressions."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import polars as pl
+
+from polars_recur.errors import RecurError, check_whole
+from polars_recur.frames import expressions, options
+from polars_recur.frames.clock import Every
+from polars_recur.frames.options import Unobserved
+from polars_recur.panel import Panel
+
+_PANEL_OPTIONS = list(inspect.signature(Panel).parameters.values())[1:]
+_NOT_DELEGATED = {"collect", "lazy", "schema", "sink_parquet"}
+
+
+@pl.api.register_dataframe_namespace("recur")
+@pl.api.register_lazyframe_namespace("recur")
+class FrameNamespace:
+    """Each verb and fit of `Panel`, taking the panel's options (`id=`, `time=`, ...) as well.
+
+    A verb returns the kind of frame that it was called on, with the rows in their input order.
+    """
+
+    def __init__(self, frame: pl.DataFrame | pl.LazyFrame) -> None:
+        self._frame = frame
+
+
+def _on_frame(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A function whose first argument is a frame, as a method of the namespace."""
+
+    @functools.wraps(function, updated=())
+    def method(namespace: FrameNamespace, /, *args: Any, **kwargs: Any) -> Any:
+        return function(namespace._frame, *args, **kwargs)
+
+    return method
+
+
+def _through_panel(method: Callable[..., Any]) -> Callable[..., Any]:
+    """A method of `Panel` as a function of a frame."""
+
+    @functools.wraps(method)
+    def function(frame: pl.DataFrame | pl.LazyFrame, /, *args: Any, **kwargs: Any) -> Any:
+        keys = {key.name: kwargs.pop(key.name) for key in _PANEL_OPTIONS if key.name in kwargs}
+        result = method(Panel(frame, **keys), *args, **kwargs)
+        if not isinstance(result, Panel):
+            return result
+        return result.lazy() if isinstance(frame, pl.LazyFrame) else result.collect()
+
+    signature = inspect.signature(method)
+    parameters = sorted([*signature.parameters.values(), *_PANEL_OPTIONS], key=lambda p: p.kind)
+    vars(function)["__signature__"] = signature.replace(parameters=parameters)
+    return function
+
+
+def _add_frame_methods() -> None:
+    functions: dict[str, Callable[..., Any]] = {"panel": Panel}
+    for name, method in vars(Panel).items():
+        if not name.startswith("_") and name not in _NOT_DELEGATED:
+            functions[name] = _through_panel(method)
+    for name, function in functions.items():
+        setattr(FrameNamespace, name, _on_frame(function))
+
+
+_add_frame_methods()
+
+
+@pl.api.register_expr_namespace("recur")
+class ExprNamespace:
+    """History of one subject, as native expressions: follow them with `.over(id)`.
+
+    The options are those of the verbs. Bad data stop the query with a polars error.
+
+    >>> diary = pl.DataFrame({"id": [1, 1, 1], "day": [5, 1, 2], "ill": [0, 0, 1]})
+    >>> diary.select(pl.col("ill").recur.rate("day").over("id"))["ill"].to_list()
+    [0.5, 0.0, 0.0]
+    """
+
+    def __init__(self, column: pl.Expr) -> None:
+        self._column = column
+
+    def _named(self, result: pl.Expr) -> pl.Expr:
+        name = self._column.meta.output_name(raise_if_undetermined=False)
+        if name is None or self._column.meta.has_multiple_outputs():
+            raise RecurError("`.recur` takes one column at a time; write an expression for each")
+        return result.alias(name)
+
+    def lag(
+        self, time: str | pl.Expr, k: int = 1, *, fill: float | str | None = None, every: Every = 1
+    ) -> pl.Expr:
+        """The value `k` steps earlier by the clock. With a number as `fill`, it is a float."""
+        check_whole("k", k, least=1)
+        return self._named(expressions.lag(self._column, time, every, k, fill))
+
+    def rate(
+        self,
+        time: str | pl.Expr,
+        *,
+        recent: int = 0,
+        decay: float = 0.0,
+        at_risk: str | pl.Expr | None = None,
+        fill: float | None = 0.0,
+        every: Every = 1,
+    ) -> pl.Expr:
+        """The weighted mean of the earlier observed values."""
+        options.check_window(recent, decay)
+        options.check_fill(fill)
+        column = self._column
+        if at_risk is not None:
+            flag = expressions.binary(pl.col(at_risk) if isinstance(at_risk, str) else at_risk)
+            column = pl.when(flag == 1).then(column)
+        rate = expressions.rate(column, time, every, recent, decay)
+        return self._named(rate if fill is None else rate.fill_null(fill))
+
+    def count(
+        self, time: str | pl.Expr, *, recent: int = 0, decay: float = 0.0, every: Every = 1
+    ) -> pl.Expr:
+        """The weighted sum of the earlier values."""
+        options.check_window(recent, decay)
+        return self._named(expressions.count(self._column, time, every, recent, decay))
+
+    def since(self, time: str | pl.Expr, *, every: Every = 1) -> pl.Expr:
+        """Steps since the last earlier event, null before the first."""
+        return self._named(expressions.since(self._column, time, every))
+
+    def onset(
+        self,
+        time: str | pl.Expr,
+        *,
+        clear: int = 3,
+        unobserved: Unobserved = "clear",
+        every: Every = 1,
+    ) -> pl.Expr:
+        """1 where an episode starts, 0 on other observed rows, and null on the rest."""
+        options.check_clear(clear, unobserved)
+        return self._named(expressions.onset(self._column, time, every, clear, unobserved))
+
+    def at_risk(
+        self,
+        time: str | pl.Expr,
+        *,
+        clear: int = 3,
+        unobserved: Unobserved = "clear",
+        every: Every = 1,
+    ) -> pl.Expr:
+        """Whether an episode could start."""
+        options.check_clear(clear, unobserved)
+        return self._named(expressions.at_risk(self._column, time, every, clear, unobserved))
+
+    def ipw(self, time: str | pl.Expr, *, every: Every = 1) -> pl.Expr:
+        """From dropout hazards h, the weight 1 / Π(1 − h) over the earlier rows that have one."""
+        return self._named(expressions.ipw(self._column, time, every))

@@ -1,0 +1,153 @@
+"""History columns, for rows that are sorted by subject and step. No loop over rows or subjects."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg.blas import dtbsv
+
+from polars_recur.solvers.arrays import Bools, Floats, Ints, Numbers
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """Each row's subject and step. A subject's rows are adjacent and in time order."""
+
+    subject: Numbers  # [rows], never falling
+    step: Numbers  # [rows]
+
+    def __getitem__(self, rows: Bools | Ints) -> "Timeline":
+        return Timeline(self.subject[rows], self.step[rows])
+
+    @cached_property
+    def is_first(self) -> Bools:
+        """Whether a row is its subject's first."""
+        first = np.ones(len(self.subject), dtype=np.bool_)
+        np.not_equal(self.subject[1:], self.subject[:-1], out=first[1:])
+        return first
+
+    @cached_property
+    def first_row(self) -> Ints:
+        """For each row, the index of its subject's first."""
+        starts = np.flatnonzero(self.is_first)
+        return np.repeat(starts, np.diff(starts, append=len(self.subject)))
+
+    def first_row_within(self, steps: int) -> Ints:
+        """For each row, the subject's earliest row that is at most `steps` before it."""
+        reach = min(steps, 2**32)
+        # One clock for all subjects, on which any gap beyond reach counts as just beyond it.
+        gaps = np.minimum(np.diff(self.step.astype(np.int64), prepend=0), reach + 1)
+        gaps[self.is_first] = reach + 1
+        clock: Ints = np.cumsum(gaps)
+        if len(clock) == 0 or clock[-1] > 8 * len(clock):
+            return np.searchsorted(clock, clock - reach)
+        # Mostly consecutive steps: a table of rows by tick is several times faster than a search.
+        return np.repeat(np.arange(len(clock)), gaps)[clock - (reach + 1)]
+
+    def last_before(self, marked: Bools) -> Ints:
+        """For each row, the subject's latest earlier marked row, or -1."""
+        latest = np.full(len(marked), -1)
+        latest[1:] = np.maximum.accumulate(np.where(marked, np.arange(len(marked)), -1))[:-1]
+        return np.where(latest >= self.first_row, latest, -1)
+
+    def running_sum(self, values: Numbers, decay: float = 0.0) -> Floats:
+        """Each subject's sum up to and including a row, discounted by exp(-decay · age)."""
+        return self.running_sums([values], decay)[0]
+
+    def running_sums(self, columns: list[Numbers], decay: float) -> list[Floats]:
+        if len(self.step) == 0:
+            return [np.zeros(0) for _ in columns]
+        # The recurrence s[i] = kept[i] · s[i - 1] + value[i] is a bidiagonal system, which BLAS
+        # solves in one pass. It cannot overflow, and kept = 0 restarts it exactly at each subject.
+        band = np.ones((len(self.step), 2))
+        kept = np.exp(-decay * np.maximum(np.diff(self.step), 1)) if decay else 1.0
+        band[:-1, 1] = np.where(self.is_first[1:], 0.0, -kept)
+        return [
+            dtbsv(1, band.T, column.astype(np.float64), lower=1, diag=1, overwrite_x=1)
+            for column in columns
+        ]
+
+
+def _count_before(marked: Bools) -> Ints:
+    return np.asarray(np.cumsum(marked) - marked)
+
+
+def lagged_row(line: Timeline, k: int) -> Ints:
+    """For each row, the subject's row exactly `k` steps earlier, or -1."""
+    row = line.first_row_within(k)
+    return np.where(line.step.astype(np.int64) - line.step[row] == min(k, 2**32), row, -1)
+
+
+def steps_since(line: Timeline, event: Bools) -> Ints:
+    """Steps since the subject's last earlier event, or -1."""
+    last = line.last_before(event)
+    return np.where(last >= 0, line.step.astype(np.int64) - line.step[last], -1)
+
+
+def at_risk(line: Timeline, seen: Bools, event: Bools, clear: int, *, prove_clear: bool) -> Bools:
+    """Whether a new episode could start. `prove_clear` counts only observed steps as clear."""
+    last_event = line.last_before(event)
+    if prove_clear and clear > 0:
+        calm = seen & ~event
+        before = _count_before(calm)
+        ends_clear_run = calm & (before - before[line.first_row_within(clear - 1)] == clear - 1)
+        recovered = line.last_before(ends_clear_run) > last_event
+    else:
+        recovered = line.step.astype(np.int64) - line.step[last_event] > clear
+    return np.asarray(seen & ((last_event < 0) | recovered))
+
+
+def count(line: Timeline, seen: Bools, values: Numbers, recent: int, decay: float) -> Floats:
+    """The weighted sum of each subject's earlier values. They are 0 where not `seen`."""
+    past = _Past.split(line, seen, recent, decay)
+    (old,) = past.old_sums([values[seen]])
+    return past.recent_sum(values) + past.discount * old
+
+
+def rate(line: Timeline, seen: Bools, values: Numbers, recent: int, decay: float) -> Floats:
+    """The weighted mean of each subject's earlier values, or NaN where there are none."""
+    past = _Past.split(line, seen, recent, decay)
+    old, old_weight = past.old_sums([values[seen], np.ones(np.count_nonzero(seen))])
+    # With nothing recent the discount cancels, and must: after a long gap it underflows to 0.
+    discount = np.where(past.n_recent > 0, past.discount, 1.0)
+    with np.errstate(invalid="ignore"):
+        return (past.recent_sum(values) + discount * old) / (past.n_recent + discount * old_weight)
+
+
+@dataclass(frozen=True)
+class _Past:
+    """Each row's earlier seen rows: the recent ones at full weight, and the old, discounted."""
+
+    line: Timeline
+    seen_line: Timeline
+    decay: float
+    window_start: Ints  # the first recent row
+    n_recent: Ints
+    last_old: Ints  # 1 + its index among the seen rows, or 0 if there is none
+    discount: Floats  # the weight of the last old row
+
+    @staticmethod
+    def split(line: Timeline, seen: Bools, recent: int, decay: float) -> "_Past":
+        recent = min(recent, 2**32) if decay else 0
+        seen_line = line if seen.all() else line[seen]
+        start = line.first_row_within(recent) if recent else np.arange(len(seen))
+        seen_before = _count_before(seen)
+        n_old = seen_before[start]
+        has_old = (n_old > seen_before[line.first_row]) & (decay < np.inf)
+        last_old = n_old * has_old
+        decay = min(decay, 1e3)  # exp(-1000) is already 0
+        age = line.step.astype(np.int64) - recent - np.append(0, seen_line.step)[last_old]
+        discount = np.exp(-decay * (age * has_old))
+        return _Past(line, seen_line, decay, start, seen_before - n_old, last_old, discount)
+
+    def old_sums(self, columns: list[Numbers]) -> list[Floats]:
+        """Sums over the old rows, discounted only as far as the last of them."""
+        sums = self.seen_line.running_sums(columns, self.decay)
+        return [np.append(0.0, running)[self.last_old] for running in sums]
+
+    def recent_sum(self, values: Numbers) -> Numbers:
+        if values.dtype.kind in "biu" and values.dtype.itemsize < 8:
+            before = np.cumsum(values, dtype=np.int64) - values
+        else:  # summing per subject keeps one subject's size out of another's rounding
+            before = np.where(self.line.is_first, 0.0, np.roll(self.line.running_sum(values), 1))
+        return np.asarray(before - before[self.window_start])

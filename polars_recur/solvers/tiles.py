@@ -1,0 +1,179 @@
+"""Rows laid out for per-day models: small dense tiles of a few days by a few hundred subjects.
+
+A tile fits in the processor's cache. Within it a subject keeps one lane, so a per-day sum is a
+matrix product and a per-subject running sum is an addition of slices. Columns stay in their narrow
+types, and are widened one tile at a time.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from polars_recur.solvers.arrays import Floats, Ints, Numbers
+from polars_recur.solvers.history import Timeline
+
+_TILE_VALUES = 60_000  # cells times columns
+_TILE_OVERHEAD = 1_000  # the fixed cost of a tile, in cells
+_LANE_OVERHEAD = 2  # the cost of fetching a subject's running sums, in cells
+_DEPTHS = (1, 2, 4, 8, 16, 32, 64)
+
+
+@dataclass(frozen=True)
+class Tile:
+    """A cell with no row has weight 0, and finite values that mean nothing."""
+
+    days: slice  # into the model's days
+    subjects: Numbers  # [lanes], distinct
+    cells: slice  # into `Layout.row`
+    xy: Floats  # [days, columns + 1, lanes], the outcome last; overwritten by the next tile
+    weight: Floats  # [days, lanes]
+
+    @property
+    def x(self) -> Floats:
+        return self.xy[:, :-1]
+
+    @property
+    def y(self) -> Floats:
+        return self.xy[:, -1]
+
+    def accumulate(self, increments: Floats, totals: Floats) -> Floats:
+        """Turn `increments` [days, ..., lanes] into each subject's running sums, in place.
+
+        `totals` [subjects, ...] carries them from tile to tile. Returns the sums before the tile.
+        """
+        before = np.moveaxis(totals[self.subjects], 0, -1)
+        previous = before
+        for day in increments:
+            day += previous
+            previous = day
+        totals[self.subjects] = np.moveaxis(previous, -1, 0)
+        return before
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where each row goes. Tiles are in day order."""
+
+    shapes: Ints  # [tiles, 3]: first day, days, lanes
+    subjects: Numbers  # each tile's lanes in turn
+    row: Ints  # [cells], -1 where there is none
+    n_days: int
+    n_subjects: int
+
+    @staticmethod
+    def plan(line: Timeline, n_days: int, n_columns: int) -> "Layout":
+        """`line.step` numbers the model's days from 0."""
+        if len(line.step) == 0:
+            return Layout(
+                np.zeros((0, 3), np.int64), line.subject, np.zeros(0, np.int64), n_days, 0
+            )
+        cells = max(_TILE_VALUES // (n_columns + 1), 512)
+        depth = _best_depth(line, n_days, cells)
+        span = line.step // depth
+        # A lane is one subject's rows within one span of `depth` days.
+        opens = line.is_first.copy()
+        opens[1:] |= span[1:] != span[:-1]
+        first_row = np.flatnonzero(opens)
+        lane_span = span[first_row]
+        order = np.argsort(lane_span.astype(np.min_scalar_type(n_days)), kind="stable")
+        shapes = _shapes(np.bincount(lane_span), depth, n_days, cells)
+
+        first_day, days, lanes = shapes.T
+        corner = np.cumsum(days * lanes) - (days + first_day) * lanes - (np.cumsum(lanes) - lanes)
+        offset, stride = np.empty((2, len(order)), dtype=np.int64)
+        offset[order] = np.repeat(corner, lanes) + np.arange(len(order))
+        stride[order] = np.repeat(lanes, lanes)
+        rows_a_lane = np.diff(first_row, append=len(span))
+        cell = np.repeat(stride, rows_a_lane)
+        cell *= line.step
+        cell += np.repeat(offset, rows_a_lane)
+        row = np.full(days @ lanes, -1)
+        row[cell] = np.arange(len(cell))
+        return Layout(
+            shapes, line.subject[first_row[order]], row, n_days, int(line.subject[-1]) + 1
+        )
+
+    def to_rows(self, cells: Numbers) -> Numbers:
+        """A value for each cell, put back in the order of the rows."""
+        filled = self.row >= 0
+        rows = np.empty(np.count_nonzero(filled), dtype=cells.dtype)
+        rows[self.row[filled]] = cells[filled]
+        return rows
+
+
+def _best_depth(line: Timeline, n_days: int, cells: int) -> int:
+    """The days a tile should span: deeper tiles are fewer, but have more empty cells."""
+    n_rows = len(line.step)
+    sample = np.linspace(0, n_rows - 1, min(n_rows, 4001)).astype(np.int64)
+    step, previous, first = line.step[sample], line.step[sample - 1], line.is_first[sample]
+
+    def cost(depth: int) -> float:
+        lanes = n_rows * float(np.mean(first | (step // depth != previous // depth)))
+        tiles = max(n_days / depth, lanes * depth / cells)
+        return lanes * (depth + _LANE_OVERHEAD) + tiles * _TILE_OVERHEAD
+
+    return min((min(depth, n_days) for depth in _DEPTHS), key=cost)
+
+
+def _shapes(lanes_a_span: Ints, depth: int, n_days: int, cells: int) -> Ints:
+    """Cut each span's lanes into tiles of about equal width."""
+    tiles = -(-lanes_a_span * depth // cells)
+    span = np.repeat(np.arange(len(tiles)), tiles)
+    index = np.arange(len(span)) - np.repeat(np.cumsum(tiles) - tiles, tiles)
+    lanes = (lanes_a_span[span] + index) // tiles[span]
+    return np.column_stack([span * depth, np.minimum(depth, n_days - span * depth), lanes])
+
+
+@dataclass(frozen=True)
+class Tiles:
+    """One block's design matrix, outcome and weights. Iterate to get each `Tile` in day order."""
+
+    layout: Layout
+    narrow: Numbers  # [columns + 1, cells] int8; a wide column's row is unused
+    wide: dict[int, Floats]  # [cells] by column
+    weight: Numbers  # [cells]
+
+    @staticmethod
+    def of(
+        layout: Layout, columns: Sequence[Numbers], outcome: Numbers, weight: Floats | None
+    ) -> "Tiles":
+        narrow = np.zeros((len(columns) + 1, len(layout.row)), dtype=np.int8)
+        wide = {}
+        for index, column in enumerate([*columns, outcome]):
+            if (small := _as_int8(column)) is not None:
+                np.take(small, layout.row, out=narrow[index], mode="wrap")
+            else:
+                wide[index] = column.astype(np.float64, copy=False).take(layout.row)
+        filled = layout.row >= 0
+        return Tiles(
+            layout, narrow, wide, filled if weight is None else weight[layout.row] * filled
+        )
+
+    def __iter__(self) -> Iterator[Tile]:
+        shapes, n_columns = self.layout.shapes, len(self.narrow)
+        buffer = np.empty(n_columns * (shapes[:, 1] * shapes[:, 2]).max(initial=0))
+        cell = lane = 0
+        for first_day, days, lanes in shapes.tolist():
+            cells = slice(cell, cell + days * lanes)
+            xy = buffer[: n_columns * days * lanes].reshape(n_columns, -1)
+            xy[:] = self.narrow[:, cells]
+            for index, column in self.wide.items():
+                xy[index] = column[cells]
+            yield Tile(
+                slice(first_day, first_day + days),
+                self.layout.subjects[lane : lane + lanes],
+                cells,
+                xy.reshape(n_columns, days, lanes).swapaxes(0, 1),
+                self.weight[cells].astype(np.float64, copy=False).reshape(days, lanes),
+            )
+            cell, lane = cells.stop, lane + lanes
+
+
+def _as_int8(column: Numbers) -> Numbers | None:
+    if column.dtype in (np.bool_, np.int8):
+        return column.view(np.int8)
+    if column.dtype.kind == "f":
+        return None
+    small = column.astype(np.int8)
+    return small if np.array_equal(small, column) else None
