@@ -10,11 +10,11 @@ from polars_recur.errors import check_columns, listing, warn
 from polars_recur.frames.reading import dates, layout, numbers
 from polars_recur.frames.reading.options import Options
 from polars_recur.frames.reading.survey import Survey, is_named_as_date, survey
+from polars_recur.frames.values import BINARY_WORDS
 
 # Missing among numbers, dates or yes and no, but possibly a level among words.
 _MISSING_UNLESS_TEXT = r"(?i)^(na|n/a|n\.a\.?|nan|null|[-–—]|\.[a-z])$"
 _SHEET_ERROR = r"^#(DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!|#+)$"
-_TRUTHS = {"yes": True, "true": True, "no": False, "false": False}
 
 
 def type_columns(found: Survey, options: Options, *, point_is_usual: bool) -> pl.LazyFrame:
@@ -35,7 +35,7 @@ def type_columns(found: Survey, options: Options, *, point_is_usual: bool) -> pl
 
 def as_truths(words: pl.Series) -> pl.Series | None:
     """Booleans, if every value is yes, no, true or false."""
-    truths = words.str.to_lowercase().replace_strict(_TRUTHS, default=None)
+    truths = words.str.to_lowercase().replace_strict(BINARY_WORDS, default=None).cast(pl.Boolean)
     return truths if truths.count() == words.count() > 0 else None
 
 

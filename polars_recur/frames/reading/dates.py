@@ -117,9 +117,10 @@ def _day(text: str, order: str) -> date | None:
         year = latest - (latest - year) % 100
     named = [number for number, name in enumerate(_MONTHS, 1) if name.startswith(month)]
     try:
-        return date(year, named[0] if named else int(month), int(parts["d"]))
+        day = date(year, named[0] if named else int(month), int(parts["d"]))
     except ValueError:
         return None
+    return day if year >= 1000 else None  # 0021 and 0221 are slips of the hand.
 
 
 def _has_century(text: str) -> bool:

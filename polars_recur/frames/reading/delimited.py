@@ -39,8 +39,23 @@ class _Shape:
 def read_delimited(path: Path, options: Options, *, lazy: bool) -> pl.LazyFrame:
     """The typed table in a text file."""
     found, separator = _scan_in_place(path, options, lazy=lazy) or _rewrite(path, options)
+    _report_swallowed_rows(found, separator)
     # Semicolons are what a spreadsheet writes where the comma is the decimal mark.
     return type_columns(found, options, point_is_usual=separator != ";")
+
+
+def _report_swallowed_rows(found: Survey, separator: str) -> None:
+    """Two stray quotes, such as ditto marks, make one value of all the rows between them."""
+    needed = max(len(found.distinct) - 1, 2)
+    for name, values in found.distinct.items():
+        broken = values.filter(values.str.contains("\n", literal=True))
+        for value in broken:
+            if value.partition("\n")[2].count(separator) >= needed:
+                warn(
+                    f"a quoted value in `{name}` seems to hold whole rows, {value[:60]!r}; if it "
+                    "does, remove the stray quotes around it"
+                )
+                return
 
 
 def _bytes(path: Path, size: int = -1) -> bytes:
@@ -82,11 +97,17 @@ def _scan(source: Path | bytes, names: list[str], separator: str, skip: int) -> 
 
 def _rows_are_even(path: Path, shape: _Shape) -> bool:
     line = pl.first()
-    unquoted = line.str.replace_all('"[^"]*"', "")
-    fields = unquoted.str.count_matches(shape.separator, literal=True) + 1
-    even = (fields == len(shape.names)) | (line.str.len_bytes() == 0)
-    lines = pl.scan_lines(path, glob=False).slice(shape.header_lines)
-    return bool(lines.select(even.all()).collect(engine="streaming").item())
+
+    def is_uneven(text: pl.Expr) -> pl.Expr:
+        return text.str.count_matches(shape.separator, literal=True) != len(shape.names) - 1
+
+    uneven = (
+        pl.scan_lines(path, glob=False)
+        .slice(shape.header_lines)
+        .filter((is_uneven(line) | line.str.contains('"', literal=True)) & (line != ""))
+        .select(is_uneven(line.str.replace_all('"[^"]*"', "")).any())
+    )
+    return not uneven.collect(engine="streaming").item()
 
 
 def _records(text: str, separator: str, *, strict: bool = False) -> Iterator[tuple[int, list[str]]]:

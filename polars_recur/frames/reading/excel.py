@@ -77,17 +77,7 @@ def _cells(book: Any, sheet: str, options: Options) -> pl.DataFrame:
     top = shown.head(layout.EDGE_ROWS + (options.header_row or 0)).fill_null("").rows()
     at = layout.find_header(top, options.header_row)
     names = layout.column_names(top[at])
-    failed = (
-        [each.offset_position for each in errors.errors if "(NA)" not in each.detail]
-        if errors
-        else []
-    )
-    if failed := [(row, column) for row, column in failed if row > at]:
-        row, column = min(failed)
-        warn(
-            f"read {plural(len(failed), 'spreadsheet error')} as missing, first in "
-            f"`{names[column]}` on row {row + 1}"
-        )
+    _report_errors(errors.errors if errors else [], names, at)
     exact = _in_full(shown, _load(book, sheet, "float").to_polars())
     if exact.select(pl.any_horizontal(pl.all().str.contains(BOTH_WAYS).any())).item():
         # Only a true number converts to a time. A fourth decimal keeps 1.234 from meaning 1234.
@@ -96,7 +86,31 @@ def _cells(book: Any, sheet: str, options: Options) -> pl.DataFrame:
             text if name in options.text else _padded(text, time.is_not_null())
             for name, text, time in zip(names, exact, times, strict=True)
         )
-    return exact.slice(at + 1).rename(dict(zip(exact.columns, names, strict=True)))
+    cells = exact.slice(at + 1).rename(dict(zip(exact.columns, names, strict=True)))
+    _report_rounded_ids(cells.drop(options.text, strict=False))
+    return cells
+
+
+def _report_errors(errors: list[Any], names: list[str], header: int) -> None:
+    """#N/A is a way to write "missing"; any other error is a formula that failed."""
+    places = [each.offset_position for each in errors if "(NA)" not in each.detail]
+    if failed := [(row, column) for row, column in places if row > header]:
+        row, column = min(failed)
+        warn(
+            f"read {plural(len(failed), 'spreadsheet error')} as missing, first in "
+            f"`{names[column]}` on row {row + 1}"
+        )
+
+
+def _report_rounded_ids(cells: pl.DataFrame) -> None:
+    """A spreadsheet keeps 15 digits of a number and turns the others to zeros."""
+    for column in cells:
+        long = column.filter(column.str.contains("^[0-9]{16,}$"))
+        if len(long) and long.str.contains("^[0-9]{15}0+$").all():
+            warn(
+                f"`{column.name}` holds {listing(long.unique().sort(), most=3)}, with zeros after "
+                "the 15 digits that a spreadsheet keeps; if these are ids, enter them again as text"
+            )
 
 
 def _in_full(shown: pl.DataFrame, numbers: pl.DataFrame) -> pl.DataFrame:

@@ -42,6 +42,7 @@ def find_header(rows: Sequence[Row], header_row: int | None) -> int:
     wordy = [at for at in wide if not count_values(rows[at])]
     telling = wordy and any(count_values(row) for row in rows)
     header = max(wordy, key=sizes.__getitem__) if telling else wide[0]
+    header = _past_long_title(rows, header)
     names = filled(rows[header])
     if count_values(names[:1]) and count_values(names) >= len(names) / 2:
         raise DataError(
@@ -56,6 +57,19 @@ def find_header(rows: Sequence[Row], header_row: int | None) -> int:
     return header
 
 
+def _past_long_title(rows: Sequence[Row], at: int) -> int:
+    """A title with commas in it can be as wide as the names that follow it."""
+    later = [each for each in range(at + 1, len(rows)) if filled(rows[each])]
+    if len(later) < 2:
+        return at
+    names, *data = (rows[each] for each in later)
+    heads_data = not count_values(names) and all(
+        count_values(row) and len(filled(row)) <= len(filled(names)) for row in data[:20]
+    )
+    stands_apart = later[0] > at + 1 or len(rows[at]) > len(names) or count_values(rows[at])
+    return later[0] if heads_data and stands_apart else at
+
+
 def column_names(header: Row) -> list[str]:
     """Tidy names; an empty one becomes `column_3`, by its position."""
     names = [
@@ -68,6 +82,8 @@ def column_names(header: Row) -> list[str]:
             f"each column needs its own name, but the header repeats {listing(repeated)}; rename "
             "them, or pass `header_row` if the names are on another row"
         )
+    if patterns := [name for name in names if re.fullmatch(r"\*|\^.*\$", name)]:
+        raise DataError(f"polars takes {listing(patterns)} for a pattern, not a name; rename it")
     return names
 
 

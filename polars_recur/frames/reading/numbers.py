@@ -79,12 +79,24 @@ def _decimal_mark(values: pl.Series, in_file: set[str], *, point_is_usual: bool)
             'decimal="." or decimal=","'
         )
     (mark,) = shown
+    if not in_file and _dwarfed(doubtful, values):
+        warn(
+            f"{evidence} beside larger whole numbers, and was read with a decimal point; pass "
+            "`decimal` to confirm or change that"
+        )
     if written != shown:
         warn(
             f"{evidence}, read as thousands because the decimal mark is {mark!r} in other "
             "columns; pass `decimal` to confirm or change that"
         )
     return mark
+
+
+def _dwarfed(doubtful: pl.Series, values: pl.Series) -> bool:
+    """Whether 1.250 stands beside 950, as it would if it meant 1250."""
+    whole = values.cast(pl.Int64, strict=False).drop_nulls().to_list()
+    decimals = doubtful.cast(pl.Float64).to_list()
+    return bool(max(whole, default=0) > max(99, *decimals))
 
 
 def _parse(values: pl.Series, mark: str) -> pl.Series | None:

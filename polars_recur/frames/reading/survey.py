@@ -9,6 +9,7 @@ from polars_recur.frames.reading import layout
 from polars_recur.frames.reading.options import Options
 
 _BATCH_ROWS = 500_000
+_MANY = 1000
 # One value of each of these forms says all there is to say, and a plain cast reads the others.
 # Keeping no more holds a column of measurements or of row numbers to a small size.
 _PLAIN_NUMBERS = (r"^-?(0|[1-9][0-9]{0,14})\.[0-9]{4,}$", r"^-?[1-9][0-9]{4,14}$")
@@ -31,11 +32,9 @@ def survey(cells: pl.LazyFrame, options: Options) -> Survey:
     distinct = top.to_dict()
     height = 0
     for batch in cells.collect_batches(chunk_size=_BATCH_ROWS):
-        seen = batch.select(pl.all().unique().implode())
         for name in distinct:
-            new = seen[name][0]
-            if not options.missing and not is_named_as_date(name):
-                new = _thin(new)
+            needs_all = options.missing or is_named_as_date(name)
+            new = batch[name].unique() if needs_all else _telling_values(batch[name])
             distinct[name] = pl.concat([distinct[name], new]).unique()
         top = pl.concat([top, batch.head(layout.EDGE_ROWS)]).head(layout.EDGE_ROWS)
         bottom = pl.concat([bottom, batch.tail(layout.EDGE_ROWS)]).tail(layout.EDGE_ROWS)
@@ -50,9 +49,15 @@ def is_named_as_date(name: str) -> bool:
     return bool({"date", "datum", "fecha", "dob", "birthdate"} & set(words))
 
 
+def _telling_values(values: pl.Series) -> pl.Series:
+    # Matching a pattern costs less than hashing where nearly all values differ.
+    if values.head(2 * _MANY).n_unique() > _MANY:
+        return _thin(values).unique()
+    distinct = values.unique()
+    return _thin(distinct) if len(distinct) > _MANY else distinct
+
+
 def _thin(values: pl.Series) -> pl.Series:
-    if len(values) < 1000:
-        return values
     for form in _PLAIN_NUMBERS:
         plain = values.str.contains(form).fill_null(False)
         values = pl.concat([values.filter(~plain), values.filter(plain).head(10)])

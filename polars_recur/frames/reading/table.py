@@ -1,6 +1,7 @@
 """`read_table`: tell what kind of file this is, and hand it to its reader."""
 
 import os
+import zlib
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Literal, TypedDict, Unpack, overload
@@ -37,6 +38,10 @@ def read_table(
 def read_table(
     path: str | os.PathLike[str], *, lazy: Literal[True], **options: Unpack[_Keywords]
 ) -> pl.LazyFrame: ...
+@overload
+def read_table(
+    path: str | os.PathLike[str], *, lazy: bool, **options: Unpack[_Keywords]
+) -> pl.DataFrame | pl.LazyFrame: ...
 def read_table(
     path: str | os.PathLike[str],
     *,
@@ -103,7 +108,7 @@ def read_table(
     try:
         table = _read(Path(path).expanduser(), options, lazy=lazy)
         return table if lazy else table.collect()
-    except (OSError, EOFError, pl.exceptions.PolarsError) as error:
+    except (OSError, EOFError, zlib.error, pl.exceptions.PolarsError) as error:
         reason = str(error).partition("\n")[0]
         raise DataError(f"cannot read {path}: {reason}") from error
 

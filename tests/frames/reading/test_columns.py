@@ -78,6 +78,7 @@ def test_many_measurements_beside_a_few_odd_ones(column):
         (("1", "2", "3", "4", "<5"), "holds numbers but also '<5'"),
         (("2021-03-15", "2021-03-16", "44272"), "holds dates but also '44272'"),
         (("1.1", "1.2", "1.10"), "in two ways, as in '1.1', '1.10'"),
+        (("950", "1.250"), "beside larger whole numbers"),
         (("1.23457E+15", "17"), "last digits are lost"),
         (("1", "#DIV/0!"), "spreadsheet errors"),
         (("ZA", "NA", "BW"), "may be a code"),
@@ -128,6 +129,7 @@ def test_dates_that_read_both_ways(column, read):
     ("cells", "options"),
     [
         (("15/03/2021", "03/16/2021"), {}),
+        (("2021-02-28", "0221-03-01"), {}),
         (("2021-02-28", "2021-02-30"), {}),
         (("15/03/2021", "16/03/2021"), {"date_order": "mdy"}),
     ],

@@ -74,6 +74,8 @@ def test_twin(read, kind):
         (CLEAN + "\nSource: field team, second round\n\n", "totals or notes.*Source"),
         (f"{HEADER}\n,,,(kg),\n{BODY}", "not data.*kg"),
         (f"{HEADER}\nChild,Day of visit,Ill?,Weight,Home\n{BODY}", "not data.*Weight"),
+        (f"Diary, Salvador, Bahia, Brazil, 2021\n{CLEAN}", "taken from row 2"),
+        (f"Diary, by day, of fever, cough, and rash\n\n{CLEAN}", "taken from row 3"),
         (f"a,b,c,,\n{CLEAN}", "taken from row 2"),
         (CLEAN.encode().replace("ã".encode(), b"\xe3", 1), "few bytes, first on line 2"),
     ],
@@ -110,6 +112,11 @@ def test_quotes_keep_what_is_in_them(read):
     assert rows == [(1, 'a, "b"\nc'), (2, '5" tall'), (3, None), (4, '6" tall')]
 
 
+def test_ditto_marks_that_swallow_rows(read):
+    with pytest.warns(RecurWarning, match="`town` seems to hold whole rows"):
+        read('id,day,town\n1,1,Ribeira\n1,2,"\n1,3,"\n')
+
+
 def test_a_header_alone_is_an_empty_table(read):
     assert read("id,day\n").shape == (0, 2)
 
@@ -119,6 +126,8 @@ def test_a_header_alone_is_an_empty_table(read):
     [
         ("", "is empty"),
         ("\n,,\n", "no table"),
+        ("id,*\n1,0\n", "for a pattern"),
+        (gzip.compress(CLEAN.encode())[:15] + b"x" * 20, "cannot read"),
         ("id,y,y \n1,0,1\n", "repeats 'y'"),
         ("1,2021-03-15,0\n1,2021-03-16,1\n", "needs column names"),
         ("id,kg\n1,8\n2,8,5\n3,9\n", "line 3 has 3 fields but the header has 2"),

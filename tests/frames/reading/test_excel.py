@@ -80,6 +80,11 @@ def test_error_cells_are_located(workbook):
         assert read_table(path, header_row=2)["x"].to_list() == [2, None]
 
 
+def test_ids_that_lost_their_last_digits(workbook):
+    with pytest.warns(RecurWarning, match="`id` holds '1234567890123450'"):
+        read_table(workbook(data=[["id", "x"], [1234567890123450, 1]]))
+
+
 def test_notes_empty_and_hidden_sheets_are_passed_over(workbook):
     notes = [["Notes"], *[["Collected at home."]] * 5]
     path = workbook(
