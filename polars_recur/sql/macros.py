@@ -1,0 +1,32 @@
+"""Finds the SQL macros and loads them in a DuckDB connection."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from polars_recur.errors import RecurError
+
+if TYPE_CHECKING:
+    from duckdb import DuckDBPyConnection
+
+_IN_WHEEL = Path(__file__).parent / "macros_sql"
+_IN_CHECKOUT = Path(__file__).parents[2] / "sql"
+
+
+def macro_text() -> str:
+    """Every macro as one script, with the files in name order."""
+    folder = _IN_WHEEL if _IN_WHEEL.is_dir() else _IN_CHECKOUT
+    files = sorted(folder.glob("*.sql"))
+    if not files:
+        raise RecurError(f"the SQL macros are missing from {_IN_WHEEL}; reinstall polars-recur")
+    return "\n".join(file.read_text(encoding="utf-8") for file in files)
+
+
+def load_macros(con: "DuckDBPyConnection") -> None:
+    """Create the macros in the current database, or as temporary ones if it is read-only."""
+    read_only = con.execute(
+        "FROM duckdb_databases() WHERE database_name = current_database() AND readonly"
+    ).fetchall()
+    text = macro_text()
+    if read_only:
+        text = text.replace("CREATE OR REPLACE MACRO", "CREATE OR REPLACE TEMPORARY MACRO")
+    con.execute(text)

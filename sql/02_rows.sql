@@ -1,0 +1,124 @@
+-- The way into and out of every public macro. Working columns and CTEs start with __recur_.
+
+-- Raises the first message of a relation, and is true if it has none. A check made row by row in
+-- a WHERE clause is skipped for rows that the caller filters out; this one sees the whole table.
+CREATE OR REPLACE MACRO _recur_no_fault(faults) AS (
+    SELECT _recur_require(count(*) = 0, min(message)) FROM query_table(faults)
+);
+
+-- The checked source, with its keys and its steps counted from the table's first time.
+--   value, extra  expressions over the source, kept as __recur_value and __recur_extra
+--   adds          the names of the columns that the caller will add
+--   valid         the caller's checks of its options
+-- The caller's expressions are read here only, where no working column can shadow the source's.
+CREATE OR REPLACE MACRO _recur_steps(
+    source, id, time, value, every, extra := NULL, adds := []::VARCHAR[], valid := true
+) AS TABLE
+WITH
+-- Materialised so that the checks and the result see the same rows, even of a sample or a stream.
+__recur_keyed AS MATERIALIZED (
+    SELECT
+        *,
+        CASE
+            WHEN _recur_require(
+                _recur_column(id) IS NOT NULL
+                AND NOT (typeof(id) IN ('FLOAT', 'DOUBLE') AND isnan(TRY_CAST(id AS DOUBLE))),
+                format('`{}` must not be null; fill in or remove the rows with no id', alias(id))
+            ) THEN id
+        END AS __recur_id,
+        _recur_column(time) AS __recur_time,
+        coalesce(
+            if(_recur_check_every(_recur_column(time), every), _recur_ticks(time, time, every), NULL),
+            error(format(
+                '`{}` must be a whole number, a DATE or a TIMESTAMP in every row; found {}; '
+                || 'convert it, or remove such rows',
+                alias(time), _recur_show(time)
+            ))
+        ) AS __recur_ticks,
+        value AS __recur_value,
+        extra AS __recur_extra
+    FROM query_table(source)
+),
+__recur_first AS (
+    SELECT min(__recur_time) AS __recur_origin, min(__recur_ticks) AS __recur_first_ticks
+    FROM __recur_keyed
+    -- Always true. It has the values checked even if the caller's query never reads them.
+    HAVING count(__recur_value) + count(__recur_extra) <= 2 * count(*)
+),
+__recur_stepped AS NOT MATERIALIZED (
+    SELECT
+        *,
+        _recur_step(__recur_time, __recur_ticks - __recur_first_ticks, __recur_origin, every)
+            AS __recur_step
+    FROM __recur_keyed, __recur_first
+),
+__recur_repeats AS (
+    SELECT __recur_id, min(__recur_time) AS __recur_time, count(*) - 1 AS repeats
+    FROM __recur_stepped
+    WHERE __recur_step IS NOT NULL
+    GROUP BY __recur_id, __recur_step
+    HAVING count(*) > 1
+),
+__recur_faults(message) AS (
+    SELECT format(
+        'the source already has a column `{}`, which this macro adds; rename it first, as in '
+        || 'SELECT * RENAME ("{}" AS other_name){}',
+        column_name, column_name, if(len(adds) = 1, ', or pass name := ''other_name''', '')
+    )
+    FROM (DESCRIBE FROM query_table(source))
+    WHERE lower(column_name) IN (SELECT lower(unnest(adds)::VARCHAR))
+    UNION ALL
+    SELECT format('column names starting with __recur_ are reserved; rename `{}`', column_name)
+    FROM (DESCRIBE FROM query_table(source))
+    WHERE starts_with(lower(column_name), '__recur_')
+    UNION ALL
+    SELECT format(
+        '{} a (subject, time) pair, first {}; remove duplicates so that each pair has one row',
+        if(sum(repeats) = 1, '1 row repeats', sum(repeats) || ' rows repeat'),
+        min((__recur_id, __recur_time))::VARCHAR
+    )
+    FROM __recur_repeats
+    HAVING count(*) > 0
+    UNION ALL
+    SELECT format(
+        'times must be whole steps of {} from the table''s first time; {} is off that grid; '
+        || 'correct it or change `every`',
+        _recur_show(every), min(__recur_time)::VARCHAR
+    )
+    FROM __recur_stepped
+    WHERE __recur_step IS NULL
+    HAVING count(*) > 0
+    UNION ALL
+    -- With no FROM clause, an option cannot be a column.
+    SELECT 'bad option' WHERE NOT valid
+)
+FROM __recur_stepped
+WHERE _recur_no_fault('__recur_faults');
+
+-- Whether `label`, from alias(), names a column of the source and is not an expression.
+CREATE OR REPLACE MACRO _recur_check_bare(source, label) AS
+    _recur_require(
+        list_contains((SELECT list(column_name) FROM (DESCRIBE FROM query_table(source))), label),
+        format('this macro writes to `{}`, so it must be a bare column; compute it in a CTE first', label)
+    );
+
+-- A relation without its working columns.
+CREATE OR REPLACE MACRO _recur_output(working) AS TABLE
+SELECT COLUMNS(lambda c: NOT starts_with(c, '__recur_')) FROM query_table(working);
+
+-- The same, with __recur_result kept as `name`. Only query() can take an alias from an argument.
+CREATE OR REPLACE MACRO _recur_output_as(working, name) AS TABLE
+WITH
+__recur_unnamed AS (FROM query_table(working)),
+__recur_named AS (
+    FROM query(
+        CASE WHEN _recur_require(
+            typeof(name) = 'VARCHAR' AND regexp_full_match(name::VARCHAR, '(?s).+')
+            AND NOT starts_with(lower(name::VARCHAR), '__recur_'),
+            '`name` must be text that names the new column; got ' || _recur_show(name)
+        ) THEN format(
+            'SELECT *, __recur_result AS "{}" FROM __recur_unnamed', replace(name::VARCHAR, '"', '""')
+        ) END
+    )
+)
+FROM _recur_output('__recur_named');
