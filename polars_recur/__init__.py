@@ -4,17 +4,37 @@ The names in `__all__` are public, with their attributes that have no leading un
 """
 
 from polars_recur import namespace as _namespace  # noqa: F401
-from polars_recur import simulate
+from polars_recur import simulate, sql
 from polars_recur.errors import DataError, FitError, RecurError, RecurWarning
+from polars_recur.frames.reading import read_table
+from polars_recur.frames.reshape import from_events, from_intervals, from_wide
 from polars_recur.models.additive import AdditiveFit
+from polars_recur.models.dropout import Weighting
+from polars_recur.models.elimination import Elimination
+from polars_recur.models.gee import GeeFit
+from polars_recur.models.interval import IntervalFit
+from polars_recur.models.joint import JointFit, joint
+from polars_recur.models.transition import TransitionFit
 from polars_recur.panel import Panel
 
 __all__ = [
     "AdditiveFit",
     "DataError",
+    "Elimination",
     "FitError",
+    "GeeFit",
+    "IntervalFit",
+    "JointFit",
     "Panel",
     "RecurError",
     "RecurWarning",
+    "TransitionFit",
+    "Weighting",
+    "from_events",
+    "from_intervals",
+    "from_wide",
+    "joint",
+    "read_table",
     "simulate",
+    "sql",
 ]

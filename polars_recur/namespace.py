@@ -11,10 +11,11 @@ from polars_recur.errors import RecurError, check_whole
 from polars_recur.frames import expressions, options
 from polars_recur.frames.clock import Every
 from polars_recur.frames.options import Unobserved
+from polars_recur.models.joint import joint
 from polars_recur.panel import Panel
 
 _PANEL_OPTIONS = list(inspect.signature(Panel).parameters.values())[1:]
-_NOT_DELEGATED = {"collect", "lazy", "schema", "sink_parquet"}
+_NOT_DELEGATED = {"collect", "lazy", "plot", "schema", "sink_parquet"}
 
 
 @pl.api.register_dataframe_namespace("recur")
@@ -57,7 +58,7 @@ def _through_panel(method: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _add_frame_methods() -> None:
-    functions: dict[str, Callable[..., Any]] = {"panel": Panel}
+    functions: dict[str, Callable[..., Any]] = {"panel": Panel, "joint": joint}
     for name, method in vars(Panel).items():
         if not name.startswith("_") and name not in _NOT_DELEGATED:
             functions[name] = _through_panel(method)

@@ -12,11 +12,16 @@ import polars as pl
 
 from polars_recur.design import verbs
 from polars_recur.design.block import Duplicates, Keys
+from polars_recur.design.grid import grid
 from polars_recur.design.recipe import Recipe
 from polars_recur.errors import RecurError, check_choice, check_columns, check_whole
 from polars_recur.frames.clock import Every, stride_for
 from polars_recur.frames.inputs import Table, as_polars
+from polars_recur.models import describe, dropout
 from polars_recur.models.additive import additive
+from polars_recur.models.gee import gee
+from polars_recur.models.interval import interval_logistic
+from polars_recur.models.transition import transition
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -88,10 +93,30 @@ class Panel:
     count = _verb(verbs.count)
     since = _verb(verbs.since)
     episodes = _verb(verbs.episodes)
+    grid = _verb(grid)
+    ipw = _verb(dropout.ipw)
     with_columns = _verb(verbs.with_columns)
     filter = _verb(verbs.filter)
 
     additive = _method(additive)
+    gee = _method(gee)
+    transition = _method(transition)
+    interval_logistic = _method(interval_logistic)
+    weighting = _method(dropout.weighting)
+
+    missing_patterns = _method(dropout.missing_patterns)
+    prevalence = _method(describe.prevalence)
+    incidence = _method(describe.incidence)
+    rates = _method(describe.rates)
+    mean_count = _method(describe.mean_count)
+    observation_pattern = _method(describe.observation_pattern)
+    timelines = _method(describe.timelines)
+    lorelogram = _method(describe.lorelogram)
+
+    @property
+    def plot(self) -> describe.PanelPlots:
+        """Charts of the descriptives, under the same names and with the same options."""
+        return describe.PanelPlots(self._recipe)
 
     def collect(self) -> pl.DataFrame:
         """Run the steps. The rows keep their input order."""
