@@ -4,18 +4,12 @@ from typing import Any
 
 from polars_recur.design.recipe import Recipe
 from polars_recur.errors import RecurError
+from polars_recur.models.describe.shares import incidence as incidence
+from polars_recur.models.describe.shares import prevalence as prevalence
 
 
 class PanelPlots:
     def __init__(self, *args: Any) -> None: ...
-
-
-def prevalence(recipe: Recipe, *args: Any, **kwargs: Any) -> Any:
-    raise RecurError("`prevalence` is not built yet")
-
-
-def incidence(recipe: Recipe, *args: Any, **kwargs: Any) -> Any:
-    raise RecurError("`incidence` is not built yet")
 
 
 def rates(recipe: Recipe, *args: Any, **kwargs: Any) -> Any:

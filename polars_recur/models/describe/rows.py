@@ -1,0 +1,116 @@
+"""What the descriptives share: the rows that they read, and totals that add up over blocks."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import polars as pl
+
+from polars_recur.design.block import Block
+from polars_recur.design.blocks import Blocks
+from polars_recur.design.recipe import Recipe
+from polars_recur.errors import DataError, check_columns
+from polars_recur.frames import values
+from polars_recur.frames.clock import Clock
+
+COUNTED = pl.col("value").is_not_null()
+
+
+@dataclass(frozen=True)
+class Reading:
+    """Which columns a descriptive reads, and how."""
+
+    col: str
+    by: str | None = None
+    at_risk: str | None = None
+    weights: str | None = None
+    parse: Callable[[pl.Series], pl.Series] = values.binary
+
+    def blocks(self, recipe: Recipe) -> Blocks[Block]:
+        """Blocks whose frames have `subject`, `step`, `stratum`, `value` and `weight`.
+
+        `value` is null on a row that does not count, and `stratum` is constant without `by`.
+        """
+        options = [name for name in (self.by, self.at_risk, self.weights) if name is not None]
+        check_columns([self.col, *options], recipe.schema)
+        return recipe.blocks([self.col, *options]).map(self._read)
+
+    def counted(self, recipe: Recipe) -> Blocks[Block]:
+        """Likewise, with only the rows that count."""
+        return self.blocks(recipe).map(_counted)
+
+    def _read(self, block: Block) -> Block:
+        source = block.frame
+        rows = pl.DataFrame(
+            {
+                "subject": block.line.subject,
+                "step": block.line.step,
+                "value": self.parse(source[self.col]),
+            }
+        )
+        if self.at_risk is not None:
+            at_risk = values.binary(source[self.at_risk]) == 1
+            rows = rows.with_columns(pl.when(at_risk).then("value"))
+        rows = rows.with_columns(
+            stratum=0 if self.by is None else values.without_nan(source[self.by]),
+            weight=1.0 if self.weights is None else _weights(source[self.weights], rows["value"]),
+        )
+        return replace(block, frame=rows)
+
+    def refuse_empty(self, n_rows: float) -> None:
+        if n_rows == 0:
+            where = "" if self.at_risk is None else f" where `{self.at_risk}` is true"
+            raise DataError(
+                f"`{self.col}` is not observed on any row{where}; check the column and any filter"
+            )
+
+    def finish(self, table: pl.DataFrame, order: list[str], *columns: str) -> pl.DataFrame:
+        """The user's table, sorted, and led by `stratum` if there are groups."""
+        keys = order if self.by is None else ["stratum", *order]
+        return table.sort(keys, nulls_last=True).select(*keys, *columns)
+
+
+def _counted(block: Block) -> Block:
+    return block.filter(block.frame["value"].is_not_null().to_numpy())
+
+
+def _weights(column: pl.Series, value: pl.Series) -> pl.Series:
+    weight = column.to_frame().select(pl.when(value.is_not_null()).then(pl.first())).to_series()
+    weight = values.numeric(weight).cast(pl.Float64)
+    wrong = weight.filter(value.is_not_null() & (weight < 0).fill_null(True))
+    if len(wrong):
+        raise DataError(
+            f"a weight must be 0 or more on every row that counts, but `{column.name}` has "
+            f"{'null' if wrong[0] is None else wrong[0]}; correct it"
+        )
+    return weight
+
+
+@dataclass(frozen=True, eq=False)
+class Totals:
+    """Sums for each stratum and value of `key`."""
+
+    table: pl.DataFrame
+    key: str
+    clock: Clock
+
+    def __add__(self, other: "Totals") -> "Totals":
+        both = pl.concat([self.table, other.table])
+        return replace(self, table=both.group_by("stratum", self.key).sum())
+
+    def timed(self) -> pl.DataFrame:
+        """The table with the `time` of each `step`."""
+        return self.table.with_columns(time=self.clock.times(self.table["step"]))
+
+
+def step_totals(block: Block) -> Totals:
+    """The number of `subjects` that count and their `events`, and both `weighted_*`."""
+    value, weight = pl.col("value"), pl.col("weight")
+    terms = block.frame.select(
+        "stratum",
+        "step",
+        subjects=COUNTED.cast(pl.Int64),
+        events=value.cast(pl.Int64),
+        weighted_subjects=weight * COUNTED,
+        weighted_events=weight * value,
+    )
+    return Totals(terms.group_by("stratum", "step").sum(), "step", block.clock)
