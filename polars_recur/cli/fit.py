@@ -1,0 +1,49 @@
+"""`polars-recur fit`: read a file, take the history steps, and fit a model."""
+
+import argparse
+
+from polars_recur.cli import models, output, source, steps
+from polars_recur.cli.exits import Exit
+from polars_recur.cli.parsers import Subcommands, subcommand
+
+_EXAMPLES = """\
+examples:
+  polars-recur fit diary.csv 'ill ~ age + poor' --id child --time date
+
+  polars-recur fit diary.parquet 'ill_onset ~ poor + dynamic(ill_onset_rate)' \\
+      --id child --time date --episodes ill clear=3 \\
+      --rate ill_onset recent=30 decay=0.01 at_risk=ill_at_risk \\
+      --at-risk ill_at_risk --table cumulative -o curves.csv --report fit.html
+
+  polars-recur fit trial.xlsx 'ill ~ arm * visit' --time visit \\
+      --model gee --corr exchangeable --format json
+
+For the exit codes: polars-recur --help"""
+
+
+def add_parser(subcommands: Subcommands) -> None:
+    parser = subcommand(
+        subcommands,
+        "fit",
+        _run,
+        help="fit a model to a file",
+        usage="%(prog)s FILE FORMULA [options]",
+        description="Fit a model to a table with one row per subject and time.",
+        epilog=_EXAMPLES,
+    )
+    parser.add_argument("file", metavar="FILE", help=source.FILE_HELP)
+    parser.add_argument("formula", metavar="FORMULA", help="in quotes, such as 'ill ~ age + poor'")
+    source.add_key_options(parser)
+    steps.add_step_options(parser)
+    models.add_model_options(parser)
+    models.add_table_options(parser)
+    output.add_output_options(parser, report=True)
+    source.add_reading_options(parser)
+
+
+def _run(options: argparse.Namespace) -> Exit:
+    arguments = models.model_arguments(options)
+    output.check_destinations(options, options.file)
+    panel = steps.with_steps(source.panel(options), options)
+    fit = getattr(panel, options.model)(options.formula, **arguments)
+    return output.show_fit(fit, options, {"model": options.model, "formula": options.formula})

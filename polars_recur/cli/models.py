@@ -1,0 +1,93 @@
+"""The options that choose a model, and those that choose a table of its results."""
+
+import argparse
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import polars as pl
+
+from polars_recur.cli.messages import flag
+from polars_recur.cli.parsers import Parser, given
+from polars_recur.errors import RecurError, suggestion
+from polars_recur.models.fit import Fit
+from polars_recur.panel import Panel
+
+_MODELS = ("additive", "logistic", "gee", "transition", "interval_logistic")
+_COLUMN = {"metavar": "COLUMN"}
+# The library checks each value, and its signatures say which models take which option.
+_MODEL_OPTIONS: dict[str, tuple[str, dict[str, Any]]] = {
+    "at_risk": ("a binary column of the rows to use", _COLUMN),
+    "weights": ("a column of weights, such as ipw", _COLUMN),
+    "singular": ("skip a day with an aliased term, or drop only that term", {"metavar": "RULE"}),
+    "firth": ("Firth's penalty, for finite estimates", {"action": "store_const", "const": True}),
+    "family": ("the outcome's distribution, such as binomial or poisson", {"metavar": "NAME"}),
+    "corr": ("the working correlation, such as exchangeable", {"metavar": "NAME"}),
+    "cases": ("use the available visits, or only complete subjects", {"metavar": "RULE"}),
+    "missing_formula": ("the terms of the missingness models", {"metavar": "FORMULA"}),
+    "order": ("how many earlier outcomes are terms", {"type": int, "metavar": "N"}),
+    "status": ("a column of observed, missed and dropout", _COLUMN),
+    "eta": ("fix the outcome's effect on missingness", {"type": float, "metavar": "X"}),
+    "ordinal": ("a covariate to impute as ordinal; may repeat", {"action": "append", **_COLUMN}),
+    "ridge": ("the ridge penalty", {"type": float, "metavar": "X"}),
+    "max_iterations": ("when to give up", {"type": int, "metavar": "N"}),
+}
+_IN_PYTHON = {"missing_formula": "missing"}  # --missing belongs to the reader.
+_TABLES = (
+    *("tidy", "cumulative", "increments", "coefficients", "skipped", "test_effects"),
+    *("residuals", "diagnostics", "test_fit", "influence", "event_probabilities"),
+)
+_TABLE_OPTIONS = ("se", "level")
+
+
+def add_model_options(parser: Parser) -> None:
+    add = parser.add_argument_group("the model").add_argument
+    models = [model for model in _MODELS if hasattr(Panel, model)]
+    add("--model", choices=models, default="additive", help="default: additive")
+    for name, (about, settings) in _MODEL_OPTIONS.items():
+        takers = [model for model in models if _takes(getattr(Panel, model), name)]
+        add(flag(name), help=f"{about} ({', '.join(takers)})", **settings)
+
+
+def add_table_options(parser: Parser) -> None:
+    add = parser.add_argument_group("the result").add_argument
+    add(
+        "--table",
+        choices=_TABLES,
+        metavar="NAME",
+        help=f"the table to give, by its Python name: {', '.join(_TABLES)} (default: tidy)",
+    )
+    add("--se", metavar="KIND", help="additive errors: robust (the default), conditional or model")
+    add("--level", type=float, metavar="P", help="of the intervals (default: 0.95)")
+
+
+def model_arguments(options: argparse.Namespace) -> dict[str, Any]:
+    """The keywords for the fit. An option that the model would ignore is refused."""
+    fit = getattr(Panel, options.model)
+    return _keywords(fit, given(options, _MODEL_OPTIONS), f"the {options.model} model")
+
+
+def table_choices(options: argparse.Namespace) -> dict[str, Any]:
+    """What the user said about the table, if anything."""
+    return given(options, ["table", *_TABLE_OPTIONS])
+
+
+def chosen_table(fit: Fit, options: argparse.Namespace) -> pl.DataFrame:
+    name = options.table or "tidy"
+    available = [each for each in _TABLES if hasattr(type(fit), each) or each in vars(fit)]
+    if name not in available:
+        raise RecurError(f"this model has no table `{name}`; {suggestion(name, available)}")
+    found = getattr(fit, name)
+    make: Callable[..., pl.DataFrame] = found if callable(found) else lambda: found
+    return make(**_keywords(make, given(options, _TABLE_OPTIONS), f"this model's `{name}` table"))
+
+
+def _takes(function: Callable[..., Any], option: str) -> bool:
+    return _IN_PYTHON.get(option, option) in inspect.signature(function).parameters
+
+
+def _keywords(function: Callable[..., Any], chosen: Mapping[str, Any], what: str) -> dict[str, Any]:
+    for option in chosen:
+        if not _takes(function, option):
+            raise RecurError(f"{flag(option)} does not apply to {what}; leave it out")
+    return {_IN_PYTHON.get(option, option): value for option, value in chosen.items()}

@@ -1,0 +1,122 @@
+"""Results as text, JSON or CSV, on standard output or in a file."""
+
+import argparse
+import io
+import json
+import math
+import secrets
+import sys
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from pathlib import Path
+
+import polars as pl
+
+from polars_recur.cli import models
+from polars_recur.cli.exits import Exit
+from polars_recur.cli.messages import say, with_flags
+from polars_recur.cli.parsers import Parser, given
+from polars_recur.errors import RecurError, import_extra
+from polars_recur.models.fit import Fit
+
+_FORMATS = ("text", "json", "csv")
+_NOT_WRITTEN = ("tsv", "xlsx", "xls", "parquet", "html", "pdf")
+_NUMBERS_OF_A_FIT = ("n_subjects", "n_rows", "converged", "loglik")
+
+
+def add_output_options(parser: Parser, *, report: bool = False) -> None:
+    add = parser.add_argument_group("output").add_argument
+    add("--format", choices=_FORMATS, help="default: as --output's extension says, or else text")
+    add("-o", "--output", type=Path, metavar="PATH", help="write here, not to standard output")
+    if report:
+        add("--report", type=Path, metavar="PATH", help="also write an HTML report, with charts")
+
+
+def check_destinations(options: argparse.Namespace, *inputs: str | Path) -> None:
+    """Fail before the work, not after it, and never write over an input."""
+    taken = {Path(path).expanduser().resolve() for path in inputs}
+    destinations = given(options, ["output", "report"])
+    for name, path in destinations.items():
+        if path.resolve() in taken:
+            raise RecurError(f"--{name} would write over {path}; choose another path")
+        if path.is_dir() or not path.parent.is_dir():
+            raise RecurError(f"--{name} must name a file in a folder that exists; got {path}")
+        taken.add(path.resolve())
+    if "output" in destinations and not options.format and _extension(options) in _NOT_WRITTEN:
+        raise RecurError(f"--output writes text, JSON or CSV, not {options.output}; rename it")
+    if "report" in destinations:
+        import_extra("vl_convert", extra="charts", purpose="a report")
+
+
+def show(
+    options: argparse.Namespace, *, text: str, facts: Mapping[str, object], table: pl.DataFrame
+) -> None:
+    """Give `text`, or `table` as CSV, or as JSON the facts, the warnings and the table's rows."""
+    form = options.format or _extension(options)
+    if form == "csv":
+        content = table.write_csv()
+    elif form == "json":
+        finite = {name: _finite(value) for name, value in facts.items()}
+        document = {**finite, "warnings": options.warnings, "rows": json.loads(table.write_json())}
+        content = json.dumps(document, indent=2, default=str) + "\n"
+    else:
+        content = text + "\n"
+    if options.output is None:
+        write_out(content)
+    else:
+        _write_whole(options.output, lambda path: path.write_bytes(content.encode()))
+
+
+def show_fit(fit: Fit, options: argparse.Namespace, facts: Mapping[str, object]) -> Exit:
+    """Give a fit's summary or table, and its report. `facts` open the JSON document."""
+    table, summary = models.chosen_table(fit, options), fit._summary()
+    name = options.table or "tidy"
+    if choices := models.table_choices(options):
+        title = ", ".join([name, *(f"{k} {v}" for k, v in choices.items() if k != "table")])
+        summary = replace(summary, tables={title: table}, notes=())
+    numbers = {each: getattr(fit, each) for each in _NUMBERS_OF_A_FIT if hasattr(fit, each)}
+    cautions = [with_flags(caution) for caution in summary.cautions]
+    if options.report is not None:
+        _write_whole(options.report, fit.report)
+    show(
+        options,
+        text=replace(summary, cautions=cautions).text(),
+        facts={**facts, **numbers, "cautions": cautions, "table": name},
+        table=table,
+    )
+    if numbers.get("converged", True):
+        return Exit.OK
+    say("error", "the fit did not converge, so its estimates are not to be relied on")
+    return Exit.FIT
+
+
+def write_out(content: str) -> None:
+    """Print in UTF-8, whatever locale a scheduler has set."""
+    if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
+        sys.stdout.reconfigure(encoding="utf-8")
+    sys.stdout.write(content)
+
+
+def _extension(options: argparse.Namespace) -> str | None:
+    return options.output.suffix[1:].lower() if options.output else None
+
+
+def _finite(value: object) -> object:
+    """JSON has no NaN and no infinity."""
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _write_whole(path: Path, write: Callable[[Path], object]) -> None:
+    """A job that reads the file sees the old content or the new, never a part."""
+    if path.exists() and not path.is_file():  # A pipe or a device must not be replaced.
+        write(path)
+        return
+    target = path.resolve()
+    unfinished = Path(f"{target}.{secrets.token_hex(4)}.partial")
+    try:
+        write(unfinished)
+        unfinished.replace(target)
+    except OSError as error:
+        raise OSError(f"cannot write {path}: {error.strerror}") from error
+    finally:
+        unfinished.unlink(missing_ok=True)

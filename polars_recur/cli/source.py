@@ -1,0 +1,80 @@
+"""The options that say how to read a file and which columns are its keys."""
+
+import argparse
+from dataclasses import fields
+from typing import get_args
+
+import polars as pl
+
+from polars_recur.cli.parsers import Parser, given
+from polars_recur.design.block import Duplicates
+from polars_recur.errors import DataError, suggestion
+from polars_recur.frames.reading import read_table
+from polars_recur.frames.reading.options import Options
+from polars_recur.panel import Panel
+
+FILE_HELP = (
+    "a CSV, TSV, Parquet, Arrow, Excel, Stata, SAS or SPSS file; for Parquet, also a folder or a "
+    "quoted pattern"
+)
+
+
+def add_key_options(parser: Parser) -> None:
+    add = parser.add_argument_group("the panel").add_argument
+    add("--id", default="id", metavar="COLUMN", help="the subject (default: id)")
+    add("--time", default="time", metavar="COLUMN", help="a date or a whole number (default: time)")
+    add("--every", type=_step, metavar="STEP", help="a step's length, such as 7 or 1w (default: 1)")
+    add(
+        "--duplicates",
+        choices=get_args(Duplicates),
+        help="refuse a repeated (id, time) pair (the default), or keep its first or last row",
+    )
+    add("--block-rows", type=int, metavar="N", help="rows at a time; fewer take less memory")
+
+
+def add_reading_options(parser: Parser) -> None:
+    add = parser.add_argument_group(
+        "reading the file", "These are worked out from the file. An error says when one is needed."
+    ).add_argument
+    add("--sheet", help="a workbook's sheet, by name or by number from 1")
+    add("--header-row", type=int, metavar="N", help="the row of column names, counted from 1")
+    add("--separator", type=_separator, metavar="SIGN", help="between fields, such as ';' or tab")
+    add("--encoding", metavar="NAME", help="such as cp1251")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
+    add("--date-order", choices=["dmy", "mdy", "ymd"], help="for dates such as 03/04/2021")
+    add("--missing", action="append", metavar="CODE", help="a missing value's code; may repeat")
+    add("--text", action="append", metavar="COLUMN", help="a column to keep as written; may repeat")
+    add(
+        "--no-labels",
+        dest="labels",
+        action="store_false",
+        help="keep the codes of a Stata or SPSS file, not their labels",
+    )
+
+
+def scan(options: argparse.Namespace) -> pl.LazyFrame:
+    """The table in `options.file`, left on disk where its format allows."""
+    chosen = given(options, (field.name for field in fields(Options)))
+    table: pl.LazyFrame = read_table(options.file, lazy=True, **chosen)
+    return table
+
+
+def panel(options: argparse.Namespace) -> Panel:
+    """The file as a panel with no steps."""
+    table = scan(options)
+    columns = table.collect_schema().names()
+    for key, name in given(options, ["id", "time"]).items():
+        if name not in columns:
+            raise DataError(
+                f"the table has no column `{name}`, so name the right one with --{key}; "
+                f"{suggestion(name, columns)}"
+            )
+    return Panel(table, **given(options, ["id", "time", "every", "duplicates", "block_rows"]))
+
+
+def _step(word: str) -> int | str:
+    return int(word) if word.isdecimal() else word
+
+
+def _separator(word: str) -> str:
+    return {"tab": "\t", r"\t": "\t", "space": " "}.get(word, word)
