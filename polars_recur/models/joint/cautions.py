@@ -1,0 +1,144 @@
+"""Why a joint fit may be no ordinary result."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from polars_recur.errors import listing, plural
+from polars_recur.models.joint.events import Events
+from polars_recur.solvers.arrays import Bools, Floats
+from polars_recur.solvers.joint.checks import Excess
+from polars_recur.solvers.joint.fit import Errors, Solution
+
+_RARE = 0.001  # the chance that a check cries wolf at a correct model
+_UNBOUNDED = 0.05  # above this the 95% confidence set for γ reaches infinity
+_NOTICEABLE = 1.1  # a variance ratio that moves a standard error by 5%
+_FEW_SUBJECTS = 10
+
+
+def cautions(events: Events, solution: Solution, *, overdispersed: bool, se: Errors) -> list[str]:
+    return [
+        *_of_search(solution),
+        *_of_line(solution),
+        *_of_counts(solution, overdispersed, se),
+        *_of_cells(events, solution, se),
+        *_of_empty_occasions(events, solution),
+    ]
+
+
+def notes(events: Events, solution: Solution, *, overdispersed: bool) -> list[str]:
+    """What explains a blank in the tables, but casts no doubt on the rest."""
+    bounds = ["`rho` equals `rho_star`", "`rho_star` is 0", "`dispersion` is 0, which is Poisson"]
+    reached = solution.at_bound & [True, True, overdispersed]
+    found = [
+        f"The estimate is on a bound: {bounds[i]}. The standard errors take that as known."
+        for i in np.flatnonzero(reached)
+    ]
+    unseen = events.clusters.by_cell(events.clusters.observed) == 0
+    if unseen.any():
+        found.append(f"Nobody was observed at {_named(events, unseen)}.")
+    return found
+
+
+def _of_search(solution: Solution) -> Iterator[str]:
+    if not solution.converged:
+        yield (
+            f"the fit did not converge in {plural(solution.iterations, 'iteration')}, so these are "
+            "not maximum likelihood estimates and have no standard errors; raise `max_iterations`"
+        )
+    elif np.isnan(solution.covariance).any():
+        yield (
+            "the likelihood is flat in some direction, so the estimates without a standard error "
+            "are not identified; merge groups or use longer occasions"
+        )
+
+
+def _of_line(solution: Solution) -> Iterator[str]:
+    checks = solution.checks
+    if checks.upright_p > _UNBOUNDED:
+        yield (
+            "`delta` and `gamma` are not identified, because the mean severities are too nearly "
+            f"equal to fix a slope (p = {checks.upright_p:.2f} for equal means); ignore those two "
+            "and their intervals, and report `mu` and the rates from `means()`"
+        )
+    if checks.line_p < _RARE:
+        yield (
+            "the log rates do not lie on one line against mean severity, as the model assumes "
+            f"(p < {_RARE}), so `mu` and the rates are biased towards one; see `plot.link()`, and "
+            "use `within_cluster_resampling()` or fit the groups apart"
+        )
+
+
+def _of_counts(solution: Solution, overdispersed: bool, se: Errors) -> Iterator[str]:
+    if se == "sandwich":
+        return
+    spread, dependence = solution.checks.overdispersion, solution.checks.dependence
+    if _matters(dependence):
+        yield (
+            f"a subject's counts are correlated over time (totals have {dependence.ratio:.1f} "
+            "times the variance of independent counts), so the standard errors are wrong; pass "
+            'se="sandwich"'
+        )
+    elif _matters(spread) and not overdispersed:
+        yield (
+            f"the counts have {spread.ratio:.1f} times the Poisson variance, so the standard "
+            'errors are too small; pass se="sandwich" or counts="negative_binomial"'
+        )
+
+
+def _of_cells(events: Events, solution: Solution, se: Errors) -> Iterator[str]:
+    clusters = events.clusters
+    observed = clusters.by_cell(clusters.observed)
+    if (empty := (observed > 0) & ~solution.has_events).any():
+        yield (
+            f"nobody has an event at {_named(events, empty)}, so there the rate is 0 without a "
+            "standard error, `mu` is not identified, and the tests leave it out; use longer "
+            "occasions"
+        )
+    with_events = int(clusters.count.any(1).sum())
+    thin = solution.has_events & (observed < _FEW_SUBJECTS)
+    if with_events < _FEW_SUBJECTS:
+        yield (
+            f"only {with_events} subjects have events, and with fewer than {_FEW_SUBJECTS} the "
+            "standard errors are too small; take them as a rough guide"
+        )
+    elif se == "sandwich" and thin.any():
+        yield (
+            f"fewer than {_FEW_SUBJECTS} subjects are observed at {_named(events, thin)}, so "
+            'sandwich errors there are too small; merge groups or occasions, or pass se="observed"'
+        )
+
+
+def _of_empty_occasions(events: Events, solution: Solution) -> Iterator[str]:
+    """A bare log of events omits whoever had none, which inflates every rate."""
+    clusters = events.clusters
+    if events.n_rows > clusters.count.sum():  # some row marks an empty occasion
+        return
+    log_chance = _log_chance_of_none(solution)[clusters.group]
+    if events.absent == "zero":
+        expected, noun = np.exp(log_chance.sum(1)).sum(), "subject"
+    else:
+        expected, noun = np.exp(log_chance[clusters.observed]).sum(), "observed occasion"
+    if expected > -np.log(_RARE):
+        yield (
+            f"every {noun} has an event, though the fit expects {expected:,.0f} without; if those "
+            f"were left out the rates are too high, so give each a row with a null "
+            f"`{events.columns.severity}`"
+        )
+
+
+def _log_chance_of_none(solution: Solution) -> Floats:
+    """[groups, occasions]"""
+    rate, dispersion = np.zeros(solution.has_events.shape), solution.dispersion
+    rate[solution.has_events] = solution.estimate[solution.rates]
+    return -np.log1p(dispersion * rate) / dispersion if dispersion else -rate
+
+
+def _matters(excess: Excess) -> bool:
+    return excess.p_value < _RARE and excess.ratio > _NOTICEABLE
+
+
+def _named(events: Events, cells: Bools) -> str:
+    columns, labels = events.columns, events.labels()
+    keys = ",".join(f"`{name}`" for name in (columns.group, columns.time) if name is not None)
+    return f"{keys} {listing(labels[i] for i in np.flatnonzero(cells))}"

@@ -1,0 +1,216 @@
+"""From a row per event to each subject's count, mean and sum of squares at each occasion."""
+
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+import numpy as np
+import polars as pl
+
+from polars_recur.errors import DataError, FitError, RecurError, check_columns, listing, plural
+from polars_recur.frames.inputs import Table, as_polars
+from polars_recur.frames.reshape.checks import refuse, refuse_nulls
+from polars_recur.solvers.arrays import Ints
+from polars_recur.solvers.joint.sample import Clusters
+
+Absent: TypeAlias = Literal["zero", "unobserved"]
+
+MOST_CELLS = 2000  # the information matrix is dense in the cells
+_ONLY_GROUP = "all"
+
+
+@dataclass(frozen=True)
+class Columns:
+    """The user's names."""
+
+    severity: str
+    id: str
+    time: str
+    group: str | None
+
+    @property
+    def keys(self) -> list[str]:
+        return [self.id, self.time] if self.group is None else [self.id, self.time, self.group]
+
+
+@dataclass(frozen=True, eq=False)
+class Events:
+    """A table of events, reduced to what the model needs."""
+
+    columns: Columns
+    groups: pl.Series  # in order, and in the input's type
+    times: pl.Series
+    clusters: Clusters
+    n_rows: int
+    absent: Absent | None
+    n_absent: int  # pairs of a subject and an occasion that have no row
+
+    def cells(self) -> pl.DataFrame:
+        """`group` and `time`, in the order of a flattened [groups, occasions] array."""
+        groups, times = self.groups.to_frame("group"), self.times.to_frame("time")
+        return groups.join(times, how="cross", maintain_order="left_right")
+
+    def labels(self) -> list[str]:
+        """Each cell in a few characters: `drug,3`."""
+        if self.columns.group is None:
+            return [str(time) for time in self.times]
+        return [f"{group},{time}" for group in self.groups for time in self.times]
+
+
+def summarise(frame: Table, columns: Columns, absent: Absent | None) -> Events:
+    rows = as_polars(frame).lazy()
+    _check_schema(rows.collect_schema(), columns)
+    table = _aggregate(rows, columns)
+    group = pl.repeat(_ONLY_GROUP, len(table), eager=True)
+    groups, group_of = _positions(group if columns.group is None else table[columns.group])
+    times, occasion = _positions(table[columns.time])
+    ids, subject = _positions(table[columns.id])
+    _check_size(groups, times, columns)
+
+    membership = np.zeros(len(ids), dtype=np.int64)
+    membership[subject] = group_of
+    if columns.group is not None and (membership[subject] != group_of).any():
+        _refuse_two_groups(table, columns.id, columns.group)
+    shape = len(ids), len(times)
+    has_row, count, mean = (np.zeros(shape, dtype=kind) for kind in (bool, np.int64, np.float64))
+    numbers = table[columns.severity].struct.unnest()
+    has_row[subject, occasion] = True
+    count[subject, occasion] = numbers["count"].to_numpy()
+    mean[subject, occasion] = numbers["mean"].to_numpy()
+    squares = np.bincount(subject, numbers["squares"].to_numpy()).astype(np.float64)
+
+    n_absent = has_row.size - len(table)
+    if n_absent and absent is None and count.any():
+        who, when = (int(each) for each in np.unravel_index(has_row.argmin(), shape))
+        raise DataError(
+            f"every subject needs a row at every occasion; found {plural(n_absent, 'exception')}, "
+            f"first (`{columns.id}` {ids[who]}, `{columns.time}` {times[when]}); pass "
+            'absent="zero" if no row means no events, or absent="unobserved" if it means that the '
+            "subject was not seen"
+        )
+    order = np.argsort(membership, kind="stable")
+    observed = has_row[order] | (absent == "zero")
+    clusters = Clusters(membership[order], observed, count[order], mean[order], squares[order])
+    _check_estimable(clusters, times, columns)
+    return Events(columns, groups, times, clusters, int(numbers["rows"].sum()), absent, n_absent)
+
+
+def _check_schema(schema: pl.Schema, columns: Columns) -> None:
+    names = [columns.severity, *columns.keys]
+    check_columns(names, schema)
+    if len(set(names)) < len(names):
+        raise RecurError(
+            f"`severity`, `id`, `time` and `group` must be different columns; got {listing(names)}"
+        )
+    dtype = schema[columns.severity]
+    if not (dtype.is_numeric() or dtype == pl.Null):
+        raise DataError(
+            f"severity must be a number, but `{columns.severity}` is {dtype}; convert it, with "
+            "null for an occasion without events"
+        )
+    for name in columns.keys:
+        if schema[name].is_nested() or schema[name] == pl.Object:
+            raise DataError(
+                f"`{name}` must hold plain values, but is {schema[name]}; convert it to a number, "
+                "a date or text"
+            )
+
+
+def _aggregate(rows: pl.LazyFrame, columns: Columns) -> pl.DataFrame:
+    """The keys of each cluster that has rows, and its statistics as a struct under the severity."""
+    name, keys = columns.severity, columns.keys
+    severity = pl.col(name)
+    low, high, count = severity.min(), severity.max(), severity.count()
+    statistics = pl.struct(
+        rows=pl.len().cast(pl.Int64),
+        count=count,
+        mean=severity.mean().fill_null(0),
+        # Equal values must give exactly 0, whatever the rounding.
+        squares=pl.when(low < high).then(severity.var(ddof=0) * count).otherwise(0),
+        infinite=low.is_infinite() | high.is_infinite(),
+    )
+    table = (
+        rows.select(*keys, severity.cast(pl.Float64).fill_nan(None))
+        .group_by(keys)
+        .agg(statistics.alias(name))
+        .collect()
+    )
+    if table.is_empty():
+        raise DataError("the table has no rows; it needs one for each event")
+    refuse_nulls(table, keys, "row", "fill them in or remove those rows")
+    field = severity.struct.field
+    refuse(
+        table.filter(field("infinite")).sort(keys),
+        keys,
+        f"`{name}` must be finite",
+        "correct those events",
+    )
+    refuse(
+        table.filter(field("rows") > field("count").clip(lower_bound=1)).sort(keys),
+        keys,
+        f"a null `{name}` marks an occasion without events, so it must be that occasion's only row",
+        "remove the extra rows; if they are events of unknown severity, fill it in, or remove "
+        'the whole occasion and pass absent="unobserved"',
+    )
+    return table
+
+
+def _positions(column: pl.Series) -> tuple[pl.Series, Ints]:
+    """A column's distinct values, sorted or as an Enum lists them, and each row's among them."""
+    levels = column.unique().sort()
+    codes = column.cast(pl.String) if column.dtype == pl.Categorical else column
+    return levels, codes.rank("dense").cast(pl.Int64).to_numpy() - 1
+
+
+def _check_size(groups: pl.Series, times: pl.Series, columns: Columns) -> None:
+    if len(groups) * len(times) > MOST_CELLS:
+        raise DataError(
+            f"the model has a mean for each group at each occasion, {MOST_CELLS:,} at most, but "
+            f"there are {plural(len(groups), 'group')} and {plural(len(times), 'value')} of "
+            f"`{columns.time}`; gather times into occasions, such as months, or merge groups"
+        )
+
+
+def _refuse_two_groups(table: pl.DataFrame, subject: str, group: str) -> None:
+    torn = table.group_by(subject).agg(pl.col(group).unique().sort())
+    torn = torn.filter(pl.col(group).list.len() > 1).sort(subject)
+    raise DataError(
+        f"a subject belongs to one group; found {plural(len(torn), 'subject')} in two or more, "
+        f"first `{subject}` {torn[subject][0]}, whose `{group}` is {listing(torn[group][0])}; "
+        "correct it, or make the ids unique if each group numbers its own subjects"
+    )
+
+
+def _check_estimable(clusters: Clusters, times: pl.Series, columns: Columns) -> None:
+    filled = clusters.count > 0
+    if not filled.any():
+        raise FitError(
+            f"there are no events: `{columns.severity}` is null on every row, so nothing can be "
+            "estimated; give each event a row with its severity"
+        )
+    if filled.any(0).sum() == 1:
+        raise FitError(
+            f"all events are at one occasion (`{columns.time}` {times[int(filled.any(0).argmax())]}"
+            "), so `rho_star`, the correlation between occasions, cannot be estimated; split "
+            "follow-up into two or more occasions"
+        )
+    if clusters.count.max() == 1:
+        raise FitError(
+            "no subject has two events in one occasion, so `rho`, the correlation within an "
+            "occasion, cannot be estimated; give each event its own row, or use longer occasions"
+        )
+    if filled.sum(1).max() == 1:
+        raise FitError(
+            "each subject has events at one occasion only, so `rho_star`, the correlation between "
+            f"occasions, cannot be estimated; check that `{columns.id}` follows a subject over time"
+        )
+    if not clusters.squares.any():
+        raise FitError(
+            f"`{columns.severity}` never differs between a subject's events at one occasion, so "
+            "`rho` is 1 and the likelihood has no maximum; give each event its own severity, and "
+            "check for repeated rows"
+        )
+    if clusters.by_cell(filled).max() == 1:
+        raise FitError(
+            "no group has two subjects with events at one occasion, so differences between "
+            "subjects cannot be told from the means; merge groups or use longer occasions"
+        )

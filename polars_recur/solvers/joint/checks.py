@@ -1,0 +1,42 @@
+"""Whether the counts vary as the model says, judged about each cell's crude rate."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr
+
+from polars_recur.solvers.joint.sample import Sample
+
+
+@dataclass(frozen=True)
+class Excess:
+    """A variance as a multiple of what the model assumes, and the p-value of "it is at most 1"."""
+
+    ratio: float = 1.0
+    p_value: float = 1.0
+
+
+def overdispersion(sample: Sample) -> Excess:
+    """Pearson's ratio, with the score test of Poisson counts."""
+    rate = sample.events / sample.exposure
+    squares = np.zeros(len(rate))
+    for block in sample.blocks:
+        squares[block.cells] += (block.observed * (block.count - rate[block.cells]) ** 2).sum(0)
+    df = sample.exposure - 1
+    z = (squares - df * rate).sum() / np.sqrt(2 * df @ rate**2)
+    return Excess(float((squares / rate).sum() / df.sum()), float(ndtr(-z)))
+
+
+def dependence(sample: Sample) -> Excess:
+    """The variance of a subject's total count over the sum of its occasions' variances."""
+    rate = sample.events / sample.exposure
+    own = crossed = variance = 0.0
+    for block in sample.blocks:
+        residual = block.observed * (block.count - rate[block.cells])
+        squares = (residual**2).sum(1)
+        own += squares.sum()
+        crossed += (residual.sum(1) ** 2 - squares).sum()
+        variance += 2 * (squares**2 - (residual**4).sum(1)).sum()
+    if variance <= 0:
+        return Excess()
+    return Excess(float(1 + crossed / own), float(ndtr(-crossed / np.sqrt(variance))))

@@ -1,0 +1,169 @@
+"""Maximise the joint likelihood, and express the result in the paper's parameters."""
+
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from polars_recur.solvers import inference
+from polars_recur.solvers.arrays import Bools, Floats
+from polars_recur.solvers.joint.checks import Excess, dependence, overdispersion
+from polars_recur.solvers.joint.expected import expected_information
+from polars_recur.solvers.joint.likelihood import Coordinates, OnLine, score_products
+from polars_recur.solvers.joint.line import Scatter
+from polars_recur.solvers.joint.sample import Clusters, Parameters, Sample, prepare
+from polars_recur.solvers.newton import Maximum, maximise
+
+Errors: TypeAlias = Literal["observed", "sandwich", "expected"]
+
+SHARED = ("delta", "gamma", "sigma2", "rho", "rho_star", "dispersion")
+_AT_BOUND = 1e-6  # a root below this has converged to 0
+_LEAST_START = 0.1  # 0 is a stationary point of a root, so no search starts there
+_DOUBTFUL_LINE = 0.01
+
+
+@dataclass(frozen=True)
+class Checks:
+    """What the cells say when they are not tied to a line."""
+
+    overdispersion: Excess
+    dependence: Excess
+    line_p: float  # small when no line fits; NaN for two cells
+    upright_p: float  # small when the means differ enough to fix δ and γ
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The vectors hold `SHARED`, then the mean of each cell with events, then its rate."""
+
+    estimate: Floats  # [6 + 2 cells]
+    covariance: Floats  # [6 + 2 cells, 6 + 2 cells]
+    has_events: Bools  # [groups, occasions]
+    at_bound: Bools  # [3], whether ρ − ρ*, ρ* and the dispersion are 0
+    loglik: float
+    converged: bool
+    iterations: int
+    checks: Checks
+
+    @property
+    def dispersion(self) -> float:
+        return float(self.estimate[SHARED.index("dispersion")])
+
+    @property
+    def means(self) -> slice:
+        return slice(len(SHARED), self.rates.start)
+
+    @property
+    def rates(self) -> slice:
+        return slice(len(SHARED) + int(self.has_events.sum()), None)
+
+
+def fit(clusters: Clusters, *, overdispersed: bool, se: Errors, max_iterations: int) -> Solution:
+    """Fit the cells separately, then climb from each line that passes near them."""
+    sample = prepare(clusters)
+    n_spread = 4 if overdispersed else 3
+    free, line = Coordinates(sample, n_spread), OnLine(sample, n_spread)
+    excess = overdispersion(sample)
+    start = _moment_start(sample, excess.ratio)[: len(sample.events) + n_spread]
+    separate = maximise(free.objective, start, tolerance=1e-3)
+    scatter = _scatter(free, separate, 1.0 if overdispersed else max(excess.ratio, 1.0))
+    checks = Checks(excess, dependence(sample), *scatter.tests())
+
+    angles = list(scatter.best_angles())
+    if checks.line_p < _DOUBTFUL_LINE or (excess.p_value < _DOUBTFUL_LINE and not overdispersed):
+        # The approximation is poor, and the variances can absorb the misfit in several ways.
+        angles += list(np.arange(4) * np.pi / 4)
+    spread = separate.point[-n_spread:].copy()
+    spread[1:] = np.maximum(np.abs(spread[1:]), _LEAST_START)
+    climbs = [
+        maximise(line.objective, np.append(place, spread), max_iterations=max_iterations)
+        for place in map(scatter.place, angles)
+    ]
+    # Of climbs that reach one summit, prefer one that converged.
+    best = max(climbs, key=lambda c: np.nan_to_num(c.at.value, nan=-np.inf) + 1e-6 * c.converged)
+    return _solution(line, best, se, checks)
+
+
+def _moment_start(sample: Sample, pearson: float) -> Floats:
+    totals, between, within, filled = np.zeros(len(sample.events)), 0.0, 0.0, 0
+    for block in sample.blocks:
+        totals[block.cells] += (block.count * block.mean).sum(0)
+        within += block.squares.sum()
+        filled += int(np.count_nonzero(block.count))
+    mu = totals / sample.events
+    for block in sample.blocks:
+        between += ((block.count > 0) * (block.mean - mu[block.cells]) ** 2).sum()
+    event = within / (sample.events.sum() - filled)
+    shared = max(between / filled - event * filled / sample.events.sum(), event / 10)
+    dispersion = max(pearson - 1, 0.1) * sample.exposure.sum() / sample.events.sum()
+    return np.append(mu, [np.log(event), *np.sqrt([shared / 2, shared / 2, dispersion])])
+
+
+def _scatter(free: Coordinates, separate: Maximum, inflation: float) -> Scatter:
+    at, _ = free.locate(separate.point)
+    cells = len(at.mu)
+    variance = inflation * (1 / free.sample.events + at.dispersion / free.sample.exposure)
+    return Scatter(at.mu, separate.at.information[:cells, :cells], at.log_rate, variance)
+
+
+def _solution(line: OnLine, best: Maximum, se: Errors, checks: Checks) -> Solution:
+    sample, point, n_roots = line.sample, best.point.copy(), line.n_spread - 1
+    held = np.zeros(len(point), dtype=bool)
+    held[-n_roots:] = np.abs(point[-n_roots:]) < _AT_BOUND * np.exp(point[-line.n_spread] / 2)
+    point[held] = 0
+    at, jacobian = line.locate(point)
+    estimate, slopes = _reported(sample, point, at, jacobian)
+    jacobian, slopes = jacobian[:, ~held], slopes[:, ~held]
+    if not best.converged:
+        covariance = np.full((len(slopes.T),) * 2, np.nan)
+    elif se == "expected":
+        information = jacobian.T @ expected_information(sample, at) @ jacobian
+        covariance = inference.invert(information).matrix
+    else:
+        covariance = inference.invert(best.at.information[np.ix_(~held, ~held)]).matrix
+    # What rests on a coordinate without a variance has none; the rest keep theirs.
+    unknown = slopes[:, np.isnan(np.diag(covariance))].any(1)
+    covariance = np.nan_to_num(covariance)
+    if se == "sandwich":
+        meat = jacobian.T @ score_products(sample, at) @ jacobian
+        covariance = inference.sandwich(covariance, meat)
+    covariance = inference.sandwich(slopes, covariance)
+    covariance[unknown] = covariance[:, unknown] = np.nan
+    return Solution(
+        estimate=estimate,
+        covariance=covariance,
+        has_events=sample.has_events,
+        at_bound=np.append(at.variances[1:], at.dispersion) == 0,
+        loglik=float(best.at.value - sample.events.sum() * np.log(sample.unit)),
+        converged=bool(best.converged),
+        iterations=best.iterations,
+        checks=checks,
+    )
+
+
+def _reported(
+    sample: Sample, point: Floats, at: Parameters, jacobian: Floats
+) -> tuple[Floats, Floats]:
+    """The estimates in the severity's own units, and their derivatives by the coordinates."""
+    offset, cos, tan = point[0], np.cos(point[1]), np.tan(point[1])
+    gamma = tan / sample.unit
+    by_line = np.zeros((2, len(point)))
+    by_line[1, 1] = 1 / cos**2 / sample.unit
+    by_line[0, :2] = 1 / cos, offset * tan / cos - sample.origin * by_line[1, 1]
+
+    total, (_, occasion, subject) = at.variances.sum(), at.variances
+    rho, rho_star = (occasion + subject) / total, subject / total
+    by_variances = np.array(
+        [
+            np.full(3, sample.unit**2),
+            (np.array([0, 1, 1]) - rho) / total,
+            (np.array([0, 0, 1]) - rho_star) / total,
+        ]
+    )
+    rate = np.exp(at.log_rate)
+    by_mu, by_log_rate = np.split(jacobian[:-4], 2)
+    shared = [offset / cos - gamma * sample.origin, gamma, total * sample.unit**2, rho, rho_star]
+    estimate = np.concatenate([shared, [at.dispersion], sample.origin + sample.unit * at.mu, rate])
+    slopes = [by_line, by_variances @ jacobian[-4:-1], jacobian[-1]]
+    slopes += [sample.unit * by_mu, rate[:, None] * by_log_rate]
+    return estimate, np.vstack(slopes)

@@ -1,0 +1,104 @@
+"""The whole likelihood, and the coordinates in which Newton's method climbs it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from polars_recur.solvers.arrays import Floats
+from polars_recur.solvers.joint import counts
+from polars_recur.solvers.joint.sample import Parameters, Sample
+from polars_recur.solvers.joint.severity import Severities
+from polars_recur.solvers.newton import Curvature
+
+
+def curvature(sample: Sample, at: Parameters) -> Curvature:
+    parts = [(at.count_positions(np.arange(len(at.mu))), counts.curvature(sample, at))]
+    parts += [
+        (at.severity_positions(block.cells), Severities(block, at).curvature())
+        for block in sample.blocks
+    ]
+    gradient, information = np.zeros(at.size), np.zeros((at.size, at.size))
+    for positions, part in parts:
+        gradient[positions] += part.gradient
+        information[positions[:, None], positions] += part.information
+    return Curvature(np.asarray(sum(part.value for _, part in parts)), gradient, information)
+
+
+def score_products(sample: Sample, at: Parameters) -> Floats:
+    """The sum over subjects of each one's gradient times itself: the meat of the sandwich."""
+    products = np.zeros((at.size, at.size))
+    for block in sample.blocks:
+        scores = np.hstack([Severities(block, at).scores(), counts.scores(block, at)])
+        positions = np.append(at.severity_positions(block.cells), at.count_positions(block.cells))
+        products[positions[:, None], positions] += scores.T @ scores
+    return products
+
+
+@dataclass(frozen=True)
+class Coordinates:
+    """Unconstrained coordinates: first those that place the cells, then those of the spread.
+
+    The spread is the log of the event variance, then the roots of the occasion variance, the
+    subject variance and, if it is estimated, the dispersion. A root can reach its bound of 0.
+    As it stands each cell has a free mean and its crude rate; `OnLine` ties them together.
+    """
+
+    sample: Sample
+    n_spread: int
+
+    def objective(self, point: Floats) -> Curvature:
+        with np.errstate(all="ignore"):  # the line search rejects a step that overflows
+            at, jacobian = self.locate(point)
+            free = curvature(self.sample, at)
+            gradient = free.gradient @ jacobian
+            information = jacobian.T @ free.information @ jacobian
+            information -= self._bend(point, at, free.gradient)
+        return Curvature(free.value, gradient, information)
+
+    def locate(self, point: Floats) -> tuple[Parameters, Floats]:
+        """The parameters at a point, and their derivatives by its coordinates."""
+        n = self.n_spread
+        mu, log_rate, by_place = self._cells(point[:-n])
+        spread = np.zeros(4)
+        spread[:n] = np.exp(point[-n]), *point[1 - n :] ** 2
+        jacobian = np.zeros((len(by_place) + 4, len(point)))
+        jacobian[:-4, :-n] = by_place
+        jacobian[-4:, -n:][:n] = np.diag([spread[0], *2 * point[1 - n :]])
+        return Parameters(mu, log_rate, spread[:3], spread[3]), jacobian
+
+    def _cells(self, place: Floats) -> tuple[Floats, Floats, Floats]:
+        crude = np.log(self.sample.events / self.sample.exposure)
+        return place, crude, np.eye(2 * len(place), len(place))
+
+    def _bend(self, point: Floats, at: Parameters, gradient: Floats) -> Floats:
+        """The chain rule's other term: the gradient times the parameters' second derivatives."""
+        diagonal = np.zeros(len(point))
+        diagonal[-self.n_spread :] = (gradient[-4:] * [at.variances[0], 2, 2, 2])[: self.n_spread]
+        return np.diag(diagonal)
+
+
+class OnLine(Coordinates):
+    """The cells lie on a line: its offset, its angle, and each cell's distance along it.
+
+    The slope γ is the angle's tangent. When the means are nearly equal the best line is nearly
+    upright, and a search in γ runs off to infinity where one in the angle passes through.
+    """
+
+    def _cells(self, place: Floats) -> tuple[Floats, Floats, Floats]:
+        offset, cos, sin, along = place[0], np.cos(place[1]), np.sin(place[1]), place[2:]
+        mu, log_rate = along * cos - offset * sin, along * sin + offset * cos
+        ones, identity = np.ones(len(along)), np.eye(len(along))
+        by_place = [
+            np.column_stack([-sin * ones, -log_rate, cos * identity]),
+            np.column_stack([cos * ones, mu, sin * identity]),
+        ]
+        return mu, log_rate, np.vstack(by_place)
+
+    def _bend(self, point: Floats, at: Parameters, gradient: Floats) -> Floats:
+        bend = super()._bend(point, at, gradient)
+        cos, sin = np.cos(point[1]), np.sin(point[1])
+        by_mu, by_rate = gradient[:-4].reshape(2, -1)
+        by_angle = [-(cos * by_mu + sin * by_rate).sum(), -by_mu @ at.mu - by_rate @ at.log_rate]
+        row = np.append(by_angle, cos * by_rate - sin * by_mu)
+        bend[1, : len(row)] = bend[: len(row), 1] = row
+        return bend

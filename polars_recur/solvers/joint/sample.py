@@ -1,0 +1,97 @@
+"""The sufficient statistics, and the parameters in which the likelihood is written."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from polars_recur.solvers.arrays import Bools, Floats, Ints
+
+_BLOCK_CLUSTERS = 1 << 15  # few enough for a block's temporaries to stay in the cache
+
+
+@dataclass(frozen=True)
+class Clusters:
+    """Every subject at every occasion. Where a cluster has no event its numbers are 0."""
+
+    group: Ints  # [subjects], ascending from 0
+    observed: Bools  # [subjects, occasions]
+    count: Ints  # [subjects, occasions]
+    mean: Floats  # [subjects, occasions]
+    squares: Floats  # [subjects], of severities about their clusters' means
+
+    def by_cell(self, values: Floats | Ints | Bools) -> Floats:
+        """Sum [subjects, occasions] to [groups, occasions]."""
+        firsts = np.flatnonzero(np.diff(self.group, prepend=-1))
+        return np.add.reduceat(values, firsts, dtype=np.float64)
+
+
+@dataclass(frozen=True)
+class Block:
+    """Some subjects of one group, at the occasions where that group has events."""
+
+    cells: Ints  # [occasions], positions among the sample's cells
+    observed: Bools  # [subjects, occasions]
+    count: Ints  # [subjects, occasions]
+    mean: Floats  # [subjects, occasions]
+    squares: Floats  # [subjects]
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The cells that have events, with severity in units of its own mean and SD.
+
+    A cell without events is fitted exactly by a rate of 0, so it adds nothing to the likelihood.
+    """
+
+    blocks: list[Block]
+    has_events: Bools  # [groups, occasions]
+    exposure: Floats  # [cells], clusters observed
+    events: Floats  # [cells]
+    sizes: Ints  # [largest count + 1], how many clusters have each count
+    origin: float
+    unit: float
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """A mean and a log rate for each cell, not yet tied to a line.
+
+    Gradients and information matrices are in the order of these fields.
+    """
+
+    mu: Floats  # [cells]
+    log_rate: Floats  # [cells]
+    variances: Floats  # [3], of an event, an occasion and a subject: they add up to σ²
+    dispersion: float  # a count's variance is rate + dispersion · rate²
+
+    @property
+    def size(self) -> int:
+        return 2 * len(self.mu) + 4
+
+    def severity_positions(self, cells: Ints) -> Ints:
+        return np.append(cells, self.size - 4 + np.arange(3))
+
+    def count_positions(self, cells: Ints) -> Ints:
+        return np.append(len(self.mu) + cells, self.size - 1)
+
+
+def prepare(clusters: Clusters) -> Sample:
+    count = clusters.count
+    events = clusters.by_cell(count)
+    has_events = events > 0
+    origin = float((count * clusters.mean).sum() / count.sum())
+    centred = np.where(count > 0, clusters.mean - origin, 0.0)
+    unit = float(np.sqrt(((count * centred**2).sum() + clusters.squares.sum()) / count.sum()))
+    position = np.cumsum(has_events).reshape(has_events.shape) - 1
+    height = max(1, _BLOCK_CLUSTERS // count.shape[1])
+    blocks = []
+    for group in np.flatnonzero(has_events.any(1)):
+        subjects, kept = np.flatnonzero(clusters.group == group), has_events[group]
+        for rows in np.split(subjects, range(height, len(subjects), height)):
+            part = np.ix_(rows, kept)
+            severities = centred[part] / unit, clusters.squares[rows] / unit**2
+            cells = position[group, kept]
+            blocks.append(Block(cells, clusters.observed[part], count[part], *severities))
+    exposure = clusters.by_cell(clusters.observed)[has_events]
+    sizes = np.bincount(count[clusters.observed])
+    return Sample(blocks, has_events, exposure, events[has_events], sizes, origin, unit)
