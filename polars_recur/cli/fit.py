@@ -44,6 +44,7 @@ def add_parser(subcommands: Subcommands) -> None:
 def _run(options: argparse.Namespace) -> Exit:
     arguments = models.model_arguments(options)
     output.check_destinations(options, options.file)
-    panel = steps.with_steps(source.panel(options), options)
+    mentions = [options.formula, *steps.mentions(options), *models.mentions(options)]
+    panel = steps.with_steps(source.panel(options, mentions), options)
     fit = getattr(panel, options.model)(options.formula, **arguments)
     return output.show_fit(fit, options, {"model": options.model, "formula": options.formula})

@@ -67,6 +67,12 @@ def model_arguments(options: argparse.Namespace) -> dict[str, Any]:
     return _keywords(fit, given(options, _MODEL_OPTIONS), f"the {options.model} model")
 
 
+def mentions(options: argparse.Namespace) -> list[str]:
+    """The columns and formulas among the model's options."""
+    single = given(options, ["at_risk", "weights", "status", "missing_formula"])
+    return [*single.values(), *(options.ordinal or [])]
+
+
 def table_choices(options: argparse.Namespace) -> dict[str, Any]:
     """What the user said about the table, if anything."""
     return given(options, ["table", *_TABLE_OPTIONS])

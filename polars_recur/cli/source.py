@@ -1,11 +1,13 @@
 """The options that say how to read a file and which columns are its keys."""
 
 import argparse
+from collections.abc import Iterable
 from dataclasses import fields
 from typing import get_args
 
 import polars as pl
 
+from polars_recur.cli import repairs
 from polars_recur.cli.parsers import Parser, given
 from polars_recur.design.block import Duplicates
 from polars_recur.errors import DataError, suggestion
@@ -59,9 +61,11 @@ def scan(options: argparse.Namespace) -> pl.LazyFrame:
     return table
 
 
-def panel(options: argparse.Namespace) -> Panel:
-    """The file as a panel with no steps."""
-    table = scan(options)
+def panel(options: argparse.Namespace, mentions: Iterable[str]) -> Panel:
+    """The file as a panel with no steps. `mentions` are the names and formulas that will use it."""
+    table = repairs.in_case_of(
+        scan(options), repairs.names_in([options.id, options.time, *mentions])
+    )
     columns = table.collect_schema().names()
     for key, name in given(options, ["id", "time"]).items():
         if name not in columns:
@@ -69,6 +73,7 @@ def panel(options: argparse.Namespace) -> Panel:
                 f"the table has no column `{name}`, so name the right one with --{key}; "
                 f"{suggestion(name, columns)}"
             )
+    table = repairs.with_typed_time(table, options.time, options.date_order)
     return Panel(table, **given(options, ["id", "time", "every", "duplicates", "block_rows"]))
 
 

@@ -65,6 +65,11 @@ def with_steps(panel: Panel, options: argparse.Namespace) -> Panel:
     return panel
 
 
+def mentions(options: argparse.Namespace) -> list[str]:
+    """The words of the steps, among which are columns and formulas."""
+    return [word for step in options.steps for word in step.words]
+
+
 def _parameters(verb: str) -> list[str]:
     return list(inspect.signature(getattr(Panel, verb)).parameters)[1:]
 

@@ -56,7 +56,8 @@ def _without_margins(found: Survey, options: Options) -> Survey:
 
 def _bare(values: pl.Series, options: Options) -> pl.Series:
     """Without the spaces around, with accents in one form, and null where missing."""
-    unquoted = values.str.replace(r'^ +"(.*)" *$', "$1")
+    # Exports write ="007" so that a spreadsheet keeps the zeros.
+    unquoted = values.str.replace(r'^(?: +|=)"(.*)" *$', "$1")
     bare = unquoted.str.strip_chars(layout.BLANKS).str.normalize("NFC")
     codes = ["", *options.missing]
     if values.name not in options.text:

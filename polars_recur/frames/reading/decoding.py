@@ -20,7 +20,7 @@ _WESTERN_ALPHABETS = (
     "åäöæøé",
     "àèéìòù",
 )
-_WESTERN_SIGNS = "\xa0°ºªµ±€–—‘’“”…"
+_WESTERN_SIGNS = "\xa0°ºªµ±€²«»§×©®–—‘’“”…"
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 
 

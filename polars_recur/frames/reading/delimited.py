@@ -134,10 +134,38 @@ def _shape(text: str, options: Options) -> _Shape:
     rows = [row for _, row in records]
     if declared:
         rows[0] = []
+    lines = list(islice(io.StringIO(text, newline=None), records[-1][0] if records else 0))
+    written = [lines[line - 1].strip() for line, _ in records]
+    if rows and options.header_row is None:
+        rows = _without_prose(rows, written, separator)
     at = layout.find_header(rows, options.header_row)
     lengths = Counter(len(row) for row in rows[at + 1 :] if layout.filled(row))
     usual = max(len(rows[at]), *(length for length, _ in lengths.most_common(1)), 0)
-    return _Shape(separator, layout.column_names(rows[at]), records[at][0], usual)
+    # R's write.table gives each row a quoted name, and that column none.
+    named_rows = all(line.startswith('"') for line in written[at:] if line) and all(
+        layout.filled(row[-1:]) and len(row) == len(rows[at]) + 1 for row in rows[at + 1 :] if row
+    )
+    header = ["", *rows[at]] if named_rows and lengths else rows[at]
+    return _Shape(separator, layout.column_names(header), records[at][0], usual)
+
+
+def _without_prose(rows: list[list[str]], written: list[str], separator: str) -> list[list[str]]:
+    """Empty the opening comments and titles, whose commas would make them look like names.
+
+    Prose has a space after its commas. It counts as such only above names that have none.
+    """
+
+    def is_prose(line: str) -> bool:
+        return line.startswith("#") or f"{separator} " in line or separator not in line
+
+    names = next((at for at, line in enumerate(written) if not is_prose(line)), 0)
+    heads_data = (
+        len(layout.filled(rows[names])) > len(rows[names]) / 2
+        and not layout.count_values(rows[names])
+        and all(layout.count_values(row) for row in rows[names + 1 :][:20] if layout.filled(row))
+        and any(map(layout.count_values, rows[names + 1 :]))
+    )
+    return [[] if at < names else row for at, row in enumerate(rows)] if heads_data else rows
 
 
 def _find_separator(text: str) -> str:

@@ -8,6 +8,7 @@ import polars as pl
 from polars_recur.errors import DataError, import_extra, listing, plural, suggestion, warn
 from polars_recur.frames.reading import layout
 from polars_recur.frames.reading.columns import type_columns
+from polars_recur.frames.reading.markup import Markup, Merged, read_markup
 from polars_recur.frames.reading.numbers import BOTH_WAYS
 from polars_recur.frames.reading.options import Options
 from polars_recur.frames.reading.survey import survey
@@ -19,7 +20,8 @@ def read_excel(path: Path, options: Options) -> pl.LazyFrame:
     import_extra("pyarrow", extra="files", purpose="reading a workbook")
     try:
         book = fastexcel.read_excel(path.read_bytes())
-        cells = _cells(book, _choose_sheet(book, options.sheet), options)
+        sheet = _choose_sheet(book, options.sheet)
+        cells = _cells(book, sheet, read_markup(path, sheet), options)
     except fastexcel.FastExcelError as error:
         reason = str(error).partition("\n")[0]
         raise DataError(
@@ -70,14 +72,20 @@ def _has_data(rows: list[layout.Row]) -> bool:
     return len(wide) > 1 and sum(bool(layout.count_values(row)) for row in wide) >= len(wide) / 2
 
 
-def _cells(book: Any, sheet: str, options: Options) -> pl.DataFrame:
+def _cells(book: Any, sheet: str, markup: Markup, options: Options) -> pl.DataFrame:
     """The rows below the header, under their names."""
-    batch, errors = _load(book, sheet, "string").to_arrow_with_errors()
+    loaded = _load(book, sheet, "string")
+    batch, errors = loaded.to_arrow_with_errors()
     shown = pl.DataFrame(batch).select(pl.all().str.replace(r"^1899-12-31 | 00:00:00$", ""))
     top = shown.head(layout.EDGE_ROWS + (options.header_row or 0)).fill_null("").rows()
     at = layout.find_header(top, options.header_row)
     names = layout.column_names(top[at])
     _report_errors(errors.errors if errors else [], names, at)
+    if markup.uncalculated:
+        warn(
+            f"read {plural(len(markup.uncalculated), 'formula')} with no stored result as missing, "
+            f"first in cell {markup.uncalculated[0]}; open and save the file in a spreadsheet"
+        )
     exact = _in_full(shown, _load(book, sheet, "float").to_polars())
     if exact.select(pl.any_horizontal(pl.all().str.contains(BOTH_WAYS).any())).item():
         # Only a true number converts to a time. A fourth decimal keeps 1.234 from meaning 1234.
@@ -86,9 +94,22 @@ def _cells(book: Any, sheet: str, options: Options) -> pl.DataFrame:
             text if name in options.text else _padded(text, time.is_not_null())
             for name, text, time in zip(names, exact, times, strict=True)
         )
+    below = [each for each in markup.merged if each.rows.start > at]
+    exact = pl.DataFrame(
+        _unmerged(column, [each for each in below if each.column == place.absolute_index])
+        for column, place in zip(exact, loaded.selected_columns, strict=True)
+    )
     cells = exact.slice(at + 1).rename(dict(zip(exact.columns, names, strict=True)))
     _report_rounded_ids(cells.drop(options.text, strict=False))
     return cells
+
+
+def _unmerged(column: pl.Series, merged: list[Merged]) -> pl.Series:
+    """A merged cell shows its value beside every row, but stores it only in the first."""
+    if not merged:
+        return column
+    first = {row: each.rows.start for each in merged for row in each.rows}
+    return column.gather([first.get(row, row) for row in range(len(column))])
 
 
 def _report_errors(errors: list[Any], names: list[str], header: int) -> None:

@@ -32,10 +32,14 @@ def read_numbers(
     return read
 
 
-def without_codes(values: pl.Series, missing: tuple[str, ...]) -> pl.Series:
-    """Null where a number equals a missing code, so that -99 also covers -99.0."""
+def is_code(values: pl.Series, missing: tuple[str, ...]) -> pl.Series:
+    """Where a number equals a missing code, so that -99 also covers -99.0."""
     codes = pl.Series(missing, dtype=pl.String).cast(pl.Float64, strict=False).drop_nulls()
-    return values.set(values.cast(pl.Float64).is_in(codes.to_list()).fill_null(False), None)
+    return values.cast(pl.Float64).is_in(codes.to_list()).fill_null(False)
+
+
+def without_codes(values: pl.Series, missing: tuple[str, ...]) -> pl.Series:
+    return values.set(is_code(values, missing), None)
 
 
 def _fits(values: pl.Series, mark: str) -> pl.Series:
@@ -114,7 +118,7 @@ def _parse(values: pl.Series, mark: str) -> pl.Series | None:
 
 def _warn_if_ids_merge(values: pl.Series, parsed: pl.Series) -> None:
     """Children 1.1 and 1.10 of household 1; long ids that a spreadsheet has rounded."""
-    dotted = values.str.contains(r"^[0-9]+\.[1-9]0?$")
+    dotted = values.str.contains(r"^[0-9]+[.,][1-9]0?$")
     twins = values.filter(dotted).filter(parsed.filter(dotted).is_duplicated())
     if twins.n_unique() > parsed.filter(values.is_in(twins.to_list())).n_unique():
         warn(

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from polars_recur.frames.reading import layout
+from polars_recur.frames.reading.numbers import is_code
 from polars_recur.frames.reading.options import Options
 
 _BATCH_ROWS = 500_000
@@ -33,8 +34,8 @@ def survey(cells: pl.LazyFrame, options: Options) -> Survey:
     height = 0
     for batch in cells.collect_batches(chunk_size=_BATCH_ROWS):
         for name in distinct:
-            needs_all = options.missing or is_named_as_date(name)
-            new = batch[name].unique() if needs_all else _telling_values(batch[name])
+            values = batch[name]
+            new = values.unique() if is_named_as_date(name) else _telling_values(values, options)
             distinct[name] = pl.concat([distinct[name], new]).unique()
         top = pl.concat([top, batch.head(layout.EDGE_ROWS)]).head(layout.EDGE_ROWS)
         bottom = pl.concat([bottom, batch.tail(layout.EDGE_ROWS)]).tail(layout.EDGE_ROWS)
@@ -49,17 +50,19 @@ def is_named_as_date(name: str) -> bool:
     return bool({"date", "datum", "fecha", "dob", "birthdate"} & set(words))
 
 
-def _telling_values(values: pl.Series) -> pl.Series:
+def _telling_values(values: pl.Series, options: Options) -> pl.Series:
     # Matching a pattern costs less than hashing where nearly all values differ.
     if values.head(2 * _MANY).n_unique() > _MANY:
-        return _thin(values).unique()
+        return _thin(values, options).unique()
     distinct = values.unique()
-    return _thin(distinct) if len(distinct) > _MANY else distinct
+    return _thin(distinct, options) if len(distinct) > _MANY else distinct
 
 
-def _thin(values: pl.Series) -> pl.Series:
+def _thin(values: pl.Series, options: Options) -> pl.Series:
     for form in _PLAIN_NUMBERS:
         plain = values.str.contains(form).fill_null(False)
+        if options.missing:
+            plain &= ~is_code(values.cast(pl.Float64, strict=False), options.missing)
         values = pl.concat([values.filter(~plain), values.filter(plain).head(10)])
     return values
 

@@ -78,6 +78,7 @@ def test_many_measurements_beside_a_few_odd_ones(column):
         (("1", "2", "3", "4", "<5"), "holds numbers but also '<5'"),
         (("2021-03-15", "2021-03-16", "44272"), "holds dates but also '44272'"),
         (("1.1", "1.2", "1.10"), "in two ways, as in '1.1', '1.10'"),
+        (("1,1", "1,2", "1,10"), "in two ways, as in '1,1', '1,10'"),
         (("950", "1.250"), "beside larger whole numbers"),
         (("1.23457E+15", "17"), "last digits are lost"),
         (("1", "#DIV/0!"), "spreadsheet errors"),
@@ -94,6 +95,15 @@ def test_missing_codes(column):
     assert column("1.5", "-99", "-99.0", "?", "NA", missing=[-99, "?"]) == [1.5, *[None] * 4]
     assert column("ZA", "NA", missing="NA") == ["ZA", None]
     assert column(*range(98_000, 100_000), missing=99_999)[-2:] == [99_998, None]
+
+
+def test_a_missing_code_among_many_measurements(column):
+    numbers = [at + 0.0625 for at in range(3000)]
+    assert column(*numbers, "-99.0000", missing=-99) == [*numbers, None]
+
+
+def test_ids_that_were_guarded_against_a_spreadsheet(column):
+    assert column('="007"', '="7"') == ["007", "7"]
 
 
 def test_a_misspelt_text_column(column):

@@ -46,6 +46,9 @@ TWINS = {
     "bars": CLEAN.replace(",", "|"),
     "declared separator": "sep=;\n" + CLEAN.replace(",", ";"),
     "title": "Diary, Salvador 2021\n\n" + CLEAN,
+    "title as wide as the table": "Diary, by day, of fever, cough, and rash\n" + CLEAN,
+    "comments": "# Diary\n#a,b,c,d,e\n" + CLEAN,
+    "spaces in the header alone": HEADER.replace(",", ", ") + "\n" + BODY,
     "padded title": "Diary,,,,\n,,,,\n" + CLEAN,
     "title over semicolons": "Diary, Salvador, 2021\n" + CLEAN.replace(",", ";"),
     "export details": "Exported,2021-04-01\nBy,AL\n\n" + CLEAN,
@@ -74,8 +77,8 @@ def test_twin(read, kind):
         (CLEAN + "\nSource: field team, second round\n\n", "totals or notes.*Source"),
         (f"{HEADER}\n,,,(kg),\n{BODY}", "not data.*kg"),
         (f"{HEADER}\nChild,Day of visit,Ill?,Weight,Home\n{BODY}", "not data.*Weight"),
-        (f"Diary, Salvador, Bahia, Brazil, 2021\n{CLEAN}", "taken from row 2"),
-        (f"Diary, by day, of fever, cough, and rash\n\n{CLEAN}", "taken from row 3"),
+        (f"Diary,Salvador,Bahia,Brazil,2021\n{CLEAN}", "taken from row 2"),
+        (f"Diary,by day,of fever,cough,and rash\n\n{CLEAN}", "taken from row 3"),
         (f"a,b,c,,\n{CLEAN}", "taken from row 2"),
         (CLEAN.encode().replace("ã".encode(), b"\xe3", 1), "few bytes, first on line 2"),
     ],
@@ -102,6 +105,12 @@ def test_names_may_be_days_or_absent(read):
     assert read(",id,y\n0,A,1\n1,B,0\n").columns == ["column_1", "id", "y"]
 
 
+@pytest.mark.parametrize("separator", ",\t ")
+def test_row_names_from_r(read, separator):
+    table = read('"id","y"\n"1",7,0\n"2",8,NA\n'.replace(",", separator))
+    assert table.rows(named=True)[1] == {"column_1": 2, "id": 8, "y": None}
+
+
 def test_spaces_separate_only_a_table(read):
     assert read("id  day y\n1   1   0\n1   2   1\n").rows() == [(1, 1, 0), (1, 2, 1)]
     assert read("full name\nAnn Lee\nBo Li\n").columns == ["full name"]
@@ -125,6 +134,7 @@ def test_a_header_alone_is_an_empty_table(read):
     ("content", "message"),
     [
         ("", "is empty"),
+        ("\ufeff", "no table"),
         ("\n,,\n", "no table"),
         ("id,*\n1,0\n", "for a pattern"),
         (gzip.compress(CLEAN.encode())[:15] + b"x" * 20, "cannot read"),

@@ -110,3 +110,19 @@ def test_empty_and_damaged_workbooks(workbook):
     path.write_bytes(path.read_bytes()[:300])
     with pytest.raises(DataError, match="as a workbook"):
         read_table(path)
+
+
+def test_a_merged_cell_holds_for_each_of_its_rows(workbook):
+    rows = [["id", "day", "sex"], [1, 1, "m"], [None, 2], [None, 3], [2, 1, "f"], [None, 2]]
+    path = workbook(notes=[["Notes"]], data=[[], *([*[None] * 25, *row] for row in rows)])
+    book = openpyxl.load_workbook(path)
+    for cells in ("Z3:Z5", "AB3:AB4", "Z6:Z7", "AB6:AB7", "AA20:AA21", "A3:A4"):
+        book["data"].merge_cells(cells)
+    book.save(path)
+    expected = [(1, 1, "m"), (1, 2, "m"), (1, 3, None), (2, 1, "f"), (2, 2, "f")]
+    assert read_table(path).rows() == expected
+
+
+def test_a_formula_that_was_never_calculated(workbook):
+    with pytest.warns(RecurWarning, match="1 formula with no stored result.*cell B3"):
+        assert read_table(workbook(data=[["id", "x"], [1, 2], [2, "=B2+1"]]))["x"][1] is None

@@ -1,0 +1,55 @@
+"""Small repairs to a table that a Python user would make with one line, and a shell user cannot."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable
+
+import polars as pl
+
+from polars_recur.errors import DataError, listing, warn
+from polars_recur.frames.reading.dates import read_dates
+from polars_recur.frames.values import is_text
+
+# A name in backticks, or a bare one that is no function or keyword. Quoted levels are passed over.
+_NAME = re.compile(r"""`([^`]+)`|"[^"]*"|'[^']*'|([\w.]+)(?![\w.]|\s*[(=])""")
+
+
+def names_in(texts: Iterable[str]) -> set[str]:
+    """What may be a column in these names and formulas."""
+    return {name for text in texts for name in (text, *map("".join, _NAME.findall(text))) if name}
+
+
+def in_case_of(table: pl.LazyFrame, names: set[str]) -> pl.LazyFrame:
+    """Rename `CHILD` to `child` where nothing else could be meant: exports often change case."""
+    columns = table.collect_schema().names()
+    in_file, asked = (Counter(map(str.casefold, each)) for each in (columns, names))
+    wanted = {name.casefold(): name for name in names}
+    renames = {
+        column: wanted[folded]
+        for column in columns
+        if column not in names and in_file[folded := column.casefold()] == asked[folded] == 1
+    }
+    if renames:
+        pairs = ", ".join(f"`{old}` as `{new}`" for old, new in renames.items())
+        warn(f"some column names match only if case is ignored: took {pairs}")
+    return table.rename(renames)
+
+
+def with_typed_time(table: pl.LazyFrame, time: str, date_order: str | None) -> pl.LazyFrame:
+    """Read a time that is held as text: days 01, 02 look like ids, and Parquet is never retyped."""
+    if not is_text(table.collect_schema()[time]):
+        return table
+    text = pl.col(time).cast(pl.String)
+    written = table.select(text.drop_nulls().unique()).collect(engine="streaming")[time].sort()
+    if written.is_empty():
+        raise DataError(f"the table has no rows with a `{time}`; check the file, and --time")
+    bare = written.str.strip_chars()
+    typed = bare.cast(pl.Int64, strict=False)
+    if typed.has_nulls():
+        typed = read_dates({time: bare}, date_order).get(time, typed)
+    if typed.has_nulls():
+        raise DataError(
+            f"times must be all whole numbers or all dates, but `{time}` has "
+            f"{listing(written.filter(typed.is_null()))}; correct it, or check --time"
+        )
+    return table.with_columns(text.replace_strict(written, typed, default=None))
