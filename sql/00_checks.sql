@@ -20,8 +20,9 @@ CREATE OR REPLACE MACRO _recur_show(x) AS
         ELSE x::VARCHAR
     END;
 
+-- error(NULL) would raise nothing.
 CREATE OR REPLACE MACRO _recur_require(holds, message) AS
-    CASE WHEN holds THEN true ELSE error(message) END;
+    CASE WHEN holds THEN true ELSE error(coalesce(message, 'an argument must not be NULL')) END;
 
 CREATE OR REPLACE MACRO _recur_check_whole(label, x, lowest) AS
     _recur_require(
@@ -39,16 +40,25 @@ CREATE OR REPLACE MACRO _recur_check_decay(x) AS
 -- The column's name. Left bare, alias() would give the name that its own result is given.
 CREATE OR REPLACE MACRO _recur_name(x) AS concat(alias(x));
 
+-- Whether an argument is quoted text, or a list, tuple or cast of nothing but quoted text.
+CREATE OR REPLACE MACRO _recur_is_quoted(x) AS
+    regexp_full_match(alias(x), $$((list_value|"row"|struct_pack|CAST)\()?('[^']*'(, )?)+(( AS VARCHAR)?\))?$$);
+
 -- The column itself. A quoted 'child' is a constant, and would make all subjects one.
 CREATE OR REPLACE MACRO _recur_column(x) AS
     CASE
-        WHEN typeof(x) = 'VARCHAR' AND starts_with(alias(x), '''') AND alias(x) = _recur_show(x)
-            THEN error(format(
-                '{} is a quoted string, not a column; write the column name bare or in double quotes',
-                alias(x)
-            ))
+        WHEN _recur_is_quoted(x) THEN error(format(
+            '{} is a quoted string, not a column; write the column name bare or in double quotes',
+            alias(x)
+        ))
         ELSE x
     END;
+
+CREATE OR REPLACE MACRO _recur_is_nan(x) AS
+    typeof(x) IN ('FLOAT', 'DOUBLE') AND isnan(TRY_CAST(x AS DOUBLE));
+
+-- A label, such as a subject or a stratum, with NaN as NULL.
+CREATE OR REPLACE MACRO _recur_label(x) AS CASE WHEN NOT _recur_is_nan(x) THEN _recur_column(x) END;
 
 -- The value in its own type, or NULL where it was not observed.
 CREATE OR REPLACE MACRO _recur_observed(x) AS

@@ -17,7 +17,7 @@ CREATE OR REPLACE MACRO _recur_duration(every) AS
     );
 
 CREATE OR REPLACE MACRO _recur_months(every) AS
-    12 * date_part('year', _recur_duration(every)) + date_part('month', _recur_duration(every));
+    (12 * year(_recur_duration(every)) + month(_recur_duration(every)))::BIGINT;
 
 CREATE OR REPLACE MACRO _recur_stride(t, every) AS
     CASE

@@ -8,11 +8,12 @@ CREATE OR REPLACE MACRO _recur_no_fault(faults) AS (
 
 -- The checked source, with its keys and its steps counted from the table's first time.
 --   value, extra  expressions over the source, kept as __recur_value and __recur_extra
---   adds          the names of the columns that the caller will add
+--   adds, naming  the names of the columns that the caller will add, and its option that sets them
 --   valid         the caller's checks of its options
 -- The caller's expressions are read here only, where no working column can shadow the source's.
 CREATE OR REPLACE MACRO _recur_steps(
-    source, id, time, value, every, extra := NULL, adds := []::VARCHAR[], valid := true
+    source, id, time, value, every,
+    extra := NULL, adds := []::VARCHAR[], naming := 'name', valid := true
 ) AS TABLE
 WITH
 -- Materialised so that the checks and the result see the same rows, even of a sample or a stream.
@@ -21,8 +22,7 @@ __recur_keyed AS MATERIALIZED (
         *,
         CASE
             WHEN _recur_require(
-                _recur_column(id) IS NOT NULL
-                AND NOT (typeof(id) IN ('FLOAT', 'DOUBLE') AND isnan(TRY_CAST(id AS DOUBLE))),
+                _recur_label(id) IS NOT NULL,
                 format('`{}` must not be null; fill in or remove the rows with no id', alias(id))
             ) THEN id
         END AS __recur_id,
@@ -62,8 +62,8 @@ __recur_repeats AS (
 __recur_faults(message) AS (
     SELECT format(
         'the source already has a column `{}`, which this macro adds; rename it first, as in '
-        || 'SELECT * RENAME ("{}" AS other_name){}',
-        column_name, column_name, if(len(adds) = 1, ', or pass name := ''other_name''', '')
+        || 'SELECT * RENAME ("{}" AS other_name), or pass {} := ''other_name''',
+        column_name, column_name, naming
     )
     FROM (DESCRIBE FROM query_table(source))
     WHERE lower(column_name) IN (SELECT lower(unnest(adds)::VARCHAR))
@@ -87,7 +87,7 @@ __recur_faults(message) AS (
     )
     FROM __recur_stepped
     WHERE __recur_step IS NULL
-    HAVING count(*) > 0
+    HAVING count(*) > 0 AND _recur_check_every(min(__recur_time), every)
     UNION ALL
     -- With no FROM clause, an option cannot be a column.
     SELECT 'bad option' WHERE NOT valid
@@ -102,23 +102,21 @@ CREATE OR REPLACE MACRO _recur_check_bare(source, label) AS
         format('this macro writes to `{}`, so it must be a bare column; compute it in a CTE first', label)
     );
 
--- A relation without its working columns.
-CREATE OR REPLACE MACRO _recur_output(working) AS TABLE
-SELECT COLUMNS(lambda c: NOT starts_with(c, '__recur_')) FROM query_table(working);
+-- The option `naming`, whose value is `name`, as a quoted identifier.
+CREATE OR REPLACE MACRO _recur_identifier(naming, name) AS
+    CASE WHEN _recur_require(
+        typeof(name) = 'VARCHAR' AND name::VARCHAR <> ''
+        AND NOT starts_with(lower(name::VARCHAR), '__recur_'),
+        format('`{}` must be text that names the new column; got {}', naming, _recur_show(name))
+    ) THEN '"' || replace(name::VARCHAR, '"', '""') || '"' END;
 
--- The same, with __recur_result kept as `name`. Only query() can take an alias from an argument.
-CREATE OR REPLACE MACRO _recur_output_as(working, name) AS TABLE
-WITH
-__recur_unnamed AS (FROM query_table(working)),
-__recur_named AS (
-    FROM query(
-        CASE WHEN _recur_require(
-            typeof(name) = 'VARCHAR' AND regexp_full_match(name::VARCHAR, '(?s).+')
-            AND NOT starts_with(lower(name::VARCHAR), '__recur_'),
-            '`name` must be text that names the new column; got ' || _recur_show(name)
-        ) THEN format(
-            'SELECT *, __recur_result AS "{}" FROM __recur_unnamed', replace(name::VARCHAR, '"', '""')
-        ) END
-    )
-)
-FROM _recur_output('__recur_named');
+-- The relation `working` without its working columns, and with a select list of `additions`.
+-- Only query() can take an alias from an argument.
+CREATE OR REPLACE MACRO _recur_output_with(working, additions) AS TABLE
+WITH __recur_unnamed AS (FROM query_table(working))
+SELECT COLUMNS(lambda c: NOT starts_with(c, '__recur_'))
+FROM query('SELECT *, ' || additions || ' FROM __recur_unnamed');
+
+-- The same, with __recur_result kept as `name`.
+CREATE OR REPLACE MACRO _recur_output_as(working, name, naming := 'name') AS TABLE
+FROM _recur_output_with(working, '__recur_result AS ' || _recur_identifier(naming, name));

@@ -44,19 +44,21 @@ __recur_risks AS (
 SELECT *, __recur_value::INTEGER * __recur_at_risk::INTEGER AS __recur_onset FROM __recur_risks;
 
 -- Adds `onset` (NULL where unobserved), `at_risk` (false where unobserved) and `episode`, the
--- number of onsets so far, today's included.
+-- number of onsets so far, today's included. With name := 'ill' they are `ill_onset` and so on.
 CREATE OR REPLACE MACRO recur_episodes(
-    source, id, time, value, clear := 3, unobserved := 'clear', every := 1
+    source, id, time, value, clear := 3, unobserved := 'clear', every := 1, name := NULL
 ) AS TABLE
 WITH __recur_numbered AS (
-    SELECT
-        *,
-        __recur_onset AS onset,
-        __recur_at_risk AS at_risk,
-        count(nullif(__recur_onset, 0)) OVER so_far AS episode
+    SELECT *, count(nullif(__recur_onset, 0)) OVER so_far AS __recur_episode
     FROM _recur_onsets(
-        source, id, time, value, clear, unobserved, every, adds := ['onset', 'at_risk', 'episode']
+        source, id, time, value, clear, unobserved, every,
+        adds := [concat_ws('_', name, part) FOR part IN ['onset', 'at_risk', 'episode']]
     )
     WINDOW so_far AS (PARTITION BY __recur_id ORDER BY __recur_step ROWS UNBOUNDED PRECEDING)
 )
-FROM _recur_output('__recur_numbered');
+FROM _recur_output_with('__recur_numbered', format(
+    '__recur_onset AS {}, __recur_at_risk AS {}, __recur_episode AS {}',
+    _recur_identifier('name', concat_ws('_', name, 'onset')),
+    _recur_identifier('name', concat_ws('_', name, 'at_risk')),
+    _recur_identifier('name', concat_ws('_', name, 'episode'))
+));

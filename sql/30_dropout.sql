@@ -35,6 +35,14 @@ __recur_unclear_ends AS (
 FROM __recur_rows JOIN __recur_subjects USING (__recur_id)
 WHERE _recur_no_fault('__recur_unclear_ends');
 
+-- Stops a mistyped time before it fills the memory.
+CREATE OR REPLACE MACRO _recur_plausible(steps) AS
+    CASE WHEN _recur_require(steps <= 50_000_000, format(
+        'one gap would take {:,} rows to fill; correct a mistyped time or `end`, or pass the true '
+        || 'spacing as `every`',
+        steps
+    )) THEN steps END;
+
 -- Adds a row for every step from a subject's first observed time to `end`, and `status`: observed,
 -- missed or dropout. Rows outside that span are kept, with a NULL status.
 CREATE OR REPLACE MACRO recur_grid(
@@ -58,7 +66,7 @@ WITH __recur_spans AS (
 ),
 __recur_copied AS (
     SELECT *, _recur_time(__recur_step + __recur_ahead, __recur_origin, every) AS __recur_new_time
-    FROM (SELECT *, unnest(range(__recur_copies)) AS __recur_ahead FROM __recur_spans)
+    FROM (SELECT *, unnest(range(_recur_plausible(__recur_copies))) AS __recur_ahead FROM __recur_spans)
 ),
 -- A macro cannot spell the caller's column names, so it goes through them all and compares.
 __recur_filled AS (
@@ -86,7 +94,7 @@ CREATE OR REPLACE MACRO recur_dropout_hazard(
 ) AS TABLE
 WITH __recur_leaving AS (
     SELECT *, if(__recur_seen < __recur_end, __recur_seen = __recur_last_seen, NULL) AS __recur_leaves
-    FROM _recur_follow_up(source, id, time, value, "end", every, name, _recur_column("by"))
+    FROM _recur_follow_up(source, id, time, value, "end", every, name, _recur_label("by"))
 ),
 __recur_hazards AS (
     SELECT

@@ -3,7 +3,7 @@
 
 -- What a row brings to a table by time. A row that counts must have a weight.
 CREATE OR REPLACE MACRO _recur_member(stratum, weights, admitted) AS {
-    'stratum': _recur_column(stratum),
+    'stratum': _recur_label(stratum),
     'admitted': admitted,
     'weight': if(_recur_is_none(weights), 1, _recur_number(weights))
 };
