@@ -1,22 +1,7 @@
-"""Dropout."""
+"""Who goes unobserved, and weights that make up for it."""
 
-from typing import Any
+from polars_recur.models.dropout.patterns import missing_patterns
+from polars_recur.models.dropout.step import ipw
+from polars_recur.models.dropout.weighting import Weighting, weighting
 
-from polars_recur.design.recipe import Recipe
-from polars_recur.errors import RecurError
-
-
-class Weighting:
-    def __init__(self, *args: Any) -> None: ...
-
-
-def ipw(recipe: Recipe, *args: Any, **kwargs: Any) -> Any:
-    raise RecurError("`ipw` is not built yet")
-
-
-def weighting(recipe: Recipe, *args: Any, **kwargs: Any) -> Any:
-    raise RecurError("`weighting` is not built yet")
-
-
-def missing_patterns(recipe: Recipe, *args: Any, **kwargs: Any) -> Any:
-    raise RecurError("`missing_patterns` is not built yet")
+__all__ = ["Weighting", "ipw", "missing_patterns", "weighting"]

@@ -1,14 +1,6 @@
-"""GEE."""
+"""Generalised estimating equations, weighted as in Ziegler, Kastner and Chang-Claude (2000)."""
 
-from typing import Any
+from polars_recur.models.gee.fit import GeeFit
+from polars_recur.models.gee.setup import gee
 
-from polars_recur.design.recipe import Recipe
-from polars_recur.errors import RecurError
-
-
-class GeeFit:
-    def __init__(self, *args: Any) -> None: ...
-
-
-def gee(recipe: Recipe, *args: Any, **kwargs: Any) -> Any:
-    raise RecurError("`gee` is not built yet")
+__all__ = ["GeeFit", "gee"]

@@ -1,0 +1,163 @@
+"""The design of models that pool all times: chunks of whole subjects, in whitened columns."""
+
+import operator
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial, reduce
+from itertools import pairwise
+from typing import Any, TypeVar
+
+import numpy as np
+import polars as pl
+
+from polars_recur.design.block import Block
+from polars_recur.design.blocks import Blocks
+from polars_recur.design.coding import Coding
+from polars_recur.design.sample import Sample
+from polars_recur.solvers import glm
+from polars_recur.solvers.arrays import Bools, Floats, Numbers
+from polars_recur.solvers.basis import Basis, factor
+from polars_recur.solvers.history import Timeline
+
+R = TypeVar("R")
+
+_DENSE_VALUES = 80_000  # rows times columns of a chunk, to fit in the processor's cache
+_LEAST_ROWS = 2_000
+_SPARSE_ROWS = 100_000
+
+
+@dataclass(frozen=True, eq=False)
+class Cases:
+    """The rows of a block that enter the equations. Their covariates have no nulls."""
+
+    block: Block
+    outcome: Numbers
+    weight: Floats | None = None
+    offset: str | None = None
+
+    @staticmethod
+    def of(sample: Sample) -> "Cases":
+        return Cases(sample.block, sample.outcome, sample.weight)
+
+
+@dataclass(frozen=True, eq=False)
+class Coder:
+    """Turns cases into chunks, the same way for every block."""
+
+    coding: Coding
+    centre: Floats  # [columns]
+    whiten: Floats | None  # [rank, columns]; if `sparse`, it only picks and scales columns
+    sparse: bool
+
+    def chunks(self, cases: Cases) -> Iterator[glm.Rows]:
+        """At least one, so that every sum has its shape."""
+        frame, line = cases.block.frame, cases.block.line
+        n_rows, width = len(line.step), len(self.centre)
+        y = cases.outcome.astype(np.float64)
+        weight = np.ones(n_rows) if cases.weight is None else cases.weight
+        offset = np.zeros(n_rows)
+        if cases.offset is not None:
+            offset = frame[cases.offset].cast(pl.Float64).to_numpy()
+        size = _SPARSE_ROWS if self.sparse else max(_DENSE_VALUES // width, _LEAST_ROWS)
+        cuts = np.unique(np.append(0, line.first_row[::size])).tolist()
+        columns = None if self.sparse else self.coding.arrays(frame)
+        for rows in (slice(*cut) for cut in pairwise([*cuts, n_rows])):
+            x = self._sparse(frame[rows]) if columns is None else self._dense(columns, rows)
+            own = Timeline(line.subject[rows], line.step[rows])
+            yield glm.Rows(x, y[rows], weight[rows], offset[rows], own)
+
+    def _dense(self, columns: list[Numbers], rows: slice) -> Floats:
+        x = np.array([column[rows] for column in columns], dtype=np.float64)
+        x -= self.centre[:, None]
+        return x if self.whiten is None else self.whiten @ x
+
+    def _sparse(self, frame: pl.DataFrame) -> Any:
+        from scipy.sparse import csr_array
+
+        columns = [
+            column - centre if centre else column
+            for column, centre in zip(self.coding.arrays(frame), self.centre, strict=True)
+        ]
+        filled = [np.flatnonzero(column) for column in columns]
+        values = np.concatenate([*map(np.take, columns, filled)], dtype=np.float64)
+        ends = np.cumsum([0, *map(len, filled)])
+        x = csr_array((values, np.concatenate(filled), ends), shape=(len(columns), len(frame)))
+        return x if self.whiten is None else csr_array(self.whiten) @ x
+
+
+@dataclass(frozen=True, eq=False)
+class Chunks:
+    """One block's part of a design."""
+
+    ids: pl.Series  # of each subject number
+    rows: list[glm.Rows]
+    weight_scores: Floats  # [subject numbers, parameters]
+
+
+@dataclass(frozen=True, eq=False)
+class WeightedBlock(Block):
+    """A block that remembers how `ipw` weighted its subjects. Later steps keep its class."""
+
+    first: Numbers  # each subject's planned steps
+    end: Numbers
+    scores: Floats  # [subjects, parameters], of the models behind the weights
+
+
+@dataclass(frozen=True, eq=False)
+class Pooled:
+    coder: Coder
+    chunks: Blocks[Chunks]
+    moments: glm.Moments
+    aliased: Bools  # [terms]; these are left out
+    to_terms: Floats  # [terms, rank]: the reported coefficients are to_terms @ the chunks'
+
+    @staticmethod
+    def of(cases: Blocks[Cases], coding: Coding, *, may_be_sparse: bool = False) -> "Pooled":
+        """`cases` are read three times."""
+        width = len(coding.columns)
+        sparse = may_be_sparse and width > max(40, 4 * len(coding.formula.terms))
+        coder = Coder(coding, _centre(cases, coding), None, sparse)
+        raw = cases.sum(partial(_raw_moments, coder))
+        gram = raw.gram / raw.weight
+        factored = factor(gram[None], Basis(coder.centre[None], coding.constant, ()))
+        kept = ~factored.aliased[0]
+        gram = gram[np.ix_(kept, kept)]
+        whiten = np.zeros((len(gram), width))
+        whiten[:, kept] = np.diag(np.diag(gram) ** -0.5) if sparse else glm.whitener(gram)
+        coder = replace(coder, whiten=whiten)
+        moments = replace(
+            raw, gram=whiten @ raw.gram @ whiten.T, x=whiten @ raw.x, x_offset=whiten @ raw.x_offset
+        )
+        chunks = cases.map(partial(_chunks, coder)).hold()
+        return Pooled(coder, chunks, moments, ~kept, factored.to_terms[0] @ whiten.T)
+
+    def total(self, function: Callable[[glm.Rows], R], /) -> R:
+        return self.chunks.sum(partial(_over_chunks, function))
+
+
+def _over_chunks(function: Callable[[glm.Rows], R], chunks: Chunks) -> R:
+    return reduce(operator.add, map(function, chunks.rows))
+
+
+def _raw_moments(coder: Coder, cases: Cases) -> glm.Moments:
+    return reduce(operator.add, map(glm.moments, coder.chunks(cases)))
+
+
+def _chunks(coder: Coder, cases: Cases) -> Chunks:
+    block = cases.block
+    scores = block.scores if isinstance(block, WeightedBlock) else np.zeros((len(block.ids), 0))
+    return Chunks(block.ids, list(coder.chunks(cases)), scores)
+
+
+def _centre(cases: Blocks[Cases], coding: Coding) -> Floats:
+    """Numbers are measured from one of the rows, so that their origin costs no precision."""
+    example = coding.matrix(pl.concat(cases.each(_first_row)).head(1))[0]
+    numeric = [
+        bool(coding.constant and column.parts) and all(level is None for _, level in column.parts)
+        for column in coding.columns
+    ]
+    return np.where(numeric, example, 0.0)
+
+
+def _first_row(cases: Cases) -> pl.DataFrame:
+    return cases.block.frame.head(1)

@@ -1,0 +1,127 @@
+"""The three ways to go unobserved, each as rows at risk of an event with a hazard h.
+
+A subject's chance of being observed at t is the product of 1 − h over some of those rows.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+
+from polars_recur.design.block import Block
+from polars_recur.design.factors import Factor
+from polars_recur.design.follow_up import Schedule, Spans, is_seen
+from polars_recur.design.formula import Formula
+from polars_recur.design.visits import with_every_step
+from polars_recur.errors import DataError
+from polars_recur.frames.values import without_nan
+from polars_recur.solvers.arrays import Bools, Ints, Numbers
+
+EVENT = "__recur_event__"
+MISSED_RUN = "missed_run"
+
+
+@dataclass(frozen=True)
+class Cause(ABC):
+    covariates: Formula
+    schedule: Schedule
+
+    @property
+    @abstractmethod
+    def name(self) -> str: ...
+
+    @abstractmethod
+    def _at_risk(self, seen: Block, spans: Spans) -> Block:
+        """From the observed rows, the rows at risk with their `EVENT`."""
+
+    @abstractmethod
+    def window(self, step: Ints) -> tuple[Ints, Ints]:
+        """The hazards after the first of these steps and up to the second bear on `step`."""
+
+    @property
+    def formula(self) -> Formula:
+        text = f"{self.name} {self.covariates.text.strip()}"
+        return Formula(text, Factor(self.name, (EVENT,)), self.covariates.terms)
+
+    def at_risk(self, block: Block) -> Block:
+        spans, frame = self.schedule.spans(block), block.frame
+        wanted = {block.ids.name, block.clock.name, self.schedule.col, *self.covariates.covariates}
+        narrow = replace(block, frame=frame[[name for name in frame.columns if name in wanted]])
+        return self._at_risk(narrow.filter(spans.seen), spans)
+
+    def _is_visit(self, step: Numbers) -> Bools:
+        return np.isin(step, self.schedule.steps)
+
+
+class Dropout(Cause):
+    """An observed row before the end is the subject's last."""
+
+    name = "dropout"
+
+    def _at_risk(self, seen: Block, spans: Spans) -> Block:
+        subject, step = seen.line.subject, seen.line.step
+        return _with_event(seen, step == spans.last[subject]).filter(step < spans.end[subject])
+
+    def window(self, step: Ints) -> tuple[Ints, Ints]:
+        return np.full_like(step, -1), step - 1
+
+
+class Missed(Cause):
+    """A subject who will be seen again misses a visit. Covariates are the last observed row's."""
+
+    name = "missed"
+
+    def _at_risk(self, seen: Block, spans: Spans) -> Block:
+        block = with_every_step(seen, spans.first, np.minimum(spans.last, spans.end))
+        present, line = is_seen(block, self.schedule.col), block.line
+        latest = np.maximum(line.last_before(present), 0)
+        block = _with_event(_with_covariates_of(block, latest), ~present)
+        if MISSED_RUN not in block.frame.schema:
+            visit = np.searchsorted(self.schedule.steps, line.step)
+            block = block.with_columns(pl.Series(MISSED_RUN, visit - visit[latest] - 1))
+        # To miss the very last visit is to drop out.
+        final = np.minimum(spans.end, np.maximum(spans.end, spans.last) - 1)
+        return block.filter(
+            ~line.is_first & (line.step <= final[line.subject]) & self._is_visit(line.step)
+        )
+
+    def window(self, step: Ints) -> tuple[Ints, Ints]:
+        return step - 1, step
+
+
+class LateEntry(Cause):
+    """Dropout with time reversed: a subject who has entered by some step entered at that step."""
+
+    name = "late_entry"
+
+    def _at_risk(self, seen: Block, spans: Spans) -> Block:
+        self._refuse_changing_covariates(seen)
+        last = np.where(spans.last >= spans.first, self.schedule.last_entry, -1)
+        block = with_every_step(seen.filter(seen.line.is_first), spans.first, last)
+        line = block.line
+        block = _with_event(_with_covariates_of(block, line.first_row), line.is_first)
+        return block.filter((line.step > self.schedule.steps[0]) & self._is_visit(line.step))
+
+    def window(self, step: Ints) -> tuple[Ints, Ints]:
+        return step, np.maximum(step, self.schedule.last_entry)
+
+    def _refuse_changing_covariates(self, seen: Block) -> None:
+        for name in self.covariates.covariates:
+            column = without_nan(seen.frame[name])
+            changes = column != column[seen.line.first_row]
+            if name != seen.clock.name and changes.any():
+                subject = seen.ids[int(seen.line.subject[changes.arg_true()[0]])]
+                raise DataError(
+                    f"the covariates of `entry` must be known before anyone enters, but `{name}` "
+                    f"changes within subject {subject}; use its value at the start of the study"
+                )
+
+
+def _with_event(block: Block, event: Bools) -> Block:
+    return block.with_columns(pl.Series(EVENT, event))
+
+
+def _with_covariates_of(block: Block, source: Ints) -> Block:
+    """Each row keeps its time, and takes all else from the row `source`."""
+    return replace(block, frame=block.frame[source].with_columns(block.frame[block.clock.name]))

@@ -1,0 +1,143 @@
+"""A look at the weights of an `ipw` step, and at the models behind them."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+import polars as pl
+
+from polars_recur.charts.summary import Summary
+from polars_recur.design.recipe import Recipe
+from polars_recur.errors import RecurError, suggestion
+from polars_recur.models.dropout.step import Ipw
+from polars_recur.models.fit import Fit, tidy_table
+
+if TYPE_CHECKING:
+    from polars_recur.charts.canvas import Chart
+
+_QUANTILES = {"p01": 0.01, "p25": 0.25, "median": 0.5, "p75": 0.75, "p99": 0.99}
+_HEADINGS = {"dropout": "Dropout", "missed": "Missed visits", "late_entry": "Late entry"}
+
+
+def weighting(recipe: Recipe, name: str = "ipw") -> Weighting:
+    """The models and the weights of the `ipw` step that made the column `name`.
+
+    >>> panel = pr.Panel(pr.simulate.trial(500)).ipw("y", "~ y + treated")
+    >>> panel.weighting().model.tidy()["term"].to_list()
+    ['Intercept', 'y', 'treated']
+    """
+    steps = {step.name: (i, step) for i, step in enumerate(recipe.steps) if isinstance(step, Ipw)}
+    if name not in steps:
+        remedy = suggestion(name, steps) if steps else "call `.ipw(...)` on the panel first"
+        raise RecurError(f"no `ipw` step of this panel makes a column `{name}`; {remedy}")
+    index, step = steps[name]
+    return Weighting(step, replace(recipe, steps=recipe.steps[:index]))
+
+
+class Weighting(Fit):
+    """Inverse probability weights. Every figure is over the observed rows.
+
+    `model` is the dropout model, an ordinary fit, or None if nobody drops out. `missed_model` and
+    `entry_model` are likewise. `effective_size` is Kish's (Σw)² / Σw², in rows.
+    """
+
+    def __init__(self, step: Ipw, before: Recipe) -> None:
+        self._step = step
+        self._weights, self._models = step.fit(before.blocks(step.reads()))
+        self.model = self._models["dropout"]
+        self.missed_model = self._models.get("missed")
+        self.entry_model = self._models.get("late_entry")
+        by_step = self._weights.by_step
+        self.n_subjects, self.n_rows = self._weights.counts.n_subjects, int(by_step.n.sum())
+        self.n_dropouts = self._weights.counts.n_dropouts
+        self.effective_size = float(by_step.total.sum() ** 2 / by_step.squares.sum())
+        self._quantiles = self._weights.quantiles(list(_QUANTILES.values()))
+
+    def tidy(self, *, level: float = 0.95) -> pl.DataFrame:
+        """The dropout model's table. It has no rows if nobody drops out."""
+        if self.model is None:
+            return tidy_table([], np.zeros(0), np.zeros(0), level)
+        return self.model.tidy(level=level)
+
+    def summary(self) -> pl.DataFrame:
+        """One row: `n_rows, mean, min, p01, p25, median, p75, p99, max, effective_size`."""
+        by_step = self._weights.by_step
+        return pl.DataFrame(
+            {
+                "n_rows": self.n_rows,
+                "mean": by_step.total.sum() / self.n_rows,
+                "min": by_step.least.min(),
+                **dict(zip(_QUANTILES, self._quantiles, strict=True)),
+                "max": by_step.most.max(),
+                "effective_size": self.effective_size,
+            }
+        )
+
+    def by_time(self) -> pl.DataFrame:
+        """`time, n_observed, sum, mean, min, max, effective_size` at each observed time.
+
+        Unless stabilised, `sum` should stay near the number who would be seen with no dropout.
+        """
+        by_step, schedule = self._weights.by_step, self._weights.schedule
+        return pl.DataFrame(
+            {
+                "time": schedule.clock.times(pl.Series(schedule.steps)),
+                "n_observed": by_step.n,
+                "sum": by_step.total,
+                "mean": by_step.total / by_step.n,
+                "min": by_step.least,
+                "max": by_step.most,
+                "effective_size": by_step.total**2 / by_step.squares,
+            }
+        )
+
+    @property
+    def plot(self) -> WeightingPlots:
+        return WeightingPlots(self.by_time(), self._weights.schedule.clock.name)
+
+    def _summary(self) -> Summary:
+        step, cap = self._step, self._weights.truncated_at
+        facts = {
+            "Observed column": step.col,
+            "Subjects": f"{self.n_subjects:,}, of whom {self.n_dropouts:,} drop out",
+            "Stabilised": "yes" if step.stabilize else "no",
+            "Truncated": "no" if cap is None else f"at {cap:.4g}, the {step.truncate} quantile",
+        }
+        tables, cautions = {"Weights": self.summary()}, self._weights.cautions()
+        for each in self._weights.hazards:
+            heading, model = _HEADINGS[each.cause.name], self._models[each.cause.name]
+            facts[heading] = "none, so there is nothing to weight for"
+            if model is not None:
+                own = model._summary()
+                facts[heading] = f"{each.cause.covariates.text} ({own.title.lower()})"
+                tables |= {f"{heading}: {t.lower()}": table for t, table in own.tables.items()}
+                cautions += own.cautions
+        return Summary("Inverse probability weights", facts, tables, cautions)
+
+    def _full_summary(self) -> Summary:
+        summary = self._summary()
+        return replace(summary, tables={**summary.tables, "Weights by time": self.by_time()})
+
+    def _charts(self) -> dict[str, Chart]:
+        return {"Weights": self.plot.weights(), "Sample size": self.plot.effective_size()}
+
+
+class WeightingPlots:
+    """Altair charts of the weights."""
+
+    def __init__(self, by_time: pl.DataFrame, time: str) -> None:
+        self._by_time, self._time = by_time, time
+
+    def weights(self) -> Chart:
+        """The mean and the range of the weights over time."""
+        from polars_recur.charts.weights import ranges
+
+        return ranges(self._by_time, self._time)
+
+    def effective_size(self) -> Chart:
+        """The number observed, the sum of their weights and its effective size, over time."""
+        from polars_recur.charts.weights import sizes
+
+        return sizes(self._by_time, self._time)

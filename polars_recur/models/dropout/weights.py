@@ -1,0 +1,182 @@
+"""Inverse probability weights for a whole table, and what can go wrong with them."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import polars as pl
+
+from polars_recur.design.block import Block
+from polars_recur.design.blocks import Blocks
+from polars_recur.design.follow_up import Schedule
+from polars_recur.errors import listing, plural
+from polars_recur.models.dropout.hazards import MOST_ADDITIVE_HAZARD, NO_CHANCE, Hazards
+from polars_recur.solvers.arrays import Bools, Floats, Ints
+from polars_recur.solvers.glm import Addable
+from polars_recur.solvers.quantiles import quantiles
+
+_EXTREME = 20  # times the mean weight
+_LEAST_STRATUM = 5  # fewer subjects can all leave by chance
+
+
+@dataclass(frozen=True, eq=False)
+class Weighed:
+    block: Block
+    seen: Bools
+    weight: Floats  # NaN on an unobserved row that had no chance
+    n_certain: Ints  # [causes]
+    n_bounded: int
+
+
+@dataclass(frozen=True)
+class Counts(Addable):
+    n_subjects: int
+    n_dropouts: int
+    n_certain: Ints
+    n_bounded: int
+    strata: Counter[tuple[str, object, bool]]  # subjects by covariate, first value and dropout
+
+
+@dataclass(frozen=True)
+class ByStep:
+    """Of the weights on observed rows; all are [steps]."""
+
+    n: Ints
+    total: Floats
+    squares: Floats
+    least: Floats
+    most: Floats
+
+    def __add__(self, other: ByStep) -> ByStep:
+        return ByStep(
+            self.n + other.n,
+            self.total + other.total,
+            self.squares + other.squares,
+            np.minimum(self.least, other.least),
+            np.maximum(self.most, other.most),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Weights:
+    hazards: Sequence[Hazards]  # dropout first
+    blocks: Blocks[Weighed]
+    counts: Counts
+    by_step: ByStep
+    truncated_at: float | None = None  # only if that lowered some weight
+
+    @staticmethod
+    def of(blocks: Blocks[Block], hazards: Sequence[Hazards], *, stabilize: bool) -> Weights:
+        dropout = hazards[0].cause
+        numerator = np.sum([each.crude_log_chance() for each in hazards], axis=0) * stabilize
+        weighed = blocks.map(partial(_weigh, hazards, numerator)).hold()
+        counts = weighed.sum(partial(_count, dropout.schedule, dropout.covariates.covariates))
+        return Weights(hazards, weighed, counts, weighed.sum(partial(_by_step, dropout.schedule)))
+
+    @property
+    def schedule(self) -> Schedule:
+        return self.hazards[0].cause.schedule
+
+    def quantiles(self, shares: Sequence[float]) -> Floats:
+        return quantiles(
+            lambda count: self.blocks.sum(partial(_of_observed, count)),
+            int(self.by_step.n.sum()),
+            shares,
+        )
+
+    def truncated(self, share: float) -> Weights:
+        cap = float(self.quantiles([share])[0])
+        if cap >= self.by_step.most.max() * (1 - 1e-9):
+            return self
+        blocks = self.blocks.map(partial(_capped, cap))
+        by_step = blocks.sum(partial(_by_step, self.schedule))
+        return replace(self, blocks=blocks, by_step=by_step, truncated_at=cap)
+
+    def cautions(self) -> list[str]:
+        cautions = [caution for each in self.hazards for caution in each.cautions()]
+        cautions += self._unrepresented()
+        if self.counts.n_bounded:
+            cautions.append(
+                f"the additive hazard was lowered to {MOST_ADDITIVE_HAZARD} on "
+                f"{plural(self.counts.n_bounded, 'row')} to keep the weights finite; use fewer "
+                'terms, or model="logistic"'
+            )
+        largest, mean = self.by_step.most.max(), self.by_step.total.sum() / self.by_step.n.sum()
+        if largest > _EXTREME * mean:
+            cautions.append(
+                f"the largest weight is {largest:,.1f}, {largest / mean:,.0f} times the mean, so a "
+                "few subjects carry the fit; see `weighting()`, and simplify the model or pass "
+                "`truncate=0.99`"
+            )
+        return cautions
+
+    def _unrepresented(self) -> list[str]:
+        """Weights need someone like each absent subject to be observed."""
+        counts = self.counts
+        if counts.n_dropouts == counts.n_subjects:
+            return [
+                "nobody is observed at `end`, so every subject counts as a dropout; pass the last "
+                "planned visit as `end`"
+            ]
+        remedy = "so no weight can stand in for them; merge groups, or shorten the period"
+        gone = [
+            f"{name} = {value}"
+            for (name, value, left), n in counts.strata.items()
+            if left and n >= _LEAST_STRATUM and not counts.strata[name, value, False]
+        ]
+        if gone:
+            return [f"all subjects who start with {listing(sorted(gone))} drop out, {remedy}"]
+        return [
+            f"{each.cause.formula.text!r} gives a hazard of 1 to {plural(int(n), 'row')}: nobody "
+            f"like those subjects is observed then, {remedy}"
+            for each, n in zip(self.hazards, counts.n_certain, strict=True)
+            if n
+        ]
+
+
+def _weigh(hazards: Sequence[Hazards], log_numerator: Floats, block: Block) -> Weighed:
+    schedule = hazards[0].cause.schedule
+    chances = [each.chances(block) for each in hazards]
+    log = np.sum([each.log for each in chances], axis=0)
+    visit = np.minimum(np.searchsorted(schedule.steps, block.line.step), len(log_numerator) - 1)
+    weight = np.exp(log_numerator[visit] - np.where(log > NO_CHANCE / 2, log, np.nan))
+    n_certain = np.array([each.n_certain for each in chances])
+    return Weighed(block, schedule.spans(block).seen, weight, n_certain, chances[0].n_bounded)
+
+
+def _capped(cap: float, weighed: Weighed) -> Weighed:
+    return replace(weighed, weight=np.minimum(weighed.weight, cap))
+
+
+def _of_observed(count: Callable[[Floats], Ints], weighed: Weighed) -> Ints:
+    return count(weighed.weight[weighed.seen])
+
+
+def _by_step(schedule: Schedule, weighed: Weighed) -> ByStep:
+    size, weight = len(schedule.steps), weighed.weight[weighed.seen]
+    visit = np.searchsorted(schedule.steps, weighed.block.line.step[weighed.seen])
+    least, most = np.full(size, np.inf), np.zeros(size)
+    np.minimum.at(least, visit, weight)
+    np.maximum.at(most, visit, weight)
+    total, squares = (np.bincount(visit, each, size).astype(float) for each in (weight, weight**2))
+    return ByStep(np.bincount(visit, minlength=size), total, squares, least, most)
+
+
+def _count(schedule: Schedule, covariates: list[str], weighed: Weighed) -> Counts:
+    block, spans = weighed.block, schedule.spans(weighed.block)
+    subject = block.line.subject
+    entry = np.flatnonzero(spans.seen & (block.line.step == spans.first[subject]))
+    left = (spans.last < spans.end)[subject[entry]]
+    strata = Counter[tuple[str, object, bool]]()
+    for name in covariates:
+        groups = pl.DataFrame({"value": block.frame[name][entry], "left": left})
+        if groups.schema["value"].is_numeric():  # of numbers, only 0 and 1 name strata
+            groups = groups.filter((pl.col("value") == 0) | (pl.col("value") == 1))
+        if name != block.clock.name:
+            sizes = groups.drop_nulls().group_by("value", "left").len().rows()
+            strata.update({(name, value, leaves): n for value, leaves, n in sizes})
+    return Counts(len(entry), int(left.sum()), weighed.n_certain, weighed.n_bounded, strata)

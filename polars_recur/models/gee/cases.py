@@ -1,0 +1,106 @@
+"""Which visits enter the equations: those available, those of complete cases, or all planned."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+
+from polars_recur.design.block import Block
+from polars_recur.design.coding import Coding
+from polars_recur.design.follow_up import End, distinct_steps, end_steps
+from polars_recur.design.pooled import Cases, WeightedBlock
+from polars_recur.design.sample import Sample, Selection
+from polars_recur.design.visits import carried_forward, observed_span, with_every_step
+from polars_recur.errors import DataError
+from polars_recur.frames.values import without_nan
+from polars_recur.solvers.arrays import Bools, Ints, Numbers
+from polars_recur.solvers.glm import Addable
+
+_ROW = "__recur_row__"
+
+
+@dataclass(frozen=True)
+class Carried(Addable):
+    """By covariate: values carried forward, and changes between a subject's rows."""
+
+    n_values: Counter[str]
+    n_changes: Counter[str]
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """The visits that subjects should have made."""
+
+    selection: Selection
+    steps: Ints  # those at which any row is used
+    end: End
+
+    def complete(self, block: Block) -> Block:
+        """The subjects who can be used at every visit up to their end, and only those visits."""
+        used, line = self.selection.sample(block).used, block.line
+        end = self._spans(block, used)[1]
+        planned = line.step <= end[line.subject]
+        n_used = np.bincount(line.subject[used & planned], minlength=len(end))
+        is_complete = n_used == np.searchsorted(self.steps, end, side="right")
+        return block.filter(is_complete[line.subject] & planned)
+
+    def padded(self, coding: Coding, block: Block) -> tuple[Cases, Carried]:
+        """The used rows, and a row of weight 0 for each other planned visit.
+
+        If V covered only the visits that were made, it would depend on the outcomes that led to
+        dropout, and the weights would no longer remove the bias.
+        """
+        sample = self.selection.sample(block)
+        assert sample.weight is not None
+        first, end = self._spans(block, sample.used)
+        last = np.minimum(np.maximum(end, observed_span(block, sample.used)[1]), self.steps[-1])
+        row = pl.Series(_ROW, np.where(sample.used, np.cumsum(sample.used), 0))
+        covariates = [c for c in self.selection.formula.covariates if c != block.clock.name]
+        frame = block.frame[list(dict.fromkeys([block.ids.name, block.clock.name, *covariates]))]
+        block = with_every_step(replace(block, frame=frame.with_columns(row)), first, last)
+
+        subject, step = block.line.subject, block.line.step
+        planned = (step >= first[subject]) & (step <= last[subject]) & np.isin(step, self.steps)
+        filled = carried_forward(block, covariates, planned)
+        for name in covariates:  # before a covariate's first value there is nothing to carry
+            planned &= _is_known(filled, name)
+        carried = Carried(
+            Counter({name: int((planned & ~_is_known(block, name)).sum()) for name in covariates}),
+            Counter({name: _n_changes(sample.block, name) for name in covariates}),
+        )
+        filled = filled.filter(planned)
+        _check_levels(coding, filled.frame)
+        index = filled.frame[_ROW].fill_null(0).to_numpy()
+        outcome, weight = (np.append(0, each)[index] for each in (sample.outcome, sample.weight))
+        return Cases(filled, outcome, weight), carried
+
+    def _spans(self, block: Block, used: Bools) -> tuple[Ints, Ints]:
+        first, last = observed_span(block, used)
+        followed = last >= first
+        if isinstance(block, WeightedBlock):
+            return np.minimum(first, block.first), np.where(followed, block.end, -1)
+        return first, end_steps(block, self.end, int(self.steps[-1]), followed)
+
+
+def used_steps(sample: Sample) -> Numbers:
+    return distinct_steps(sample.block.line.step)
+
+
+def _is_known(block: Block, name: str) -> Bools:
+    return without_nan(block.frame[name]).is_not_null().to_numpy()
+
+
+def _n_changes(block: Block, name: str) -> int:
+    column = block.frame[name]
+    return int((column != column[block.line.first_row]).sum())
+
+
+def _check_levels(coding: Coding, frame: pl.DataFrame) -> None:
+    try:
+        coding.check_levels(frame)
+    except DataError as error:
+        raise DataError(
+            f"a weighted fit needs the covariates at every planned visit, but at an unobserved one "
+            f'{error}; merge that level with another, or use corr="independence"'
+        ) from None

@@ -1,0 +1,170 @@
+"""A fitted GEE."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+import polars as pl
+
+from polars_recur.charts.summary import Summary
+from polars_recur.design.formula import Formula, Term
+from polars_recur.design.pooled import Pooled
+from polars_recur.errors import RecurError, check_whole, plural, warn
+from polars_recur.models.elimination import Elimination, backward
+from polars_recur.models.fit import IterativeFit
+from polars_recur.models.gee.influence import cook_statistics
+from polars_recur.models.gee.problem import Problem
+from polars_recur.models.ratios import EstimatePlots, ratios
+from polars_recur.solvers.inference import Wald, sandwich, wald
+
+if TYPE_CHECKING:
+    from polars_recur.charts.canvas import Chart
+
+_SCALES = {"binomial": "Log odds ratio", "poisson": "Log rate ratio", "gaussian": "Difference"}
+_FEW_SUBJECTS = 40
+
+
+class GeeFit(IterativeFit):
+    """A marginal model with robust errors.
+
+    `correlation` is the working correlation (under ar1, of visits one step apart), and
+    `dispersion` the mean squared Pearson residual. `qic` is Pan's (2001) criterion: lower is
+    better, among fits to the same rows and weights. `corrected` says whether the errors allow for
+    the estimation of the weights.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        coding, tally = problem.study.coding, problem.study.tally
+        self._problem, self._pooled = problem, Pooled.of(problem.cases, coding)
+        self._solution = problem.solve(self._pooled)
+        at, to_terms = self._solution.at, self._pooled.to_terms
+        self._spread = problem.covariance(self._pooled, at)
+        self._names, self._groups = coding.names, coding.groups
+        self._estimate = to_terms @ at.point
+        self._covariance = sandwich(to_terms, self._spread.matrix)
+        sums = self._spread.sums
+        self.n_subjects, self.n_rows = tally.n_subjects, tally.n_rows
+        self.converged, self.corrected = self._solution.converged, self._spread.corrected
+        self.correlation, self.dispersion = at.alpha, float(sums.pearson / sums.weight)
+        penalty = np.trace(sums.information @ self._spread.matrix)
+        self.qic = float(2 * (penalty - sums.quasi_likelihood))
+        for caution in self._cautions():
+            warn(caution)
+
+    def odds_ratios(self, *, level: float = 0.95) -> pl.DataFrame:
+        """`term, odds_ratio, conf_low, conf_high, p_value`, for a binomial fit."""
+        return self._ratios("binomial", "odds_ratio", level)
+
+    def rate_ratios(self, *, level: float = 0.95) -> pl.DataFrame:
+        """`term, rate_ratio, conf_low, conf_high, p_value`, for a Poisson fit."""
+        return self._ratios("poisson", "rate_ratio", level)
+
+    def influence(self, *, iterate: bool = False, top: int | None = None) -> pl.DataFrame:
+        """The id, `n_rows` and robust `cook` statistic of each subject, the largest first.
+
+        It is d'V⁻¹d, for the change d in the estimates when the subject is left out and the
+        others keep their weights. d is one scoring step, or with `iterate` a whole new fit for
+        each subject. `top` keeps that many subjects, chosen by the one-step statistic. A null
+        means that the model cannot be fitted without the subject.
+        """
+        if top is not None:
+            check_whole("top", top, least=1)
+        return cook_statistics(
+            self._problem, self._pooled, self._solution.at, self._spread, iterate=iterate, top=top
+        )
+
+    def eliminate(
+        self, *, alpha: float = 0.05, keep: str | Sequence[str] = ()
+    ) -> Elimination[GeeFit]:
+        """Drop the term with the largest p-value, and refit, until all are at most `alpha`.
+
+        A categorical term is tested as a whole. Terms in `keep` stay.
+        """
+        formula = self._problem.study.coding.formula
+        return backward(
+            self, formula, test=GeeFit._test, refit=GeeFit._refit, alpha=alpha, keep=keep
+        )
+
+    @property
+    def plot(self) -> GeePlots:
+        return GeePlots(self)
+
+    def _ratios(self, family: str, name: str, level: float) -> pl.DataFrame:
+        if self._problem.family != family:
+            raise RecurError(
+                f"`{name}s` needs a {family} fit, and this is {self._problem.family}; use `tidy()`"
+            )
+        return ratios(self.tidy(level=level), name)
+
+    def _test(self, term: Term) -> Wald:
+        return wald(self._estimate, self._covariance, np.array(self._combinations(term.name)))
+
+    def _refit(self, formula: Formula) -> GeeFit:
+        study = self._problem.study.with_formula(formula)
+        return GeeFit(replace(self._problem, study=study))
+
+    def _cautions(self) -> list[str]:
+        problem, cautions = self._problem, list(self._problem.cautions)
+        if not self.converged:
+            cautions.append(
+                f"the fit did not converge in {plural(self._solution.iterations, 'iteration')}, so "
+                'these are not estimates; raise `max_iterations`, or use corr="independence"'
+            )
+        if problem.corr != "independence" and self.n_rows == self.n_subjects:
+            cautions.append(
+                "no subject has two visits, so the correlation cannot be estimated and is set to "
+                '0; check `id`, or use corr="independence"'
+            )
+        if (flat := self._spread.without_spread(self._pooled.to_terms)).any():
+            cautions.append(
+                f"the robust error of {problem.named(flat)} is too small, because the term rests "
+                "on one subject or on subjects who do not differ; merge levels or use fewer terms"
+            )
+        return cautions
+
+    def _summary(self) -> Summary:
+        problem = self._problem
+        working = "" if problem.corr == "independence" else f", {self.correlation:.4f}"
+        facts = {
+            **problem.study.facts(),
+            **problem.facts,
+            **({} if problem.offset is None else {"Offset": problem.offset}),
+            "Family": f"{problem.family}, dispersion {self.dispersion:.4g}",
+            "Correlation": problem.corr + working,
+            "Errors": problem.describe_errors(self._spread),
+            "QIC": f"{self.qic:.7g}",
+        }
+        tables = {"Coefficients": self.tidy()}
+        if problem.family == "binomial":
+            tables["Odds ratios"] = self.odds_ratios()
+        if problem.family == "poisson":
+            tables["Rate ratios"] = self.rate_ratios()
+        if wide := [term for term, names in self._groups.items() if len(names) > 1]:
+            tests = pl.concat(self.wald(term) for term in wide)
+            tables["Joint Wald tests"] = tests.insert_column(0, pl.Series("term", wide))
+        few = [f"With fewer than {_FEW_SUBJECTS} subjects, robust errors tend to be too small."]
+        notes = few if self.n_subjects < _FEW_SUBJECTS else []
+        return Summary("Generalised estimating equations", facts, tables, self._cautions(), notes)
+
+    def _charts(self) -> dict[str, Chart]:
+        return {"Estimates": self.plot.estimates(), "Influence": self.plot.influence()}
+
+
+class GeePlots(EstimatePlots):
+    """Altair charts of a GEE."""
+
+    _fit: GeeFit
+
+    def __init__(self, fit: GeeFit) -> None:
+        super().__init__(fit, _SCALES[fit._problem.family])
+
+    def influence(self, *, iterate: bool = False, top: int = 20) -> Chart:
+        """The robust Cook statistics of the `top` most influential subjects."""
+        from polars_recur.charts.weights import influence
+
+        table = self._fit.influence(iterate=iterate, top=top)
+        method = "fully iterated" if iterate else "one step"
+        return influence(table[:, 0], table["cook"], title=f"Most influential subjects ({method})")

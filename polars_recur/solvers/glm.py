@@ -1,0 +1,205 @@
+"""Generalised linear models with canonical links, from sums over chunks of whole subjects."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from functools import cached_property, partial
+from typing import Any, Protocol, Self, TypeVar
+
+import numpy as np
+
+from polars_recur.solvers.arrays import Bools, Floats, Ints
+from polars_recur.solvers.history import Timeline
+from polars_recur.solvers.newton import Curvature, maximise
+
+R = TypeVar("R")
+
+# A direction is separated when its rows have less than this share of a typical variance left.
+_SEPARATED = 1e-10
+_EDGE = 1e-6  # keeps the starting value finite when the outcome never varies
+
+
+class Addable:
+    """A dataclass of sums, added field by field."""
+
+    def __add__(self, other: Self) -> Self:
+        names = [field.name for field in fields(self)]  # type: ignore[arg-type]
+        return type(self)(*(getattr(self, name) + getattr(other, name) for name in names))
+
+
+class Family(ABC):
+    @abstractmethod
+    def at(self, eta: Floats, y: Floats) -> tuple[Floats, Floats]:
+        """The residual y − μ and the variance function."""
+
+    @abstractmethod
+    def quasi_likelihood(self, eta: Floats, y: Floats) -> Floats: ...
+
+    @abstractmethod
+    def start(self, mean: float, mean_square: float) -> tuple[float, float]:
+        """From the outcome's moments: a constant predictor, and the objective's typical size."""
+
+
+class Binomial(Family):
+    """Written to keep its precision in both tails, where separation shows."""
+
+    def at(self, eta: Floats, y: Floats) -> tuple[Floats, Floats]:
+        odds = np.exp(-np.abs(eta))
+        likelier = 1 / (1 + odds)
+        rarer = odds * likelier
+        return y - (eta > 0) + np.where(eta > 0, rarer, -rarer), rarer * likelier
+
+    def quasi_likelihood(self, eta: Floats, y: Floats) -> Floats:
+        return np.asarray((y - (eta > 0)) * eta - np.log1p(np.exp(-np.abs(eta))))
+
+    def start(self, mean: float, mean_square: float) -> tuple[float, float]:
+        return float(np.log((mean + _EDGE) / (1 - mean + _EDGE))), 1.0
+
+
+class Poisson(Family):
+    def at(self, eta: Floats, y: Floats) -> tuple[Floats, Floats]:
+        mean = np.exp(eta)
+        return y - mean, mean
+
+    def quasi_likelihood(self, eta: Floats, y: Floats) -> Floats:
+        return y * eta - np.exp(eta)
+
+    def start(self, mean: float, mean_square: float) -> tuple[float, float]:
+        return float(np.log(mean or 1.0)), mean or 1.0
+
+
+class Gaussian(Family):
+    def at(self, eta: Floats, y: Floats) -> tuple[Floats, Floats]:
+        return y - eta, np.ones_like(eta)
+
+    def quasi_likelihood(self, eta: Floats, y: Floats) -> Floats:
+        return -((y - eta) ** 2) / 2
+
+    def start(self, mean: float, mean_square: float) -> tuple[float, float]:
+        return mean, mean_square or 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Some whole subjects. A row of weight 0 is a planned visit whose outcome means nothing."""
+
+    x: Any  # [columns, rows], an array or a SciPy sparse array
+    y: Floats
+    weight: Floats
+    offset: Floats
+    line: Timeline
+
+    @cached_property
+    def starts(self) -> Ints:
+        return np.flatnonzero(self.line.is_first)
+
+    @cached_property
+    def sizes(self) -> Ints:
+        return np.diff(self.starts, append=len(self.y))
+
+    def eta(self, point: Floats) -> Floats:
+        return np.asarray(point @ self.x + self.offset)
+
+    def by_subject(self, values: Any) -> Floats:
+        """Sum [..., rows] to [..., subjects]."""
+        if isinstance(values, np.ndarray):
+            return np.add.reduceat(values, self.starts, axis=-1)
+        entries, sums = values.tocoo(), np.zeros((values.shape[0], len(self.starts)))
+        subject = np.cumsum(self.line.is_first) - 1
+        np.add.at(sums, (entries.row, subject[entries.col]), entries.data)
+        return sums
+
+    def gram(self, weight: Floats) -> Floats:
+        scaled = self.x * np.sqrt(weight)
+        product = scaled @ scaled.T
+        return np.asarray(product if isinstance(product, np.ndarray) else product.toarray())
+
+
+class Total(Protocol):
+    """Adds up a function over every chunk of the table."""
+
+    def __call__(self, function: Callable[[Rows], R], /) -> R: ...
+
+
+@dataclass(frozen=True)
+class Moments(Addable):
+    """Weighted sums."""
+
+    gram: Floats  # [columns, columns]
+    x: Floats  # [columns]
+    x_offset: Floats  # [columns]
+    weight: float
+    y: float
+    y_squared: float
+    n_rows: int
+
+
+def moments(rows: Rows) -> Moments:
+    weight = rows.weight
+    return Moments(
+        rows.gram(weight),
+        rows.x @ weight,
+        rows.x @ (weight * rows.offset),
+        float(weight.sum()),
+        float(weight @ rows.y),
+        float(weight @ rows.y**2),
+        int(np.count_nonzero(weight)),
+    )
+
+
+def curvature(rows: Rows, family: Family, point: Floats, scale: float = 1.0) -> Curvature:
+    weight, eta = rows.weight / scale, rows.eta(point)
+    with np.errstate(over="ignore", invalid="ignore"):  # the line search backs away from these
+        residual, variance = family.at(eta, rows.y)
+        return Curvature(
+            np.asarray(weight @ family.quasi_likelihood(eta, rows.y)),
+            rows.x @ (weight * residual),
+            rows.gram(weight * variance),
+        )
+
+
+@dataclass(frozen=True)
+class Glm:
+    point: Floats
+    quasi_likelihood: float
+    converged: bool
+    iterations: int
+    root: Floats  # [columns, finite]: root @ root.T inverts the information where it can be
+    separated: Floats  # [columns, infinite]: the directions in which the estimate is infinite
+
+    def infinite(self, to_terms: Floats) -> Bools:
+        """Which of the terms `to_terms @ point` have no finite estimate."""
+        involved = np.linalg.norm(to_terms @ self.separated, axis=1)
+        return np.asarray(involved > 1e-6 * np.linalg.norm(to_terms, axis=1))
+
+
+def fit(total: Total, sums: Moments, family: Family, max_iterations: int = 100) -> Glm:
+    """Maximise the quasi-likelihood. `sums` are the moments of the rows, which have full rank."""
+    mean = sums.y / sums.weight
+    constant, size = family.start(mean, sums.y_squared / sums.weight)
+    # So that the units of the outcome and of the weights do not decide when to stop.
+    scale = size * sums.weight / sums.n_rows
+    found = maximise(
+        lambda point: total(partial(curvature, family=family, point=point, scale=scale)),
+        np.asarray(np.linalg.solve(sums.gram, constant * sums.x - sums.x_offset), np.float64),
+        max_iterations=max_iterations,
+    )
+    whiten = whitener(sums.gram / sums.weight)
+    values, vectors = np.linalg.eigh(whiten @ found.at.information @ whiten.T * scale)
+    typical = family.at(np.array([constant]), np.array([mean]))[1][0]
+    finite = values > _SEPARATED * typical * sums.weight
+    directions = whiten.T @ vectors
+    return Glm(
+        found.point,
+        float(found.at.value) * scale,
+        bool(found.converged),
+        found.iterations,
+        directions[:, finite] / np.sqrt(values[finite]),
+        directions[:, ~finite],
+    )
+
+
+def whitener(gram: Floats) -> Floats:
+    """W such that W @ gram @ W.T is the identity."""
+    size = np.sqrt(np.diag(gram))
+    return np.asarray(np.linalg.inv(np.linalg.cholesky(gram / np.outer(size, size))) / size)
