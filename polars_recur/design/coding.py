@@ -13,6 +13,7 @@ from polars_recur.design.factors import Factor
 from polars_recur.design.formula import Formula, Term
 from polars_recur.design.levels import reference
 from polars_recur.errors import DataError, listing
+from polars_recur.frames.values import NOT_IN_NUMPY
 from polars_recur.solvers.arrays import Floats, Numbers
 
 MOST_COLUMNS = 1000
@@ -149,7 +150,7 @@ def _evaluate(factor: Factor, level: Any, frame: pl.DataFrame) -> Numbers:
         column = frame[factor.name]
     else:
         column = frame.select(factor.arithmetic).to_series()
-    if column.dtype in (pl.Decimal, pl.Int128, pl.UInt128):
+    if column.dtype in NOT_IN_NUMPY:
         column = column.cast(pl.Float64)
     values = column.to_numpy()
     if values.dtype.kind == "f" and not np.isfinite(values).all():

@@ -2,8 +2,10 @@
 
 import ast
 import keyword
+import math
 import operator
 import re
+import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -36,6 +38,7 @@ _FUNCTIONS: dict[str, Callable[[pl.Expr], pl.Expr]] = {
     "exp": pl.Expr.exp,
 }
 _QUOTED = re.compile(r""""[^"]*"|'[^']*'|`[^`]*`""")
+_STAND_IN = re.compile(r"__quoted((?:[0-9a-f]{2})*)__")
 
 
 @dataclass(frozen=True)
@@ -51,7 +54,7 @@ class Factor:
     @property
     def text(self) -> str:
         """As a formula would write it."""
-        plain = self.name.isidentifier() and not keyword.iskeyword(self.name)
+        plain = _is_plain(self.name) and "." not in self.name
         is_call = self.forced_categorical or self.arithmetic is not None
         return self.name if plain or is_call else f"`{self.name}`"
 
@@ -60,80 +63,104 @@ def column_factor(name: str) -> Factor:
     return Factor(name, (name,))
 
 
+def hide_quoted(text: str) -> str:
+    """Replace each awkward name in backticks by an identifier that spells it in hexadecimal."""
+    return _QUOTED.sub(lambda m: m[0] if _is_plain(m[0][1:-1]) else _stand_in(m), text)
+
+
+def show_quoted(text: str, quote: str = "`") -> str:
+    return _STAND_IN.sub(lambda m: f"{quote}{bytes.fromhex(m[1]).decode()}{quote}", text)
+
+
+def _is_plain(name: str) -> bool:
+    """Whether Python would read a name, dots and all, as it is written."""
+    words = all(word.isidentifier() and not keyword.iskeyword(word) for word in name.split("."))
+    return words and unicodedata.is_normalized("NFKC", name)
+
+
+def _stand_in(match: re.Match[str]) -> str:
+    return f"__quoted{match[0][1:-1].encode().hex()}__" if match[0][0] == "`" else match[0]
+
+
 def read_call(text: str) -> tuple[str | None, list[Factor]]:
     """The factors in a call, and "dynamic" or "const" if the call is one of those markers."""
-    reader = _Reader(text)
-    match reader.tree:
+    tree = ast.parse(_QUOTED.sub(_stand_in, text), mode="eval").body
+    match tree:
         case ast.Call(ast.Name("dynamic" | "const" as marker), [_, *_] as arguments, []):
-            return marker, [reader.factor(argument) for argument in arguments]
-    return None, [reader.factor(reader.tree)]
+            for argument in arguments:
+                if isinstance(argument, ast.BinOp):
+                    raise RecurError(
+                        f"`{_text(tree)}` is ambiguous; separate terms with commas, as in "
+                        f"{marker}(a, b), and put arithmetic inside I(...)"
+                    )
+            return marker, [_factor(argument) for argument in arguments]
+    return None, [_factor(tree)]
 
 
-class _Reader:
-    def __init__(self, text: str) -> None:
-        self.quoted: dict[str, str] = {}  # a stand-in identifier for each name in backticks
-        self.tree = ast.parse(_QUOTED.sub(self._stand_in, text), mode="eval").body
+def _text(node: ast.expr) -> str:
+    return show_quoted(ast.unparse(node))
 
-    def _stand_in(self, match: re.Match[str]) -> str:
-        if not match[0].startswith("`"):
-            return match[0]
-        identifier = f"__quoted{len(self.quoted)}__"
-        self.quoted[identifier] = match[0][1:-1]
-        return identifier
 
-    def text(self, node: ast.expr) -> str:
-        return re.sub(r"__quoted\d+__", lambda m: f"`{self.quoted[m[0]]}`", ast.unparse(node))
+def _column(node: ast.expr) -> str | None:
+    match node:
+        case ast.Name(name):
+            return show_quoted(name, quote="")
+        case ast.Attribute(stem, rest) if _column(stem):  # a name with a dot, as in R
+            return f"{_column(stem)}.{rest}"
+    return None
 
-    def column(self, node: ast.expr) -> str | None:
-        match node:
-            case ast.Name(name):
-                return self.quoted.get(name, name)
-            case ast.Attribute(stem, rest) if self.column(stem):  # a name with a dot, as in R
-                return f"{self.column(stem)}.{rest}"
-        return None
 
-    def factor(self, node: ast.expr) -> Factor:
-        if name := self.column(node):
-            return column_factor(name)
-        match node:
-            case ast.Call(ast.Name("C"), [inner], [] | [ast.keyword("ref")] as options) if (
-                name := self.column(inner)
-            ):
-                reference = self.literal(options[0].value) if options else None
-                return Factor(self.text(node), (name,), None, True, reference)
-        expression = self.arithmetic(node)
-        columns = tuple(dict.fromkeys(expression.meta.root_names()))
-        if not columns:
-            raise RecurError(f"`{self.text(node)}` uses no column; remove it from the formula")
-        name = self.text(node) if isinstance(node, ast.Call) else f"I({self.text(node)})"
-        return Factor(name, columns, expression)
+def _factor(node: ast.expr) -> Factor:
+    if name := _column(node):
+        return column_factor(name)
+    match node:
+        case ast.Call(ast.Name("C"), [inner], [] | [ast.keyword("ref")] as options) if (
+            name := _column(inner)
+        ):
+            reference = _literal(options[0].value) if options else None
+            return Factor(_text(node), (name,), None, True, reference)
+    expression = _arithmetic(node)
+    columns = tuple(dict.fromkeys(expression.meta.root_names()))
+    if not columns:
+        raise RecurError(f"`{_text(node)}` uses no column; remove it from the formula")
+    name = _text(node) if isinstance(node, ast.Call) else f"I({_text(node)})"
+    return Factor(name, columns, expression)
 
-    def literal(self, node: ast.expr) -> object:
-        try:
+
+def _literal(node: ast.expr) -> object:
+    match node:
+        case ast.Constant() | ast.UnaryOp(ast.USub(), ast.Constant(int() | float())):
             return ast.literal_eval(node)
-        except ValueError:
-            raise RecurError(f'`ref` is a level, as in ref="{self.text(node)}"') from None
+    raise RecurError(f'`ref` is a level, as in ref="{_text(node)}"')
 
-    def arithmetic(self, node: ast.expr) -> pl.Expr:
-        if name := self.column(node):
-            return pl.col(name).cast(pl.Float64)
-        match node:
-            case ast.Constant(int() | float() as number):
-                return pl.lit(float(number))
-            case ast.Call(ast.Name(function), [inner], []) if function in _FUNCTIONS:
-                return _FUNCTIONS[function](self.arithmetic(inner))
-            case ast.UnaryOp(sign, inner) if type(sign) in _OPERATORS:
-                return self._apply(sign, inner)
-            case ast.BinOp(left, sign, right) if type(sign) in _OPERATORS:
-                return self._apply(sign, left, right)
-            case ast.Compare(left, [comparison], [right]) if type(comparison) in _OPERATORS:
-                return self._apply(comparison, left, right).cast(pl.Float64)
-        raise RecurError(
-            f"a formula cannot hold `{self.text(node)}`. It takes columns, C(x), "
-            'C(x, ref="level"), I(arithmetic, with ** for powers), log, sqrt, exp, dynamic(...) '
-            "and const(...); compute anything else with `with_columns`"
-        )
 
-    def _apply(self, sign: ast.AST, *operands: ast.expr) -> pl.Expr:
-        result: pl.Expr = _OPERATORS[type(sign)](*map(self.arithmetic, operands))
-        return result
+def _arithmetic(node: ast.expr) -> pl.Expr:
+    if name := _column(node):
+        return pl.col(name).cast(pl.Float64)
+    match node:
+        case ast.Constant(int() | float() as number):
+            return pl.lit(float(number))
+        case ast.Call(ast.Name(function), [inner], []) if function in _FUNCTIONS:
+            return _FUNCTIONS[function](_arithmetic(inner))
+        case ast.UnaryOp(sign, inner) if type(sign) in _OPERATORS:
+            return _apply(sign, inner)
+        case ast.BinOp(left, sign, right) if type(sign) in _OPERATORS:
+            return _apply(sign, left, right)
+        case ast.Compare(left, [comparison], [right]) if type(comparison) in _OPERATORS:
+            return _compare(comparison, _arithmetic(left), _arithmetic(right))
+    raise RecurError(
+        f"a formula cannot hold `{_text(node)}`. It takes columns, C(x), "
+        'C(x, ref="level"), I(arithmetic, with ** for powers), log, sqrt, exp, dynamic(...) '
+        "and const(...); compute anything else with `with_columns`"
+    )
+
+
+def _compare(sign: ast.cmpop, left: pl.Expr, right: pl.Expr) -> pl.Expr:
+    """0 or 1. An undefined side, which polars would rank above all numbers, stays undefined."""
+    holds = _OPERATORS[type(sign)](left, right).cast(pl.Float64)
+    return pl.when(left.is_nan() | right.is_nan()).then(math.nan).otherwise(holds)
+
+
+def _apply(sign: ast.AST, *operands: ast.expr) -> pl.Expr:
+    result: pl.Expr = _OPERATORS[type(sign)](*map(_arithmetic, operands))
+    return result

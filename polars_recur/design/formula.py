@@ -6,7 +6,7 @@ from functools import lru_cache
 from itertools import groupby
 from typing import Any
 
-from polars_recur.design.factors import Factor, column_factor, read_call
+from polars_recur.design.factors import Factor, column_factor, hide_quoted, read_call, show_quoted
 from polars_recur.errors import RecurError
 
 
@@ -94,9 +94,9 @@ def _sides(text: str) -> tuple[Any, Any]:
     import formulaic
 
     try:
-        parsed = formulaic.Formula(text)
+        parsed = formulaic.Formula(hide_quoted(text))
     except (formulaic.errors.FormulaicError, SyntaxError) as error:
-        reason = re.split(r"\n| This can be", str(error))[0]
+        reason = re.split(r"\n| This can be", show_quoted(str(error)))[0].rstrip(".")
         raise RecurError(
             f"cannot read the formula {text!r}: {reason}. Put an unusual column name in backticks"
         ) from None
@@ -118,18 +118,19 @@ def _read_term(parsed: Any, index: int) -> list[Term]:
     factors: list[Factor] = []
     for factor in parsed.factors:
         if factor.eval_method.value == "lookup":
-            factors.append(column_factor(factor.expr))
+            factors.append(column_factor(show_quoted(factor.expr, quote="")))
         elif factor.eval_method.value == "python":
             marker, inner = read_call(factor.expr)
             if marker and len(parsed.factors) > 1:
                 raise RecurError(
-                    f"`{factor.expr}` cannot be part of an interaction; put the product inside, "
-                    f"as in {marker}(I(a * b))"
+                    f"`{show_quoted(factor.expr)}` cannot be part of an interaction; put the "
+                    f"product inside, as in {marker}(I(a * b))"
                 )
             if marker:
                 group = index if marker == "dynamic" else None
                 return [Term((each,), group, const=marker == "const") for each in inner]
             factors += inner
         elif factor.expr != "1":
-            raise RecurError(f"write the constant in `{parsed}` inside I(...), as in I(2 * x)")
+            term = show_quoted(str(parsed))
+            raise RecurError(f"write the constant in `{term}` inside I(...), as in I(2 * x)")
     return [Term(tuple(factors))]

@@ -6,6 +6,7 @@ from polars_recur.errors import DataError, listing
 
 BINARY_WORDS = {"yes": 1, "no": 0, "true": 1, "false": 0}
 BINARY_RULE = "0/1, Boolean, or yes/no or true/false text"
+NOT_IN_NUMPY = (pl.Decimal, pl.Int128, pl.UInt128)
 
 
 def is_text(dtype: pl.DataType) -> bool:
@@ -41,7 +42,7 @@ def _parse(column: pl.Series, rule: str, *, allow_any_number: bool) -> pl.Series
     elif not values.dtype.is_numeric():
         raise DataError(f"`{column.name}` must hold {rule}, but its type is {column.dtype}")
     elif allow_any_number:
-        values = values.cast(pl.Float64) if values.dtype.is_decimal() else values
+        values = values.cast(pl.Float64) if values.dtype in NOT_IN_NUMPY else values
         wrong = values.filter(values.is_infinite()) if values.dtype.is_float() else values.clear()
     else:
         wrong = values.filter((values != 0) & (values != 1))
