@@ -94,11 +94,12 @@ def cohort(
 
 
 def _true_effects(changes: Mapping[str, float]) -> dict[str, float]:
-    for name in changes:
+    for name, effect in changes.items():
         if name not in COHORT_EFFECTS:
             raise RecurError(
                 f"the cohort has no effect `{name}`; {suggestion(name, COHORT_EFFECTS)}"
             )
+        check_number(name, effect, least=-1, most=1)
     return {**COHORT_EFFECTS, **changes}
 
 
