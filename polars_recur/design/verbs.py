@@ -104,6 +104,8 @@ def episodes(
 def with_columns(recipe: Recipe, *exprs: Any, **named_exprs: Any) -> Recipe:
     """Add or replace columns, as in polars. Each expression must look at one row at a time.
 
+    Unlike polars, it reads NaN as null, unless the expression uses `is_nan` or `fill_nan`.
+
     >>> diary = pl.DataFrame({"id": [1, 1], "time": [1, 2], "age": [11, 12]})
     >>> pr.Panel(diary).with_columns(infant=pl.col("age") < 12).collect()["infant"].to_list()
     [True, False]
@@ -114,6 +116,8 @@ def with_columns(recipe: Recipe, *exprs: Any, **named_exprs: Any) -> Recipe:
 
 def filter(recipe: Recipe, *predicates: Any, **constraints: Any) -> Recipe:
     """Keep some rows, as in polars. Earlier steps still see all rows; later ones do not.
+
+    NaN is read as in `with_columns`.
 
     >>> diary = pl.DataFrame({"id": [1, 1], "time": [1, 2], "ill": [1, 0]})
     >>> pr.Panel(diary).lag("ill").filter(pl.col("time") > 1).collect().rows()
@@ -126,9 +130,16 @@ def filter(recipe: Recipe, *predicates: Any, **constraints: Any) -> Recipe:
 
 
 def _expressions(arguments: tuple[Any, ...]) -> list[pl.Expr]:
-    listed = len(arguments) == 1 and not isinstance(arguments[0], str | pl.Series)
-    items = arguments[0] if listed and isinstance(arguments[0], Iterable) else arguments
-    return [_expression(item) for item in items]
+    if len(arguments) == 1 and isinstance(arguments[0], Iterable):
+        if isinstance(arguments[0], str | pl.Series):
+            return [_expression(arguments[0])]
+        arguments = tuple(arguments[0])
+        if not all(isinstance(item, pl.Expr | str) for item in arguments):
+            raise RecurError(
+                "a panel takes expressions, not a value for each row; add the values to the table "
+                "as a column before making the panel"
+            )
+    return [_expression(item) for item in arguments]
 
 
 def _expression(value: Any) -> pl.Expr:

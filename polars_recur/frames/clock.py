@@ -85,17 +85,14 @@ class Clock:
 
     def steps(self, times: pl.Series) -> pl.Series:
         """The step of each time, as Int64. Nulls stay null; a time off the grid is an error."""
-        elapsed = self._ticks(times) - self._ticks(self.origin)
+        ticks, start = self._ticks(times), self._ticks(self.origin)
+        self._refuse_vast(times, ticks, start.item())
+        elapsed = ticks - start
         steps = elapsed if self._ticks_a_step == 1 else elapsed // self._ticks_a_step
         if self.stride.of == "month":
             self._refuse_off_grid(times, self._wall(self.times(steps)) != self._wall(times))
         elif self._ticks_a_step != 1:
             self._refuse_off_grid(times, elapsed % self._ticks_a_step != 0)
-        if any(abs(end) > MOST_STEPS for end in (steps.min(), steps.max()) if isinstance(end, int)):
-            raise DataError(
-                f"`{self.name}` runs from {self.origin.item()} to {times.max()!s}, over "
-                f"{MOST_STEPS:,} steps of {self.stride}; correct it or pass a longer `every=`"
-            )
         return steps
 
     def times(self, steps: pl.Series) -> pl.Series:
@@ -137,6 +134,16 @@ class Clock:
                 "count in a finer unit"
             )
         return ticks
+
+    def _refuse_vast(self, times: pl.Series, ticks: pl.Series, start: int | None) -> None:
+        # In Python's integers, because a difference in Int64 would wrap round.
+        ends = [end for end in (ticks.min(), ticks.max()) if isinstance(end, int)]
+        most = min(MOST_STEPS * self._ticks_a_step, 2**63 - 1)
+        if start is not None and any(abs(end - start) > most for end in ends):
+            raise DataError(
+                f"`{self.name}` runs from {self.origin.item()} to {times.max()!s}, too many "
+                f"steps of {self.stride} to count; correct it or pass a longer `every=`"
+            )
 
     def _refuse_off_grid(self, times: pl.Series, off: pl.Series) -> None:
         if off.any():

@@ -16,6 +16,7 @@ from polars_recur.frames.options import Unobserved
 from polars_recur.frames.values import BINARY_RULE, BINARY_WORDS
 
 _TEXT = cs.string() | cs.categorical() | cs.enum()
+_TIME_TYPES = {"unit": cs.numeric() | cs.date() | cs.datetime(), "second": cs.datetime()}
 _STEP, _VALUE = pl.field("step"), pl.field("value")
 _GONE = 1100  # after this many half-lives a float is 0
 
@@ -36,8 +37,12 @@ def numeric(column: pl.Expr) -> pl.Expr:
     text = pl.when(_is(column, _TEXT)).then(column).cast(pl.String).str.strip_chars()
     word = text.str.to_lowercase().replace_strict(BINARY_WORDS, default=math.inf)
     number = column.to_physical().cast(pl.Float64, strict=False).fill_nan(None)
-    value = pl.when(text.is_not_null()).then(word).otherwise(number)
-    return checked(value, value.is_infinite(), f"not a finite number, nor {BINARY_RULE}", column)
+    # A Decimal is stored as a scaled integer, so it is read from its digits.
+    digits = pl.when(_is(column, cs.decimal())).then(column).cast(pl.String).cast(pl.Float64)
+    is_time = _is(column, cs.temporal()) & column.is_not_null()
+    value = pl.when(text.is_not_null()).then(word).otherwise(digits.fill_null(number))
+    broken = value.is_infinite() | is_time
+    return checked(value, broken, f"not a finite number, nor {BINARY_RULE}", column)
 
 
 def binary(column: pl.Expr) -> pl.Expr:
@@ -61,7 +66,7 @@ def _steps(time: pl.Expr, every: Every) -> pl.Expr:
     miss = (elapsed - step * size).abs()
     on_grid = (miss == 0) | (summer_time & (miss == day // 24))
     whole = ticks.cast(pl.Float64) == time.to_physical().cast(pl.Float64, strict=False)
-    suits = _is(time, cs.date() | cs.datetime()) | (_is(time, cs.numeric()) & (stride.of == "unit"))
+    suits = _is(time, _TIME_TYPES.get(stride.of, cs.date() | cs.datetime()))
     valid = (on_grid & whole & suits).fill_null(False)
     return checked(step, ~valid, "a time is null or off the grid of `every`", time)
 
