@@ -13,8 +13,11 @@ from polars_recur.errors import RecurWarning
 PROGRAM = "polars-recur"
 
 # In backticks, a name may also be a column's; these are seldom that.
-_NAMED = "header_row|separator|encoding|decimal|date_order|missing|sheet|every|block_rows"
-_ASSIGNED = f"{_NAMED}|text|duplicates|singular|max_iterations|corr|family|cases|ridge|eta"
+_NAMED = (
+    "header_row|separator|encoding|decimal|date_order|missing|sheet|every|block_rows"
+    "|max_iterations|memory_gb"
+)
+_ASSIGNED = f"{_NAMED}|text|duplicates|singular|corr|family|cases|ridge|eta"
 _VALUE = r'\["(?P<listed>[^"]*)"\]|"(?P<quoted>[^"]*)"|(?P<number>\d+(\.\d+)?)'
 _SWITCHES = {"labels=False": "--no-labels", "firth=True": "--firth"}
 

@@ -8,34 +8,40 @@ from typing import Any
 import polars as pl
 
 from polars_recur.cli.messages import flag
-from polars_recur.cli.parsers import Parser, given
+from polars_recur.cli.parsers import Parser, given, literal
 from polars_recur.errors import RecurError, suggestion
 from polars_recur.models.fit import Fit
 from polars_recur.panel import Panel
 
 _MODELS = ("additive", "logistic", "gee", "transition", "interval_logistic")
 _COLUMN = {"metavar": "COLUMN"}
+_SWITCH = {"action": "store_const", "const": True}
 # The library checks each value, and its signatures say which models take which option.
 _MODEL_OPTIONS: dict[str, tuple[str, dict[str, Any]]] = {
     "at_risk": ("a binary column of the rows to use", _COLUMN),
     "weights": ("a column of weights, such as ipw", _COLUMN),
     "singular": ("skip a day with an aliased term, or drop only that term", {"metavar": "RULE"}),
-    "firth": ("Firth's penalty, for finite estimates", {"action": "store_const", "const": True}),
+    "firth": ("Firth's penalty, for finite estimates", _SWITCH),
     "family": ("the outcome's distribution, such as binomial or poisson", {"metavar": "NAME"}),
     "corr": ("the working correlation, such as exchangeable", {"metavar": "NAME"}),
     "cases": ("use the available visits, or only complete subjects", {"metavar": "RULE"}),
+    "offset": ("a column added to the linear predictor", _COLUMN),
+    "end": ("the last planned time, or a column of it", {"type": literal, "metavar": "TIME"}),
     "missing_formula": ("the terms of the missingness models", {"metavar": "FORMULA"}),
     "order": ("how many earlier outcomes are terms", {"type": int, "metavar": "N"}),
     "status": ("a column of observed, missed and dropout", _COLUMN),
     "eta": ("fix the outcome's effect on missingness", {"type": float, "metavar": "X"}),
     "ordinal": ("a covariate to impute as ordinal; may repeat", {"action": "append", **_COLUMN}),
     "ridge": ("the ridge penalty", {"type": float, "metavar": "X"}),
+    "baseline": ("an intercept for each visit", _SWITCH),
+    "memory_gb": ("the most memory to take", {"type": float, "metavar": "X"}),
     "max_iterations": ("when to give up", {"type": int, "metavar": "N"}),
 }
 _IN_PYTHON = {"missing_formula": "missing"}  # --missing belongs to the reader.
 _TABLES = (
     *("tidy", "cumulative", "increments", "coefficients", "skipped", "test_effects"),
-    *("residuals", "diagnostics", "test_fit", "influence", "event_probabilities"),
+    *("residuals", "diagnostics", "test_fit", "odds_ratios", "rate_ratios", "influence"),
+    "event_probabilities",
 )
 _TABLE_OPTIONS = ("se", "level")
 
@@ -69,8 +75,8 @@ def model_arguments(options: argparse.Namespace) -> dict[str, Any]:
 
 def mentions(options: argparse.Namespace) -> list[str]:
     """The columns and formulas among the model's options."""
-    single = given(options, ["at_risk", "weights", "status", "missing_formula"])
-    return [*single.values(), *(options.ordinal or [])]
+    single = given(options, ["at_risk", "weights", "offset", "end", "status", "missing_formula"])
+    return [*map(str, single.values()), *(options.ordinal or [])]
 
 
 def table_choices(options: argparse.Namespace) -> dict[str, Any]:

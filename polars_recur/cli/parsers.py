@@ -4,12 +4,16 @@ from __future__ import annotations
 
 import argparse
 from collections.abc import Callable, Iterable
+from contextlib import suppress
+from datetime import date, datetime
 from typing import Any, NoReturn, TypeAlias
 
 from polars_recur.cli.exits import Exit
 from polars_recur.cli.messages import say
 
 Subcommands: TypeAlias = "argparse._SubParsersAction[Parser]"
+
+_CONSTANTS = {"true": True, "false": False, "none": None, "null": None}
 
 
 class Parser(argparse.ArgumentParser):
@@ -40,3 +44,11 @@ def subcommand(
 def given(options: argparse.Namespace, names: Iterable[str]) -> dict[str, Any]:
     """Those of these options that the user set, so that the library's defaults hold for others."""
     return {name: value for name in names if (value := getattr(options, name, None)) is not None}
+
+
+def literal(word: str) -> Any:
+    """A number, an ISO date or time, true, false or none; any other word stays text."""
+    for read in (int, float, date.fromisoformat, datetime.fromisoformat):
+        with suppress(ValueError):
+            return read(word)
+    return _CONSTANTS.get(word.lower(), word)

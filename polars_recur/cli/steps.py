@@ -4,13 +4,11 @@ import argparse
 import inspect
 import re
 import shlex
-from contextlib import suppress
 from dataclasses import dataclass
-from datetime import date, datetime
 from functools import partial
 from typing import Any
 
-from polars_recur.cli.parsers import Parser
+from polars_recur.cli.parsers import Parser, literal
 from polars_recur.errors import RecurError, suggestion
 from polars_recur.panel import Panel
 
@@ -27,8 +25,8 @@ _ABOUT = """\
 Steps run in the order given, so one can use the columns of another. Each takes
 a column, then the options of the Python verb of that name as NAME=VALUE. A step
 takes every word up to the next option, so put the steps after the file."""
-_TEXT_PARAMETERS = {"col", "name", "at_risk", "formula"}  # A column may be called 2021 or true.
-_CONSTANTS = {"true": True, "false": False, "none": None, "null": None}
+# Never read as numbers or constants: a column may be called 2021 or true.
+_TEXT_PARAMETERS = {"col", "name", "at_risk", "formula", "missed", "entry"}
 
 
 @dataclass(frozen=True)
@@ -103,12 +101,5 @@ def _arguments(step: _Step) -> dict[str, Any]:
 
 def _value(name: str, word: str) -> Any:
     if name == "lags":
-        return [_literal(each) for each in word.strip("[]").replace(",", " ").split()]
-    return word if name in _TEXT_PARAMETERS else _literal(word)
-
-
-def _literal(word: str) -> Any:
-    for read in (int, float, date.fromisoformat, datetime.fromisoformat):
-        with suppress(ValueError):
-            return read(word)
-    return _CONSTANTS.get(word.lower(), word)
+        return [literal(each) for each in word.strip("[]").replace(",", " ").split()]
+    return word if name in _TEXT_PARAMETERS else literal(word)

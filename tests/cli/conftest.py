@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import polars as pl
 import pytest
+from polars.testing import assert_frame_equal
 
 import polars_recur as pr
 from polars_recur.cli import main
@@ -19,6 +20,9 @@ class Result:
     def table(self):
         assert self.code == 0, self.err
         return pl.read_csv(io.StringIO(self.out), infer_schema_length=None)
+
+    def assert_gives(self, expected):
+        assert_frame_equal(self.table, expected, check_dtypes=False, rel_tol=1e-9, abs_tol=1e-12)
 
 
 @pytest.fixture

@@ -14,10 +14,6 @@ from polars_recur.design import spill
 FIT = "fit diary.csv 'ill ~ poor'"
 
 
-def assert_same(result, expected):
-    assert_frame_equal(result.table, expected, check_dtypes=False, rel_tol=1e-9, abs_tol=1e-12)
-
-
 def test_exact_numbers(run):
     """Among the poor 1 of 2, then 2 of 2 are ill; among the others 0 of 2, then 1 of 2."""
     Path("a.csv").write_text(
@@ -65,8 +61,8 @@ def test_json_has_nulls_dates_and_warnings(run, cohort):
 def test_other_tables(run, diary):
     fit = diary.additive("ill ~ poor")
     line = f"{FIT} --format csv --table"
-    assert_same(
-        run(f"{line} cumulative --se model --level 0.9"), fit.cumulative("model", level=0.9)
+    run(f"{line} cumulative --se model --level 0.9").assert_gives(
+        fit.cumulative("model", level=0.9)
     )
     assert run(f"{line} skipped").table.columns == fit.skipped.columns
 
@@ -86,13 +82,13 @@ def test_steps_run_in_order(run, diary):
         .count("ill_lag4", recent=2, decay=float("inf"), name="n")
     )
     fit = panel.additive(formula, at_risk="ill_at_risk", weights="age", singular="drop")
-    assert_same(result, fit.tidy())
+    result.assert_gives(fit.tidy())
 
 
 @pytest.mark.parametrize("words", ["1 2", "1,2", "lags=1,2", "'lags=[1, 2]'"])
 def test_ways_to_list_lags(run, diary, words):
     result = run(f"fit diary.csv 'ill ~ ill_lag1 + ill_lag2' --lag ill {words} --format csv")
-    assert_same(result, diary.lag("ill", [1, 2]).additive("ill ~ ill_lag1 + ill_lag2").tidy())
+    result.assert_gives(diary.lag("ill", [1, 2]).additive("ill ~ ill_lag1 + ill_lag2").tidy())
 
 
 @pytest.mark.parametrize(
@@ -103,6 +99,7 @@ def test_ways_to_list_lags(run, diary, words):
         ("--rate ill decay=fast", 2, "`decay` must be a number"),
         ("--rate ill recent=1 recent=2", 2, "given twice"),
         ("--rate ill poor", 2, "one column and then NAME=VALUE"),
+        ("--ipw ill", 2, "formula of the dropout model is missing"),
         ("--lag ill poor", 2, "whole number"),
     ],
 )
@@ -123,7 +120,7 @@ def test_keys_and_reading_options(run, diary, cohort):
         "--separator : --header-row 2 --encoding utf-16 --missing -99 --date-order dmy "
         "--text child --format csv"
     )
-    assert_same(result, diary.lag("ill").additive("ill ~ ill_lag1").tidy())
+    result.assert_gives(diary.lag("ill").additive("ill ~ ill_lag1").tidy())
 
 
 def test_an_ambiguous_file_names_the_option(run):
@@ -142,7 +139,7 @@ def test_a_large_parquet_file_is_scanned_and_worked_on_from_disk(run, diary, coh
     monkeypatch.setattr(source, "scan", lambda *a: plans.append(scan(*a)) or plans[0])
     monkeypatch.setattr(spill.DiskStore, "regroup", lambda *a: spills.append(1) or regroup(*a))
     result = run("fit diary.parquet 'ill ~ poor' --block-rows 300 --format csv")
-    assert_same(result, diary.additive("ill ~ poor").tidy())
+    result.assert_gives(diary.additive("ill ~ poor").tidy())
     assert "Parquet SCAN" in plans[0].explain()
     assert spills
 

@@ -1,0 +1,44 @@
+"""Each model's options reach the fit."""
+
+import inspect
+import json
+from datetime import date
+
+import polars as pl
+import pytest
+
+import polars_recur as pr
+
+FIT = "fit diary.csv 'ill ~ poor' --format csv --model"
+
+
+@pytest.mark.parametrize("model", ["additive", "gee"])
+def test_every_keyword_has_an_option(run, model):
+    keywords = list(inspect.signature(getattr(pr.Panel, model)).parameters)[2:]
+    usage = run("fit --help").out
+    assert [name for name in keywords if f"--{name.replace('_', '-')}" not in usage] == []
+
+
+def test_weighted_gee(run, diary):
+    result = run(
+        f"{FIT} gee --corr exchangeable --weights ipw --table odds_ratios --level 0.9 "
+        "--ipw ill '~ C(male, ref=1) + ill' stabilize=true truncate=0.99"
+    )
+    weighted = diary.ipw("ill", "~ C(male, ref=1) + ill", stabilize=True, truncate=0.99)
+    fit = weighted.gee("ill ~ poor", corr="exchangeable", weights="ipw")
+    result.assert_gives(fit.odds_ratios(level=0.9))
+
+
+def test_a_date_as_the_end(run, cohort):
+    dated = cohort.with_columns(time=pl.lit(date(2021, 3, 1)) + pl.duration(days="time"))
+    dated.write_csv("diary.csv")
+    result = run(f"{FIT} gee --grid ill end=2021-03-13 --cases complete --end 2021-03-10")
+    fit = pr.Panel(dated).gee("ill ~ poor", cases="complete", end=date(2021, 3, 10))
+    result.assert_gives(fit.tidy())
+
+
+def test_a_fit_that_did_not_converge_is_shown_but_fails(run, diary):
+    result = run(f"{FIT} gee --corr exchangeable --max-iterations 1 --format json")
+    document = json.loads(result.out)
+    assert (result.code, document["converged"], len(document["rows"])) == (4, False, 2)
+    assert "error: the fit did not converge" in result.err
