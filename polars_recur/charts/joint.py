@@ -90,7 +90,9 @@ def _text(column: pl.Series) -> pl.Series:
 
 
 def _is_scaled(times: pl.Series) -> bool:
-    return times.dtype.is_numeric() or times.dtype in (pl.Date, pl.Datetime)
+    """A few dates read best as labels, since a date axis puts its ticks between them."""
+    many_dates = times.dtype in (pl.Date, pl.Datetime) and times.n_unique() > _MOST_TICKS
+    return times.dtype.is_numeric() or many_dates
 
 
 def _occasions(table: pl.DataFrame, title: str) -> alt.X:

@@ -4,6 +4,7 @@ from typing import get_args
 
 from polars_recur.errors import check_choice, check_whole
 from polars_recur.frames.inputs import Table
+from polars_recur.models.joint.estimable import check_estimable
 from polars_recur.models.joint.events import Absent, Columns, summarise
 from polars_recur.models.joint.result import Counts, JointFit
 from polars_recur.solvers.joint.fit import Errors
@@ -44,4 +45,5 @@ def joint(
     check_choice("se", se, get_args(Errors))
     check_whole("max_iterations", max_iterations, least=1)
     events = summarise(frame, Columns(severity, id, time, group), absent)
+    check_estimable(events)
     return JointFit(events, counts, se, max_iterations)

@@ -19,7 +19,7 @@ _FEW_SUBJECTS = 10
 def cautions(events: Events, solution: Solution, *, overdispersed: bool, se: Errors) -> list[str]:
     return [
         *_of_search(solution),
-        *_of_line(solution),
+        *_of_link(solution),
         *_of_counts(solution, overdispersed, se),
         *_of_cells(events, solution, se),
         *_of_empty_occasions(events, solution),
@@ -53,7 +53,7 @@ def _of_search(solution: Solution) -> Iterator[str]:
         )
 
 
-def _of_line(solution: Solution) -> Iterator[str]:
+def _of_link(solution: Solution) -> Iterator[str]:
     checks = solution.checks
     if checks.upright_p > _UNBOUNDED:
         yield (
@@ -66,6 +66,12 @@ def _of_line(solution: Solution) -> Iterator[str]:
             "the log rates do not lie on one line against mean severity, as the model assumes "
             f"(p < {_RARE}), so `mu` and the rates are biased towards one; see `plot.link()`, and "
             "use `within_cluster_resampling()` or fit the groups apart"
+        )
+    if checks.size_p < _RARE:
+        yield (
+            "within a group and occasion, severity depends on a subject's number of events "
+            f"(p < {_RARE}), which the model does not allow, so `mu` leans towards subjects with "
+            "many events; for the typical subject use `within_cluster_resampling()`"
         )
 
 
@@ -96,7 +102,7 @@ def _of_cells(events: Events, solution: Solution, se: Errors) -> Iterator[str]:
             "occasions"
         )
     with_events = int(clusters.count.any(1).sum())
-    thin = solution.has_events & (observed < _FEW_SUBJECTS)
+    thin = solution.has_events & (clusters.by_cell(clusters.count > 0) < _FEW_SUBJECTS)
     if with_events < _FEW_SUBJECTS:
         yield (
             f"only {with_events} subjects have events, and with fewer than {_FEW_SUBJECTS} the "
@@ -104,8 +110,9 @@ def _of_cells(events: Events, solution: Solution, se: Errors) -> Iterator[str]:
         )
     elif se == "sandwich" and thin.any():
         yield (
-            f"fewer than {_FEW_SUBJECTS} subjects are observed at {_named(events, thin)}, so "
-            'sandwich errors there are too small; merge groups or occasions, or pass se="observed"'
+            f"fewer than {_FEW_SUBJECTS} subjects have events at {_named(events, thin)}, so "
+            "sandwich errors there tend to be too small; merge groups or occasions, or compare "
+            'with se="observed"'
         )
 
 
@@ -140,5 +147,7 @@ def _matters(excess: Excess) -> bool:
 
 def _named(events: Events, cells: Bools) -> str:
     columns, labels = events.columns, events.labels()
-    keys = ",".join(f"`{name}`" for name in (columns.group, columns.time) if name is not None)
+    keys = (
+        f"`{columns.time}`" if columns.group is None else f"(`{columns.group}`, `{columns.time}`)"
+    )
     return f"{keys} {listing(labels[i] for i in np.flatnonzero(cells))}"

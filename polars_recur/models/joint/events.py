@@ -6,9 +6,11 @@ from typing import Literal, TypeAlias
 import numpy as np
 import polars as pl
 
+from polars_recur.design.factors import Factor
+from polars_recur.design.levels import MOST_LEVELS, settle
 from polars_recur.errors import DataError, FitError, RecurError, check_columns, listing, plural
 from polars_recur.frames.inputs import Table, as_polars
-from polars_recur.frames.reshape.checks import refuse, refuse_nulls
+from polars_recur.frames.reshape.checks import is_absent, refuse, refuse_nulls
 from polars_recur.solvers.arrays import Ints
 from polars_recur.solvers.joint.sample import Clusters
 
@@ -65,6 +67,10 @@ def summarise(frame: Table, columns: Columns, absent: Absent | None) -> Events:
     times, occasion = _positions(table[columns.time])
     ids, subject = _positions(table[columns.id])
     _check_size(groups, times, columns)
+    for levels in (groups, times):
+        if levels.dtype == pl.String and 1 < len(levels) <= MOST_LEVELS:
+            # For its warnings of blank levels, and of levels that differ only by case or spaces.
+            settle(Factor(levels.name, (levels.name,), forced_categorical=True), levels)
 
     membership = np.zeros(len(ids), dtype=np.int64)
     membership[subject] = group_of
@@ -79,7 +85,7 @@ def summarise(frame: Table, columns: Columns, absent: Absent | None) -> Events:
     squares = np.bincount(subject, numbers["squares"].to_numpy()).astype(np.float64)
 
     n_absent = has_row.size - len(table)
-    if n_absent and absent is None and count.any():
+    if n_absent and absent is None:
         who, when = (int(each) for each in np.unravel_index(has_row.argmin(), shape))
         raise DataError(
             f"every subject needs a row at every occasion; found {plural(n_absent, 'exception')}, "
@@ -90,7 +96,6 @@ def summarise(frame: Table, columns: Columns, absent: Absent | None) -> Events:
     order = np.argsort(membership, kind="stable")
     observed = has_row[order] | (absent == "zero")
     clusters = Clusters(membership[order], observed, count[order], mean[order], squares[order])
-    _check_estimable(clusters, times, columns)
     return Events(columns, groups, times, clusters, int(numbers["rows"].sum()), absent, n_absent)
 
 
@@ -134,10 +139,17 @@ def _aggregate(rows: pl.LazyFrame, columns: Columns) -> pl.DataFrame:
         .agg(statistics.alias(name))
         .collect()
     )
-    if table.is_empty():
-        raise DataError("the table has no rows; it needs one for each event")
-    refuse_nulls(table, keys, "row", "fill them in or remove those rows")
     field = severity.struct.field
+    if not table[name].struct.field("count").sum():
+        evidence = f"`{name}` is null on every row" if len(table) else "the table has no rows"
+        raise FitError(
+            f"there are no events: {evidence}, so nothing can be estimated; give each event a row "
+            "with its severity"
+        )
+    keyless = pl.any_horizontal(is_absent(key, table.schema[key]) for key in keys)
+    if table.select(keyless.any()).item():
+        wrong = rows.select(keys).filter(keyless).collect()
+        refuse_nulls(wrong, keys, "row", "fill them in or remove those rows")
     refuse(
         table.filter(field("infinite")).sort(keys),
         keys,
@@ -178,39 +190,3 @@ def _refuse_two_groups(table: pl.DataFrame, subject: str, group: str) -> None:
         f"first `{subject}` {torn[subject][0]}, whose `{group}` is {listing(torn[group][0])}; "
         "correct it, or make the ids unique if each group numbers its own subjects"
     )
-
-
-def _check_estimable(clusters: Clusters, times: pl.Series, columns: Columns) -> None:
-    filled = clusters.count > 0
-    if not filled.any():
-        raise FitError(
-            f"there are no events: `{columns.severity}` is null on every row, so nothing can be "
-            "estimated; give each event a row with its severity"
-        )
-    if filled.any(0).sum() == 1:
-        raise FitError(
-            f"all events are at one occasion (`{columns.time}` {times[int(filled.any(0).argmax())]}"
-            "), so `rho_star`, the correlation between occasions, cannot be estimated; split "
-            "follow-up into two or more occasions"
-        )
-    if clusters.count.max() == 1:
-        raise FitError(
-            "no subject has two events in one occasion, so `rho`, the correlation within an "
-            "occasion, cannot be estimated; give each event its own row, or use longer occasions"
-        )
-    if filled.sum(1).max() == 1:
-        raise FitError(
-            "each subject has events at one occasion only, so `rho_star`, the correlation between "
-            f"occasions, cannot be estimated; check that `{columns.id}` follows a subject over time"
-        )
-    if not clusters.squares.any():
-        raise FitError(
-            f"`{columns.severity}` never differs between a subject's events at one occasion, so "
-            "`rho` is 1 and the likelihood has no maximum; give each event its own severity, and "
-            "check for repeated rows"
-        )
-    if clusters.by_cell(filled).max() == 1:
-        raise FitError(
-            "no group has two subjects with events at one occasion, so differences between "
-            "subjects cannot be told from the means; merge groups or use longer occasions"
-        )

@@ -1,10 +1,11 @@
-"""Whether the counts vary as the model says, judged about each cell's crude rate."""
+"""Whether the counts vary as the model says, judged about each cell's crude means."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtr
 
+from polars_recur.solvers.inference import two_sided_p
 from polars_recur.solvers.joint.sample import Sample
 
 
@@ -40,3 +41,20 @@ def dependence(sample: Sample) -> Excess:
     if variance <= 0:
         return Excess()
     return Excess(float(1 + crossed / own), float(ndtr(-crossed / np.sqrt(variance))))
+
+
+def size_effect(sample: Sample) -> float:
+    """The p-value of "within a cell, a cluster's mean severity is unrelated to its size"."""
+    filled, severity = np.zeros((2, len(sample.events)))
+    for block in sample.blocks:
+        filled[block.cells] += (block.count > 0).sum(0)
+        severity[block.cells] += block.mean.sum(0)
+    size, severity = sample.events / filled, severity / filled
+    by_subject = np.concatenate(
+        [
+            ((b.count - size[b.cells]) * (b.mean - severity[b.cells])).sum(1, where=b.count > 0)
+            for b in sample.blocks
+        ]
+    )
+    spread = np.linalg.norm(by_subject)
+    return float(two_sided_p(by_subject.sum() / spread)) if spread else 1.0

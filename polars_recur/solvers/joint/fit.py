@@ -7,7 +7,7 @@ import numpy as np
 
 from polars_recur.solvers import inference
 from polars_recur.solvers.arrays import Bools, Floats
-from polars_recur.solvers.joint.checks import Excess, dependence, overdispersion
+from polars_recur.solvers.joint.checks import Excess, dependence, overdispersion, size_effect
 from polars_recur.solvers.joint.expected import expected_information
 from polars_recur.solvers.joint.likelihood import Coordinates, OnLine, score_products
 from polars_recur.solvers.joint.line import Scatter
@@ -20,6 +20,7 @@ SHARED = ("delta", "gamma", "sigma2", "rho", "rho_star", "dispersion")
 _AT_BOUND = 1e-6  # a root below this has converged to 0
 _LEAST_START = 0.1  # 0 is a stationary point of a root, so no search starts there
 _DOUBTFUL_LINE = 0.01
+_FEW_CLUSTERS = 10  # with fewer a cell, the variances can have several maxima
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class Checks:
 
     overdispersion: Excess
     dependence: Excess
+    size_p: float  # small when, within cells, severity goes with the count
     line_p: float  # small when no line fits; NaN for two cells
     upright_p: float  # small when the means differ enough to fix δ and γ
 
@@ -67,17 +69,18 @@ def fit(clusters: Clusters, *, overdispersed: bool, se: Errors, max_iterations: 
     start = _moment_start(sample, excess.ratio)[: len(sample.events) + n_spread]
     separate = maximise(free.objective, start, tolerance=1e-3)
     scatter = _scatter(free, separate, 1.0 if overdispersed else max(excess.ratio, 1.0))
-    checks = Checks(excess, dependence(sample), *scatter.tests())
+    checks = Checks(excess, dependence(sample), size_effect(sample), *scatter.tests())
 
-    angles = list(scatter.best_angles())
+    angles, spreads = list(scatter.best_angles()), [_off_bounds(separate.point[-n_spread:])]
     if checks.line_p < _DOUBTFUL_LINE or (excess.p_value < _DOUBTFUL_LINE and not overdispersed):
         # The approximation is poor, and the variances can absorb the misfit in several ways.
         angles += list(np.arange(4) * np.pi / 4)
-    spread = separate.point[-n_spread:].copy()
-    spread[1:] = np.maximum(np.abs(spread[1:]), _LEAST_START)
+    if np.count_nonzero(clusters.count) < _FEW_CLUSTERS * len(sample.events):
+        spreads += _lopsided(spreads[0])
     climbs = [
         maximise(line.objective, np.append(place, spread), max_iterations=max_iterations)
         for place in map(scatter.place, angles)
+        for spread in spreads
     ]
     # Of climbs that reach one summit, prefer one that converged.
     best = max(climbs, key=lambda c: np.nan_to_num(c.at.value, nan=-np.inf) + 1e-6 * c.converged)
@@ -97,6 +100,18 @@ def _moment_start(sample: Sample, pearson: float) -> Floats:
     shared = max(between / filled - event * filled / sample.events.sum(), event / 10)
     dispersion = max(pearson - 1, 0.1) * sample.exposure.sum() / sample.events.sum()
     return np.append(mu, [np.log(event), *np.sqrt([shared / 2, shared / 2, dispersion])])
+
+
+def _off_bounds(spread: Floats) -> Floats:
+    return np.append(spread[0], np.maximum(np.abs(spread[1:]), _LEAST_START))
+
+
+def _lopsided(spread: Floats) -> list[Floats]:
+    """Starts with the shared variance nearly all in occasions, or nearly all in subjects."""
+    root = np.hypot(spread[1], spread[2])
+    return [
+        np.r_[spread[0], shares, spread[3:]] for shares in root * np.array([[1, 0.01], [0.01, 1]])
+    ]
 
 
 def _scatter(free: Coordinates, separate: Maximum, inflation: float) -> Scatter:
