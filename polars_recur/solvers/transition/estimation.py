@@ -1,0 +1,94 @@
+"""From a series of visits to estimates, their covariance, and what the data leave open."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from polars_recur.solvers.arrays import Bools, Floats
+from polars_recur.solvers.transition.likelihood import Likelihood
+from polars_recur.solvers.transition.search import FLAT, Peak, approach, climb, directions
+from polars_recur.solvers.transition.series import MOVES, Layout, Series
+from polars_recur.solvers.transition.whitening import Whitening
+
+_UNMOVED = 1e-10  # a term with less than this share of itself in flat directions is identified
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """In the terms' own units. What is aliased or lies along a flat direction is NaN."""
+
+    estimate: Floats
+    covariance: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    series: Series  # with whitened covariates
+    layout: Layout
+    to_terms: Floats  # [p, p]
+    aliased: Bools  # [p]
+    max_iterations: int
+
+    @staticmethod
+    def of(
+        series: Series,
+        order: int,
+        event: Whitening,
+        by_origin: Mapping[int, Whitening],
+        max_iterations: int,
+    ) -> "Problem":
+        layout = Layout.of(series, order)
+        to_terms, aliased = np.eye(layout.size), np.zeros(layout.size, np.bool_)
+        for model, slots in layout.slots.items():
+            whitening = by_origin[MOVES[model][0]] if model in MOVES else event
+            covariates = slots[: len(whitening.aliased)]
+            to_terms[np.ix_(covariates, covariates)] = whitening.to_terms
+            aliased[covariates] = whitening.aliased
+        return Problem(series, layout, to_terms, aliased, max_iterations)
+
+    @cached_property
+    def likelihood(self) -> Likelihood:
+        return Likelihood(self.series, self.layout)
+
+    @cached_property
+    def ignorable(self) -> Peak:
+        """The fit with every η at 0."""
+        free = self.free(self.layout.etas)
+        start = approach(self.likelihood, np.zeros(self.layout.size), free)
+        return climb(self.likelihood, start, free, self.max_iterations)
+
+    def free(self, fixed: Mapping[str, float]) -> Bools:
+        free = ~self.aliased
+        free[[slot for move, slot in self.layout.etas.items() if move in fixed]] = False
+        return free
+
+    def solve(self, fixed: Mapping[str, float], start: Floats | None = None) -> Peak:
+        """The maximum near `start`, or near the ignorable fit, with these η held."""
+        point = (self.ignorable.point if start is None else start).copy()
+        for move, slot in self.layout.etas.items():
+            point[slot] = fixed.get(move, point[slot])
+        return climb(self.likelihood, point, self.free(fixed), self.max_iterations)
+
+    def replicate(self, fixed: Mapping[str, float], peak: Peak, rng: np.random.Generator) -> Floats:
+        """The estimates from one bootstrap sample of subjects; all NaN if it does not converge."""
+        sample = replace(self, series=self.series.resampled(rng))
+        # A start at the limit of a flat direction would stay there, whatever the sample says.
+        is_regular = directions(peak.at.information, peak.free)[0][0] > FLAT
+        again = sample.solve(fixed, peak.point if is_regular else None)
+        return np.where(again.converged, sample.estimates(again).estimate, np.nan)
+
+    def estimates(self, peak: Peak) -> Estimates:
+        values, vectors = directions(peak.at.information, peak.free)
+        loadings, curved = self.to_terms @ vectors, values > FLAT
+        squares = loadings**2
+        flat = squares[:, np.abs(values) <= FLAT].sum(1) > _UNMOVED * squares.sum(1)
+        known = ~self.aliased & ~flat
+        covariance = (loadings[:, curved] / values[curved]) @ loadings[:, curved].T
+        # Away from a maximum the curvature is no measure of precision.
+        usable = np.outer(known, known) & peak.converged
+        return Estimates(
+            np.where(known, self.to_terms @ peak.point, np.nan),
+            np.where(usable, covariance, np.nan),
+        )

@@ -1,0 +1,116 @@
+"""What the solver is given: the visits that enter the likelihood, and where its parameters lie."""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from polars_recur.solvers.arrays import Bools, Floats, Ints, Numbers
+from polars_recur.solvers.history import Timeline
+
+OBSERVED, MISSED, DROPOUT = 0, 1, 2
+# Each model of missingness is the chance of a move from one status to another.
+MOVES = {"miss": (OBSERVED, MISSED), "dropout": (OBSERVED, DROPOUT), "return": (MISSED, OBSERVED)}
+
+
+@dataclass(frozen=True)
+class Series:
+    """Visits, on the last axis, by subject and in time order.
+
+    They fall into stretches, each of which opens at a visit whose lagged outcomes are all known.
+    By the Markov property the likelihood is a product over stretches.
+    """
+
+    subject: Numbers
+    before: Numbers  # the status at the visit before
+    status: Numbers
+    outcome: Numbers  # 0 where not observed
+    opens: Bools
+    state: Numbers  # bit j is the outcome j + 1 visits earlier; meaningful where a stretch opens
+    event: Floats  # [p, visits], the covariates of the event model
+    missing: Floats  # [q, visits], those of the models of missingness
+
+    def __getitem__(self, visits: Ints) -> "Series":
+        columns: list[Any] = [getattr(self, field.name) for field in fields(self)]
+        return Series(*(column.take(visits, axis=-1) for column in columns))
+
+    def resampled(self, rng: np.random.Generator) -> "Series":
+        """As many subjects, drawn with replacement."""
+        _, starts, lengths = np.unique(self.subject, return_index=True, return_counts=True)
+        drawn = rng.integers(len(starts), size=len(starts))
+        starts, lengths = starts[drawn], lengths[drawn]
+        shift = starts - (np.cumsum(lengths) - lengths)
+        return self[np.repeat(shift, lengths) + np.arange(lengths.sum())]
+
+
+def lagged_states(
+    line: Timeline, status: Numbers, outcome: Numbers, order: int
+) -> tuple[Bools, Numbers]:
+    """`opens` and `state`, for rows without gaps. Outcomes before a subject's first count as 0."""
+    depth = np.arange(len(status)) - line.first_row
+    opens, state = np.ones(len(status), np.bool_), np.zeros(len(status), np.int8)
+    for lag in range(1, order + 1):
+        within = depth >= lag
+        opens &= ~within | (np.roll(status, lag) == OBSERVED)
+        state += within * np.roll(outcome, lag) << (lag - 1)
+    return opens, state
+
+
+def until_incomplete(opens: Bools, complete: Bools) -> Bools:
+    """Each stretch up to its first incomplete visit, past which its chances are unknown."""
+    row = np.arange(len(opens))
+    last_incomplete = np.maximum.accumulate(np.where(complete, -1, row))
+    return np.asarray(last_incomplete < np.maximum.accumulate(np.where(opens, row, 0)))
+
+
+def lags_of(states: Numbers, order: int) -> Floats:
+    """[order, states]"""
+    return np.asarray(states >> np.arange(order)[:, None] & 1, dtype=np.float64)
+
+
+@dataclass(frozen=True)
+class Choice:
+    """The moves that lead from one status. Staying is the reference option."""
+
+    origin: int
+    options: list[int]  # the status that each leads to
+    slots: Ints  # [moves, q + 1]
+
+    def taken(self, status: Numbers) -> Floats:
+        """[options, 1, visits]: 1 for the option that each visit took."""
+        return np.asarray(status == np.array(self.options)[:, None, None], dtype=np.float64)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The event model's covariates and lags; then, for each move, its covariates and η."""
+
+    order: int
+    slots: dict[str, Ints]  # by model
+
+    @staticmethod
+    def of(series: Series, order: int) -> "Layout":
+        """A move that nobody makes, or that everybody makes, has no model."""
+        slots = {"event": np.arange(len(series.event) + order)}
+        for move, (origin, target) in MOVES.items():
+            reached = series.status[series.before == origin]
+            if (reached == target).any() and (reached == origin).any():
+                slots[move] = sum(map(len, slots.values())) + np.arange(len(series.missing) + 1)
+        return Layout(order, slots)
+
+    @property
+    def size(self) -> int:
+        return sum(map(len, self.slots.values()))
+
+    @property
+    def etas(self) -> dict[str, int]:
+        return {move: int(slots[-1]) for move, slots in self.slots.items() if move in MOVES}
+
+    @property
+    def choices(self) -> list[Choice]:
+        choices = []
+        for origin in (OBSERVED, MISSED):
+            if moves := [move for move in self.etas if MOVES[move][0] == origin]:
+                options = [origin, *(MOVES[move][1] for move in moves)]
+                choices.append(Choice(origin, options, np.array([self.slots[m] for m in moves])))
+        return choices
