@@ -1,0 +1,228 @@
+"""The result of `transition`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from copy import copy
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+import polars as pl
+from scipy.special import chdtrc
+
+from polars_recur.charts.summary import Summary
+from polars_recur.errors import FitError, RecurError, check_whole, listing, warn
+from polars_recur.models.fit import IterativeFit, estimates
+from polars_recur.models.transition import wording
+from polars_recur.models.transition.eta import ETAS, signed_etas
+from polars_recur.models.transition.follow_up import STATUSES
+from polars_recur.models.transition.plots import TransitionPlots
+from polars_recur.models.transition.prepare import Prepared
+from polars_recur.models.transition.terms import Terms
+from polars_recur.progress import progress
+from polars_recur.solvers.arrays import Floats
+from polars_recur.solvers.transition.series import OBSERVED
+
+if TYPE_CHECKING:
+    from polars_recur.charts.canvas import Chart
+
+_BETTER = 1e-3  # a gain in log-likelihood that is more than the search's tolerance
+
+
+def fitted(prepared: Prepared, fixed: dict[str, float]) -> TransitionFit:
+    fit = TransitionFit(prepared, fixed)
+    for caution in fit._cautions:
+        warn(caution)
+    return fit
+
+
+class TransitionFit(IterativeFit):
+    """A fitted transition model. `loglik` is that of the outcomes and the missingness together.
+
+    In `wald` and `contrast` an event term goes by its name, and any other by its model as well, as
+    in `"miss/age"`. In `wald` the outcome's name stands for every estimated η.
+    """
+
+    def __init__(self, prepared: Prepared, fixed: dict[str, float]) -> None:
+        self._prepared, self._fixed = prepared, fixed
+        self._problem = prepared.problem
+        self._peak = self._problem.solve(fixed)
+        found, terms = self._problem.estimates(self._peak), Terms.of(prepared, fixed)
+        self._labels, self._names, self._groups = terms.labels, terms.names, terms.groups
+        self._estimate, self._covariance = found.estimate, found.covariance
+        self._errors = "from the observed information"
+        self._replicates: Floats | None = None
+        self._bootstrap_cautions: list[str] = []
+
+        self.converged = self._peak.converged
+        self.loglik = self._peak.loglik
+        self.n_subjects, self.n_rows = prepared.account.n_subjects, prepared.account.n_rows
+        self._cautions = wording.cautions(prepared, terms.names, found, converged=self.converged)
+
+    def tidy(self, *, level: float = 0.95) -> pl.DataFrame:
+        """`model` (event, miss, dropout or return), `term`, and the log odds with their tests.
+
+        What the data do not identify is null. A fixed η has an estimate and nothing else.
+        """
+        return self._labels.hstack(estimates(self._estimate, np.diag(self._covariance), level))
+
+    def test_eta(self) -> pl.DataFrame:
+        """The likelihood ratio test that every estimated η is 0: `statistic`, `df`, `p_value`.
+
+        >>> fit = pr.simulate.transitions().recur.transition("y ~ x", status="status")
+        >>> fit.test_eta().select("df", pl.col("p_value") < 0.001).row(0)
+        (3, True)
+        """
+        if not self._free_etas:
+            raise RecurError(
+                "this fit estimates no η, as it is fixed or nothing is missing, so there is "
+                "nothing to test"
+            )
+        statistic, df = self._likelihood_ratio, len(self._free_etas)
+        table = {"statistic": [statistic], "df": [df], "p_value": [float(chdtrc(df, statistic))]}
+        return pl.DataFrame(table).fill_nan(None)
+
+    @property
+    def _free_etas(self) -> list[str]:
+        return [move for move in self._problem.layout.etas if move not in self._fixed]
+
+    @cached_property
+    def _likelihood_ratio(self) -> float:
+        null = self._problem.solve(dict.fromkeys(self._free_etas, 0.0) | self._fixed)
+        trusted = null.converged and self.converged
+        return max(2 * (self.loglik - null.loglik), 0.0) if trusted else np.nan
+
+    def posterior(self) -> pl.DataFrame:
+        """The `probability` of an event at each missed visit, and at each visit of dropout.
+
+        It is given all that was observed of the subject, before and after. The other columns are
+        the id and the time, under their own names, and `status`.
+
+        >>> fit = pr.simulate.transitions().recur.transition("y ~ x", status="status")
+        >>> fit.posterior().columns
+        ['id', 'time', 'status', 'probability']
+        """
+        account = self._prepared.account
+        unobserved = account.status != OBSERVED
+        table = account.keys.filter(pl.Series(unobserved)).with_columns(
+            status=pl.Series(list(STATUSES)).gather(account.status[unobserved]),
+            probability=pl.Series(self._event_chances[unobserved], nan_to_null=True),
+        )
+        return table.sort(account.keys.columns)
+
+    @cached_property
+    def _event_chances(self) -> Floats:
+        """For every visit; NaN where it is unobserved and was left out."""
+        account = self._prepared.account
+        chances = np.where(account.status == OBSERVED, account.outcome, np.nan)
+        chances[account.used] = self._problem.likelihood.event_chances(self._peak.point)
+        return chances
+
+    def sensitivity(
+        self,
+        eta: Iterable[float] = ETAS,
+        *,
+        signs: Mapping[str, float] | None = None,
+        level: float = 0.95,
+    ) -> pl.DataFrame:
+        """Refit with η fixed at each value: `eta`, the columns of `tidy()`, and `loglik`.
+
+        Each value holds for all three moves, times that move's entry in `signs`. So
+        `signs={"return": -1}` lets an event both take a subject away and keep them away, and a
+        sign of 0 makes a move ignorable. Errors come from the observed information.
+
+        >>> fit = pr.simulate.transitions().recur.transition("y ~ x", status="status")
+        >>> fit.sensitivity([0, 1]).filter(model="miss", term="y")["estimate"].to_list()
+        [0.0, 1.0]
+        """
+        if not self._problem.layout.etas:
+            raise RecurError("no visit is missing, so there is no η to vary")
+        values = list(eta) if isinstance(eta, Iterable) else [eta]
+        if not values:
+            raise RecurError("`eta` is empty; give the values to try, such as [-1, 0, 1]")
+        settings = [signed_etas(value, signs) for value in values]
+        fits = [TransitionFit(self._prepared, each) for each in progress(settings, "Sensitivity")]
+        if failed := [value for value, fit in zip(values, fits, strict=True) if not fit.converged]:
+            warn(f"the fit did not converge at η = {listing(failed)}, so those rows are null")
+        if not self._fixed and any(fit.loglik > self.loglik + _BETTER for fit in fits):
+            warn(
+                "a fixed η fits better than the estimated one, which is therefore only a local "
+                "maximum; report this table in its place"
+            )
+        return pl.concat(fit._at_eta(v, level) for v, fit in zip(values, fits, strict=True))
+
+    def _at_eta(self, eta: float, level: float) -> pl.DataFrame:
+        table = self.tidy(level=level).with_columns(loglik=self.loglik)
+        if not self.converged:
+            table = table.with_columns(pl.lit(None, pl.Float64).alias(c) for c in table.columns[2:])
+        return table.select(pl.lit(float(eta)).alias("eta"), pl.all())
+
+    def bootstrap(self, draws: int = 100, *, seed: int = 0) -> TransitionFit:
+        """The same fit, with errors from refitting to `draws` resamples of whole subjects.
+
+        These errors hold even if subjects differ in ways that the model leaves out. A parameter
+        that some resample cannot identify gets none.
+
+        >>> fit = pr.simulate.transitions().recur.transition("y ~ x", status="status", eta=1)
+        >>> fit.bootstrap(10, seed=1).replicates().columns
+        ['draw', 'model', 'term', 'estimate']
+        """
+        check_whole("draws", draws, least=2)
+        check_whole("seed", seed, least=0)
+        if not self.converged:
+            raise FitError(
+                "the fit did not converge, so it cannot be bootstrapped; see its summary"
+            )
+        streams = progress(np.random.default_rng(seed).spawn(draws), "Bootstrap")
+        replicates = np.array(
+            [self._problem.replicate(self._fixed, self._peak, s) for s in streams]
+        )
+        usable = replicates[~np.isnan(replicates).all(1)]
+        if len(usable) < 2:
+            raise FitError(
+                f"only {len(usable)} of {draws:,} bootstrap fits converged; raise "
+                "`max_iterations=`, use fewer terms, or fix `eta=`"
+            )
+        # Measured from the estimate, a fixed η has a variance of exactly 0 and a null one has none.
+        covariance = np.cov(usable - self._estimate, rowvar=False)
+        doubts = wording.bootstrap_cautions(self._names, self._estimate, usable, draws)
+        for caution in doubts:
+            warn(caution)
+
+        fit = copy(self)
+        fit._covariance, fit._replicates = covariance, replicates
+        fit._errors = f"from {len(usable):,} bootstrap samples of subjects (seed {seed})"
+        fit._bootstrap_cautions = doubts
+        return fit
+
+    def replicates(self) -> pl.DataFrame:
+        """After `bootstrap`, each resample's estimates: `draw`, `model`, `term`, `estimate`."""
+        if self._replicates is None:
+            raise RecurError("this fit has no replicates; use `fit.bootstrap().replicates()`")
+        draws = pl.DataFrame({"draw": np.arange(len(self._replicates)) + 1})
+        return draws.join(self._labels, how="cross", maintain_order="left_right").with_columns(
+            estimate=pl.Series(self._replicates.ravel(), nan_to_null=True)
+        )
+
+    @property
+    def plot(self) -> TransitionPlots:
+        return TransitionPlots(self)
+
+    def _summary(self) -> Summary:
+        facts = wording.facts(self._prepared)
+        facts |= {"Log-likelihood": f"{self.loglik:.2f}", "Standard errors": self._errors}
+        by_model = self.tidy().partition_by("model", as_dict=True, include_key=False)
+        tables = {wording.HEADINGS[model]: table for (model,), table in by_model.items()}
+        if self._free_etas:
+            tables["Likelihood ratio test that the estimated η are 0"] = self.test_eta()
+        cautions = [*self._cautions, *self._bootstrap_cautions]
+        notes = wording.notes(self._prepared, self._fixed)
+        return Summary("Transition model", facts, tables, cautions, notes)
+
+    def _charts(self) -> dict[str, Chart]:
+        charts = {"Estimates": self.plot.estimates()}
+        if self._problem.layout.etas:
+            charts["Unobserved outcomes"] = self.plot.posterior()
+            charts["Sensitivity to η"] = self.plot.sensitivity()
+        return charts

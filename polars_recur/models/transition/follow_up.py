@@ -1,0 +1,138 @@
+"""Each subject's visits from the first observed one, with their status and covariates."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from polars_recur.design.block import Block
+from polars_recur.design.sample import Selection
+from polars_recur.design.visits import carried_forward, observed_span, with_every_step
+from polars_recur.errors import DataError, listing
+from polars_recur.frames.values import is_text, without_nan
+from polars_recur.models.transition.end import End, last_steps
+from polars_recur.solvers.arrays import Bools, Ints, Numbers
+from polars_recur.solvers.transition.series import DROPOUT, MISSED, OBSERVED
+
+STATUSES = {"observed": OBSERVED, "missed": MISSED, "dropout": DROPOUT}
+_UNSTATED = -1
+
+
+@dataclass(frozen=True)
+class Span:
+    """For each subject of a block, the steps that the model covers; 0 and -1 if there are none."""
+
+    first: Ints
+    last: Ints
+    drops_out: Bools  # at `last`
+
+    @property
+    def n_visits(self) -> int:
+        return int(np.maximum(self.last - self.first + 1, 0).sum())
+
+
+@dataclass(frozen=True, eq=False)
+class Visits:
+    """A row for each step of the spans."""
+
+    block: Block
+    status: Numbers
+    outcome: Numbers  # 0 where not observed
+    carried: Counter[str]  # values carried forward, by column, of columns that change over time
+    n_after_end: int  # observed rows
+
+
+@dataclass(frozen=True)
+class FollowUp:
+    """How to tell missed visits from dropout: by a column `status`, or else by the `end`."""
+
+    selection: Selection
+    covariates: list[str]
+    status: str | None
+
+    def seen(self, block: Block) -> Bools:
+        return self.selection.outcome(block.frame).is_not_null().to_numpy()
+
+    def last_seen(self, block: Block) -> pl.Series:
+        return block.frame[block.clock.name].filter(self.seen(block)).top_k(1)
+
+    def span(self, block: Block, end: End) -> Span:
+        seen = self.seen(block)
+        if self.status is not None:
+            return _stated_span(block, seen, self.status)
+        ends = last_steps(block, end)
+        first, last = observed_span(block, seen & (block.line.step <= ends[block.line.subject]))
+        drops_out = (last >= 0) & (last < ends)
+        return Span(first, last + drops_out, drops_out)
+
+    def n_visits(self, block: Block, end: End) -> int:
+        return self.span(block, end).n_visits
+
+    def visits(self, block: Block, end: End) -> Visits:
+        span, n_seen = self.span(block, end), np.count_nonzero(self.seen(block))
+        given = with_every_step(block, span.first, span.last)
+        filled = carried_forward(given, self.covariates, onto=~self.seen(given))
+        subject, step = filled.line.subject, filled.line.step
+        inside = (step >= span.first[subject]) & (step <= span.last[subject])
+        leaves = (step == span.last[subject]) & span.drops_out[subject]
+        given, filled = given.filter(inside), filled.filter(inside)
+
+        outcome = self.selection.outcome(filled.frame)
+        seen = outcome.is_not_null().to_numpy()
+        status = np.select([seen, leaves[inside]], [OBSERVED, DROPOUT], MISSED).astype(np.int8)
+        carried = Counter({name: _n_stale(given, filled, name) for name in self.covariates})
+        n_after_end = int(n_seen - np.count_nonzero(seen))
+        return Visits(filled, status, outcome.fill_null(0).to_numpy(), +carried, n_after_end)
+
+
+def _n_stale(given: Block, filled: Block, name: str) -> int:
+    """How many values were carried forward, unless the column is constant within subjects."""
+    column = without_nan(filled.frame[name])
+    changes = (column != column.shift()).fill_null(False).to_numpy() & ~filled.line.is_first
+    return (without_nan(given.frame[name]).null_count() - column.null_count()) * bool(changes.any())
+
+
+def _stated_span(block: Block, seen: Bools, name: str) -> Span:
+    """Follow-up lasts until dropout, or else to the last row that has a status."""
+    stated = _read_status(block.frame[name])
+    _refuse(block, (stated == OBSERVED) & ~seen, f"`{name}` is observed but the outcome is null")
+    _refuse(block, (stated > OBSERVED) & seen, f"`{name}` is not observed but there is an outcome")
+
+    subject, step = block.line.subject, block.line.step
+    first, last_seen = observed_span(block, seen)
+    followed = (last_seen[subject] >= 0) & (step >= first[subject])
+    gone_at, last_gone = observed_span(block, followed & (stated == DROPOUT))
+    drops_out = last_gone >= 0
+    gone = drops_out[subject] & (step >= gone_at[subject])
+    _refuse(
+        block,
+        gone & (seen | (stated == MISSED)),
+        f"dropout is final, but `{name}` changes after it",
+        "mark a gap that ends in a return as missed",
+    )
+    _refuse(
+        block,
+        gone & (step == gone_at[subject]) & (step > last_seen[subject] + 1),
+        f"dropout must follow an observed visit, but in `{name}` it follows a missed one",
+        "mark the whole last run of missed visits as dropout",
+    )
+    _, last = observed_span(block, followed & (seen | (stated == MISSED)))
+    return Span(first, np.where(drops_out, gone_at, last), drops_out)
+
+
+def _read_status(column: pl.Series) -> Numbers:
+    rule = f"`{column.name}` must hold the words {listing(STATUSES)}"
+    if not is_text(column.dtype):
+        raise DataError(f"{rule}, but its type is {column.dtype}; recode it")
+    words = column.cast(pl.String).str.strip_chars().str.to_lowercase()
+    if len(wrong := column.filter(~words.is_in(list(STATUSES)))):
+        raise DataError(f"{rule}, but has {listing(wrong.unique().sort().head(100))}; recode those")
+    return words.replace_strict(STATUSES, default=_UNSTATED, return_dtype=pl.Int8).to_numpy()
+
+
+def _refuse(block: Block, wrong: Bools, problem: str, remedy: str = "make them agree") -> None:
+    if wrong.any():
+        row, keys = int(wrong.argmax()), (block.ids.name, block.clock.name)
+        where = ", ".join(f"`{key}` {block.frame[key][row]}" for key in keys)
+        raise DataError(f"{problem}, first at {where}; {remedy}")

@@ -1,0 +1,74 @@
+"""The charts of a transition fit."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING
+
+import polars as pl
+
+from polars_recur.models.fit import of_terms
+from polars_recur.models.transition.eta import ETAS
+from polars_recur.solvers.transition.series import OBSERVED
+
+if TYPE_CHECKING:
+    from polars_recur.charts.canvas import Chart
+    from polars_recur.models.transition.fit import TransitionFit
+
+
+class TransitionPlots:
+    """Altair charts of a transition fit."""
+
+    def __init__(self, fit: TransitionFit) -> None:
+        self._fit = fit
+
+    def estimates(self, *, level: float = 0.95) -> Chart:
+        """Each model's log odds ratios with their intervals. Intercepts are left out."""
+        from polars_recur.charts.transition import by_model
+
+        table = self._fit.tidy(level=level).filter(pl.col("term") != "Intercept")
+        return by_model(table, title=self._title(f"Estimates with {100 * level:g}% intervals"))
+
+    def sensitivity(
+        self,
+        terms: str | Sequence[str] | None = None,
+        *,
+        eta: Iterable[float] = ETAS,
+        signs: Mapping[str, float] | None = None,
+        level: float = 0.95,
+    ) -> Chart:
+        """The event model's estimates, and the log-likelihood, as a fixed η varies."""
+        from polars_recur.charts.transition import over_eta
+
+        table = self._fit.sensitivity(eta, signs=signs, level=level).filter(model="event")
+        scaled = ", ".join(f"{move} × {sign:g}" for move, sign in (signs or {}).items())
+        return over_eta(
+            of_terms(table, terms, self._fit._prepared.event.groups),
+            title=f"Event model at each fixed η, with {100 * level:g}% intervals",
+            axis=f"Fixed η ({scaled})" if scaled else "Fixed η",
+        )
+
+    def posterior(self) -> Chart:
+        """The share with an event at each time: observed, expected when unobserved, and overall."""
+        from polars_recur.charts.transition import shares
+
+        account = self._fit._prepared.account
+        time = account.keys.to_series(1)
+        visits = pl.DataFrame(
+            {"time": time, "seen": account.status == OBSERVED, "chance": self._fit._event_chances}
+        ).filter(pl.col("chance").is_not_nan())
+        chance, seen = pl.col("chance"), pl.col("seen")
+        table = visits.group_by("time").agg(
+            chance.filter(seen).mean().alias("Observed"),
+            chance.filter(~seen).mean().alias("Unobserved, expected"),
+            chance.mean().alias("Both"),
+        )
+        return shares(
+            table.sort("time").unpivot(index="time", variable_name="visits", value_name="share"),
+            title=self._title("Events at observed and unobserved visits"),
+            time=time.name,
+            axis=f"Share with {self._fit._prepared.options.outcome}",
+        )
+
+    def _title(self, title: str) -> str:
+        return title if self._fit.converged else f"{title} (the fit did not converge)"

@@ -1,0 +1,224 @@
+"""From a recipe to the solver's problem, with an account of the visits used."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import polars as pl
+
+from polars_recur.design import levels
+from polars_recur.design.coding import Coding
+from polars_recur.design.formula import Formula
+from polars_recur.design.recipe import Recipe
+from polars_recur.design.sample import Selection
+from polars_recur.design.split import count_rows
+from polars_recur.design.steps import Count, Filter, Lag, Rate, Since
+from polars_recur.errors import DataError, FitError, check_columns, plural
+from polars_recur.frames.values import without_nan
+from polars_recur.models.transition.end import End
+from polars_recur.models.transition.follow_up import FollowUp, Visits
+from polars_recur.models.transition.memory import check_memory
+from polars_recur.solvers.arrays import Bools, Ints, Numbers
+from polars_recur.solvers.history import Timeline
+from polars_recur.solvers.transition.estimation import Problem
+from polars_recur.solvers.transition.series import (
+    MISSED,
+    OBSERVED,
+    Series,
+    lagged_states,
+    until_incomplete,
+)
+from polars_recur.solvers.transition.whitening import whiten
+
+
+@dataclass(frozen=True)
+class Options:
+    event: Formula
+    missing: Formula
+    outcome: str
+    order: int
+    status: str | None
+    end: End | None
+    max_iterations: int
+    memory_gb: float
+
+    @property
+    def covariates(self) -> list[str]:
+        return list(dict.fromkeys([*self.event.covariates, *self.missing.covariates]))
+
+    @property
+    def lags(self) -> list[str]:
+        return [f"{self.outcome}_lag{k}" for k in range(1, self.order + 1)]
+
+
+@dataclass(frozen=True, eq=False)
+class Account:
+    """All the visits, whether or not they enter the likelihood."""
+
+    keys: pl.DataFrame  # the id and the time
+    line: Timeline
+    status: Numbers
+    outcome: Numbers
+    used: Bools
+    nulls: Counter[str]  # visits without a value, by column
+    carried: Counter[str]
+    n_after_end: int
+    end: End
+
+    def count(self, status: int) -> int:
+        return int(np.count_nonzero(self.used & (self.status == status)))
+
+    @property
+    def longest_gap(self) -> int:
+        not_missed = np.flatnonzero(self.status != MISSED)
+        return int(np.diff(not_missed, append=len(self.status)).max()) - 1
+
+    @property
+    def n_subjects(self) -> int:
+        return int(np.count_nonzero(self.line[self.used].is_first))
+
+    @property
+    def n_holes(self) -> int:
+        """Observed visits left out, of subjects who are in the fit."""
+        in_fit = np.isin(self.line.subject, self.line.subject[self.used]) & ~self.line.is_first
+        return int(np.count_nonzero(in_fit & ~self.used & (self.status == OBSERVED)))
+
+    @property
+    def n_rows(self) -> int:
+        """The observed visits in the likelihood, and the first ones on which it conditions."""
+        return self.n_subjects + self.count(OBSERVED)
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    options: Options
+    account: Account
+    event: Coding
+    missing: Coding
+    problem: Problem
+    histories: list[str]  # the columns that the panel's history verbs made
+
+
+def prepare(recipe: Recipe, options: Options) -> Prepared:
+    pieces, end = _read(recipe, options)
+    order, line = _in_order_of_id(pieces)
+    frame = pl.concat([piece.block.frame for piece in pieces])[order]
+    status = np.concatenate([piece.status for piece in pieces])[order]
+    outcome = np.concatenate([piece.outcome for piece in pieces])[order]
+
+    opens, state = lagged_states(line, status, outcome, options.order)
+    complete, nulls = ~line.is_first, Counter[str]()
+    for name in options.covariates:
+        is_null = without_nan(frame[name]).is_null().to_numpy() & ~line.is_first
+        complete, nulls[name] = complete & ~is_null, int(np.count_nonzero(is_null))
+    used = until_incomplete(opens, complete)
+    account = Account(
+        frame[[recipe.keys.id, recipe.keys.time]],
+        line,
+        status,
+        outcome,
+        used,
+        +nulls,
+        sum((piece.carried for piece in pieces), Counter[str]()),
+        sum(piece.n_after_end for piece in pieces),
+        end,
+    )
+    _check_estimable(account, recipe, options)
+
+    frame, before = frame.filter(pl.Series(used)), np.roll(status, 1)[used]
+    event, missing = _codings(frame, options)
+    check_memory(len(used), len(event.names + missing.names), options.order, options.memory_gb)
+    of_event, of_missing = event.matrix(frame).T, missing.matrix(frame).T
+    by_origin = {}
+    for origin in (OBSERVED, MISSED):
+        design = of_missing.compress(before == origin, axis=1)
+        by_origin[origin] = whiten(design, missing.constant)
+        of_missing[:, before == origin] = design
+    whitening = whiten(of_event, event.constant)
+    series = Series(
+        line.subject[used],
+        before,
+        status[used],
+        outcome[used],
+        opens[used],
+        state[used],
+        of_event,
+        of_missing,
+    )
+    problem = Problem.of(series, options.order, whitening, by_origin, options.max_iterations)
+    histories = [step.name for step in recipe.steps if isinstance(step, Lag | Rate | Count | Since)]
+    return Prepared(options, account, event, missing, problem, histories)
+
+
+def _read(recipe: Recipe, options: Options) -> tuple[list[Visits], End]:
+    """The visits of each block, which are counted before any are made, and the end."""
+    follow_up = FollowUp(Selection(options.event), options.covariates, options.status)
+    named = [name for name in (options.status, options.end) if isinstance(name, str)]
+    columns = [*follow_up.selection.columns, *options.covariates, *named]
+    check_columns(columns, recipe.schema)
+    n_terms = len(options.event.terms + options.missing.terms)
+    check = partial(
+        check_memory, n_columns=n_terms, order=options.order, memory_gb=options.memory_gb
+    )
+    if not any(isinstance(step, Filter) for step in recipe.steps):
+        check(count_rows(recipe.source.lazy()))
+
+    blocks = recipe.blocks(columns).hold()
+    last_seen = pl.concat(blocks.each(follow_up.last_seen))
+    if last_seen.is_empty():
+        raise DataError(f"`{options.outcome}` is never observed; check the column and any filter")
+    end = last_seen.top_k(1).item() if options.end is None else options.end
+    check(blocks.sum(partial(follow_up.n_visits, end=end)))
+    return list(blocks.each(partial(follow_up.visits, end=end))), end
+
+
+def _in_order_of_id(pieces: list[Visits]) -> tuple[Ints, Timeline]:
+    """Order subjects by their ids as text, so that a seed always draws the same bootstrap."""
+    blocks = [piece.block for piece in pieces]
+    labels = np.array([str(id) for block in blocks for id in block.ids])
+    rank = np.argsort(np.argsort(labels, kind="stable"))
+    offsets = np.cumsum([0, *(len(block.ids) for block in blocks[:-1])])
+    subject = np.concatenate(
+        [rank[offset + block.line.subject] for offset, block in zip(offsets, blocks, strict=True)]
+    )
+    order = np.argsort(subject, kind="stable")
+    return order, Timeline(subject, np.concatenate([block.line.step for block in blocks]))[order]
+
+
+def _check_estimable(account: Account, recipe: Recipe, options: Options) -> None:
+    seen = account.status == OBSERVED
+    in_a_row = seen & np.roll(seen, 1) & ~account.line.is_first
+    if not in_a_row.any():
+        raise FitError(
+            "the transition model needs subjects who are observed at consecutive visits, but in "
+            f"steps of {recipe.keys.stride} of `{recipe.keys.time}` there are none; pass the true "
+            "spacing as `every=`, number uneven visits 1, 2, 3, ... and use that as the time, or "
+            "check any `end=`"
+        )
+    if not (in_a_row & account.used).any():
+        raise FitError(
+            f"no consecutive observed visits are left to fit: null covariates "
+            f"({by_column(account.nulls)}); check those columns"
+        )
+    outcomes = account.outcome[seen & account.used]
+    if outcomes.min() == outcomes.max():
+        raise FitError(
+            f"`{options.outcome}` is {outcomes[0]} at all {plural(len(outcomes), 'observed visit')}"
+            " after each subject's first, so there is nothing to model; check the column"
+        )
+
+
+def _codings(frame: pl.DataFrame, options: Options) -> tuple[Coding, Coding]:
+    factors = {f.name: f for f in [*options.event.factors, *options.missing.factors]}
+    settled = {
+        name: levels.settle(factor, levels.distinct(frame[factor.columns[0]]))
+        for name, factor in factors.items()
+        if levels.is_categorical(factor, frame.schema)
+    }
+    return Coding.of(options.event, settled), Coding.of(options.missing, settled)
+
+
+def by_column(counts: Mapping[str, int]) -> str:
+    return ", ".join(f"`{name}` {count:,}" for name, count in sorted(counts.items()))
