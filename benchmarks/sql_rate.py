@@ -12,7 +12,8 @@ from pathlib import Path
 
 import duckdb
 
-from polars_recur.sql import install
+from benchmarks.tables import show
+from polars_recur.sql.macros import load_macros
 
 # The obvious query, over diary(id, time, y), with recent = 30 and decay = 0.01. It checks nothing,
 # and exp(0.01 * time) overflows after time 70,978.
@@ -53,7 +54,7 @@ def make_diary(con, rows, length):
 
 
 def measure(con, label, query):
-    """Print and return the seconds that the query takes, and the mean rate."""
+    """Print the time that the query takes. Return its seconds and the mean rate."""
     wall, cpu = time.perf_counter(), time.process_time()
     [(mean,)] = con.sql(f"SELECT avg(rate) FROM ({query})").fetchall()
     wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
@@ -66,24 +67,30 @@ def main():
     parser.add_argument("--rows", type=int, default=16_000_000)
     rows = parser.parse_args().rows
     with tempfile.TemporaryDirectory() as folder, duckdb.connect(Path(folder) / "diary.db") as con:
-        con.execute("SET enable_progress_bar = false")
-        install(con)
-        print(f"{rows:,} rows")
+        con.execute("SET enable_progress_bar = false; SET memory_limit = '3GB'")
+        load_macros(con)
         make_diary(con, rows, 1_000)
         by_hand, expected = measure(con, "hand-written, 1,000 days a subject", HAND_WRITTEN)
         macro, mean = measure(con, "recur_rate, 1,000 days a subject", MACRO)
-        if not math.isclose(mean, expected, rel_tol=1e-9):
-            raise SystemExit("the two queries disagree")
-        print(f"ratio {macro / by_hand:.2f} (target: 3 or less)")
 
         con.execute("SET memory_limit = '1GB'")
-        measure(con, "recur_rate, memory_limit = '1GB'", MACRO)
-        con.execute("RESET memory_limit")
+        limited, limited_mean = measure(con, "recur_rate, memory_limit = '1GB'", MACRO)
+        con.execute("SET memory_limit = '3GB'")
+        if not all(math.isclose(each, expected, rel_tol=1e-9) for each in (mean, limited_mean)):
+            raise SystemExit("the queries disagree")
 
-        for length in (100, 10_000, 100_000):
-            make_diary(con, rows, length)
-            measure(con, f"recur_rate, {length:,} days a subject", MACRO)
-        measure(con, "hand-written, 100,000 days a subject", HAND_WRITTEN)
+        make_diary(con, rows, 100_000)
+        long, _ = measure(con, "recur_rate, 100,000 days a subject", MACRO)
+    show(
+        f"recur_rate on {rows:,} rows",
+        ["Measure", "Figure", "Target"],
+        [
+            ["Seconds", macro, ""],
+            ["Times the hand-written query", macro / by_hand, "3 or less"],
+            ["Times as long, for series 100 times as long", long / macro, "about 1"],
+            ["Seconds under a limit of 1 GB", limited, "finishes"],
+        ],
+    )
 
 
 if __name__ == "__main__":

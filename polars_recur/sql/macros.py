@@ -22,11 +22,20 @@ def macro_text() -> str:
 
 
 def load_macros(con: "DuckDBPyConnection") -> None:
-    """Create the macros in the current database, or as temporary ones if it is read-only."""
+    """Create the macros that need no Python."""
+    _create(con, macro_text())
+
+
+def load_fit_macros(con: "DuckDBPyConnection") -> None:
+    """Create the macros that call the Python solvers."""
+    _create(con, Path(__file__).with_name("fits.sql").read_text(encoding="utf-8"))
+
+
+def _create(con: "DuckDBPyConnection", text: str) -> None:
+    """Create macros in the current database, or as temporary ones if it is read-only."""
     read_only = con.execute(
         "FROM duckdb_databases() WHERE database_name = current_database() AND readonly"
     ).fetchall()
-    text = macro_text()
     if read_only:
         text = text.replace("CREATE OR REPLACE MACRO", "CREATE OR REPLACE TEMPORARY MACRO")
     con.execute(text)

@@ -50,7 +50,7 @@ def literal(value):
 
 def arguments(**options):
     """Options as SQL. Those that name a column are bare, and the others are literals."""
-    columns = ("at_risk", "by", "weights", "end")
+    columns = ("at_risk", "by", "weights", "end", "offset")
     return "".join(
         f', "{key}" := {value if key in columns and isinstance(value, str) else literal(value)}'
         for key, value in options.items()
