@@ -1,14 +1,44 @@
-"""Interval-censored model."""
+"""The pooled logistic model for interval-censored events of Daneshi and Kim (2021)."""
 
-from typing import Any
+from collections.abc import Iterable, Sequence
 
+from polars_recur.design.formula import parse
 from polars_recur.design.recipe import Recipe
-from polars_recur.errors import RecurError
+from polars_recur.errors import check_choice, check_number, check_whole
+from polars_recur.models.interval.pooled import Pooled
+from polars_recur.models.interval.result import IntervalFit
+
+__all__ = ["IntervalFit", "interval_logistic"]
 
 
-class IntervalFit:
-    def __init__(self, *args: Any) -> None: ...
+def interval_logistic(
+    recipe: Recipe,
+    formula: str,
+    *,
+    ordinal: str | Sequence[str] = (),
+    ridge: float = 0.0,
+    baseline: bool = False,
+    max_iterations: int = 200,
+) -> IntervalFit:
+    """Fit the odds of a first event at each visit, when missed visits hide its time.
 
+    Rows are attended visits, and the outcome is 1 at the first visit at which the event is known.
+    A covariate at a missed visit is read from the subject's least-squares line; columns named in
+    `ordinal` then take the nearest level, and categorical ones keep their last value.
 
-def interval_logistic(recipe: Recipe, *args: Any, **kwargs: Any) -> Any:
-    raise RecurError("`interval_logistic` is not built yet")
+    `ridge` subtracts `ridge / 2 × Σ (coefficient × SD of its column)²` from the log-likelihood.
+    `baseline=True` says that the first visit only enrols the event-free, and is not at risk.
+
+    >>> visits = pr.simulate.screening(1000, seed=1)  # the true slope is 3.6
+    >>> fit = pr.Panel(visits).interval_logistic("event ~ x1")
+    >>> slope = fit.tidy().row(1, named=True)
+    >>> fit.converged, slope["conf_low"] < 3.6 < slope["conf_high"]
+    (True, True)
+    """
+    check_number("ridge", ridge, least=0, most=1e15)
+    check_choice("baseline", baseline, (False, True))
+    check_whole("max_iterations", max_iterations, least=1)
+    is_several = isinstance(ordinal, Iterable) and not isinstance(ordinal, str)
+    names = list(ordinal) if is_several else [str(ordinal)]
+    pooled = Pooled.of(recipe, parse(formula), names, baseline=bool(baseline))
+    return IntervalFit(pooled, float(ridge), max_iterations)

@@ -1,0 +1,122 @@
+"""Daneshi and Kim (2021), Tables 1 and 3 and the power curves, beside the paper's figures.
+
+`python -m benchmarks.papers.daneshi [--runs N]`
+
+The paper states only the slope 3.6. Our intercept is -25 with one covariate; with two it is -26
+and the second slope is 1. Its N(mean, 0.1) may give an SD or a variance, so both are run.
+"""
+
+import argparse
+from functools import cache
+
+import numpy as np
+import polars as pl
+from scipy.special import chdtri
+
+import polars_recur as pr
+from benchmarks.tables import show
+
+ONE = {"Intercept": -25.0, "x1": 3.6}
+TWO = {"Intercept": -26.0, "x1": 3.6, "x2": 1.0}
+NOISES = (0.1, 0.1**0.5)
+# By the number of censored subjects in 300: bias and variance on the exact, the observed and the
+# complete data; coverage of each slope and of both.
+TABLE_1 = {
+    50: (0.559, 0.241, 0.021, 0.043, 0.028, 0.017),
+    100: (0.624, 0.326, 0.023, 0.056, 0.031, 0.022),
+    150: (0.769, 0.457, 0.025, 0.059, 0.034, 0.022),
+    200: (0.812, 0.608, 0.022, 0.065, 0.038, 0.023),
+    250: (0.838, 0.809, 0.023, 0.078, 0.044, 0.026),
+}
+TABLE_3 = {
+    50: (0.947, 0.931, 0.936),
+    100: (0.910, 0.906, 0.903),
+    150: (0.899, 0.886, 0.881),
+    200: (0.883, 0.874, 0.866),
+    250: (0.878, 0.853, 0.835),
+}
+DISTANCES = (-0.8, -0.55, -0.45, -0.2, 0.0, 0.2, 0.45, 0.55, 0.8)
+
+
+@cache
+def errors(runs, n_slopes, noise, n_censored, n_subjects=300, exact_only=False):
+    """Each run's errors in the slopes [runs, slopes], and their estimated covariance."""
+    truth = ONE if n_slopes == 1 else TWO
+    slopes = list(truth)[1:]
+    results = []
+    for seed in range(runs):
+        visits = pr.simulate.screening(
+            n_subjects, seed=seed, censored=n_censored / 300, noise=noise, effects=truth
+        )
+        if exact_only:
+            visits = visits.filter(pl.col("censored") == 0)
+        fit = pr.Panel(visits).interval_logistic(f"event ~ {' + '.join(slopes)}")
+        estimate = fit.tidy()["estimate"].to_numpy()[1:]
+        results.append((estimate - [truth[name] for name in slopes], fit.vcov()[1:, 1:]))
+    return tuple(np.array(part) for part in zip(*results, strict=True))
+
+
+def rejected(error, covariance):
+    """The share of runs in which a 5% Wald test rejects a value that is `error` away."""
+    statistic = np.einsum("ri,rij,rj->r", error, np.linalg.inv(covariance), error)
+    return float(np.mean(~(statistic <= chdtri(error.shape[1], 0.05))))
+
+
+def mix(n_censored):
+    return f"{300 - n_censored}, {n_censored}"
+
+
+def beside(ours, paper):
+    return [f"{own:.3f} ({printed:.3f})" for own, printed in zip(ours, paper, strict=True)]
+
+
+def table_1(runs, noise):
+    def row(n):
+        observed, complete = errors(runs, 1, noise, n), errors(runs, 1, noise, 0)
+        fits = [errors(runs, 1, noise, n, exact_only=True), observed, complete]
+        ours = [error.mean() for error, _ in fits] + [error.var(ddof=1) for error, _ in fits]
+        return [mix(n), *beside(ours, TABLE_1[n]), f"{1 - rejected(*observed):.3f}"]
+
+    columns = [f"{what} {data}" for what in ("Bias", "Variance") for data in ("E", "O", "OC")]
+    title = f"Table 1, noise SD {noise:.2f}: ours (the paper's)"
+    show(title, ["Exact, censored", *columns, "Coverage O"], [row(n) for n in TABLE_1])
+
+
+def table_3(runs, noise):
+    def row(n):
+        error, covariance = errors(runs, 2, noise, n)
+        parts = [slice(0, 1), slice(1, 2), slice(0, 2)]
+        ours = [1 - rejected(error[:, part], covariance[:, part, part]) for part in parts]
+        return [mix(n), *beside(ours, TABLE_3[n]), *(f"{bias:.3f}" for bias in error.mean(0))]
+
+    header = ["Exact, censored", "Coverage x1", "Coverage x2", "Joint", "Bias x1", "Bias x2"]
+    show(f"Table 3, noise SD {noise:.2f}: ours (the paper's)", header, [row(n) for n in TABLE_3])
+
+
+def power(title, cases):
+    """The tested value lies this far from the truth, in every slope."""
+    rows = [
+        [n_subjects, f"{n / 300:.0%}", *(f"{rejected(error - d, cov):.2f}" for d in DISTANCES)]
+        for n_subjects, n, (error, cov) in cases
+    ]
+    show(title, ["Subjects", "Censored", *(f"{d:+g}" for d in DISTANCES)], rows)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--runs", type=int, default=1500)
+    runs = parser.parse_args().runs
+    for noise in NOISES:
+        table_1(runs, noise)
+        table_3(runs, noise)
+    noise, fewer = NOISES[0], max(2, 2 * runs // 3)
+    power(
+        "Figure 1, noise SD 0.10. The paper: 0.80 at 0.45 with 300 subjects, at 0.55 with 200",
+        [(size, n, errors(fewer, 1, noise, n, size)) for size in (100, 200) for n in TABLE_1]
+        + [(300, n, errors(runs, 1, noise, n)) for n in TABLE_1],
+    )
+    power("Figure 2, noise SD 0.10", [(300, n, errors(runs, 2, noise, n)) for n in TABLE_3])
+
+
+if __name__ == "__main__":
+    main()

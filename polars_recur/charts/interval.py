@@ -1,0 +1,75 @@
+"""Charts of the interval-censored model."""
+
+import altair as alt
+import numpy as np
+import polars as pl
+
+from polars_recur.charts.canvas import BLUE, GREY, ORANGE, Chart, inline, time_axis
+from polars_recur.errors import RecurError
+
+_MOST_TIMES = 120
+_WIDEST_RATIO = 1e12
+
+
+def odds_ratios(table: pl.DataFrame, *, title: str) -> Chart:
+    """A point and an interval for each term. A logarithmic axis cannot reach 0 or infinity."""
+    shown = pl.col("odds_ratio", "conf_low", "conf_high").clip(1 / _WIDEST_RATIO, _WIDEST_RATIO)
+    base = alt.Chart().encode(y=alt.Y("term:N", sort=None, title=None).axis(labelLimit=300))
+    low = alt.X("conf_low:Q", title="Odds ratio of the event at a visit")
+    chart: Chart = alt.layer(
+        alt.Chart().mark_rule(color=GREY).encode(x=alt.datum(1)),
+        base.mark_rule(color=BLUE).encode(
+            x=low.scale(type="log", nice=False, padding=12).axis(format="~g"), x2="conf_high:Q"
+        ),
+        base.mark_circle(color=BLUE, size=50, opacity=1).encode(x="odds_ratio:Q"),
+        data=inline(table.select("term", shown)),
+    ).properties(title=title, width=420)
+    return chart
+
+
+def hazard(table: pl.DataFrame, *, time: str) -> Chart:
+    """Observed shares as points and the fit as a line. Many times are pooled into runs."""
+    run = pl.int_range(pl.len()) // -(-len(table) // _MOST_TIMES)
+    at_risk = pl.col("at_risk")
+    shares = (pl.col("observed", "fitted") * at_risk).sum() / at_risk.sum()
+    pooled = table.group_by(run.alias("run"), maintain_order=True).agg(
+        pl.col("time").median().cast(table["time"].dtype), shares, at_risk.mean()
+    )
+    base = alt.Chart().encode(x=time_axis(pooled, time))
+    colours = alt.Scale(domain=["Observed", "Fitted"], range=[BLUE, ORANGE])
+    chart: Chart = alt.layer(
+        base.mark_line().encode(
+            y=alt.Y("fitted:Q", title="Chance at a visit").axis(format="~%"),
+            color=alt.ColorDatum("Fitted", scale=colours),
+        ),
+        base.mark_circle(opacity=0.8).encode(
+            y="observed:Q",
+            size=alt.Size("at_risk:Q", title="At risk").scale(range=[10, 160]).legend(tickCount=3),
+            color=alt.ColorDatum("Observed"),
+        ),
+        data=inline(pooled),
+    ).properties(title="Chance of the event among those still at risk", width=420, height=240)
+    return chart
+
+
+def windows(table: pl.DataFrame, n_subjects: int, *, id: str, time: str) -> Chart:
+    """A line for each subject's window, with a circle for the chance of each visit in it."""
+    spans = (
+        table.group_by("subject")
+        .agg(first=pl.min("time"), last=pl.max("time"))
+        .filter(pl.col("first") < pl.col("last"))
+        .sort("first", "last", "subject")
+    )
+    if spans.is_empty():
+        raise RecurError("every event's visit is known, so there is no window to draw")
+    picked = np.linspace(0, len(spans) - 1, min(n_subjects, len(spans))).round().astype(int)
+    shown = spans[picked].join(table, on="subject", maintain_order="left_right")
+    base = alt.Chart().encode(x=time_axis(shown, time), y=alt.Y("subject:N", sort=None, title=id))
+    size = alt.Size("probability:Q", title="Probability").scale(domain=[0, 1], range=[0, 220])
+    title = f"Time of the event for {len(picked):,} of {len(spans):,} interval-censored subjects"
+    chart: Chart = alt.layer(
+        base.mark_line(color=GREY, strokeWidth=1).encode(detail="subject:N"),
+        base.mark_circle(color=BLUE, opacity=1).encode(size=size.legend(format=".0%")),
+        data=inline(shown.select(pl.col("subject").cast(pl.String), "time", "probability")),
+    ).properties(title=title, width=420, height=alt.Step(16))
+    return chart

@@ -1,0 +1,73 @@
+"""What a reader must know before trusting an interval-censored fit."""
+
+import numpy as np
+import polars as pl
+
+from polars_recur.errors import listing, plural
+from polars_recur.models.interval.pooled import Pooled
+from polars_recur.solvers.arrays import Bools
+from polars_recur.solvers.interval import Solution
+
+_SURELY_SOME = 10  # with this many events expected, none at all is no accident
+
+
+def cautions(pooled: Pooled, solution: Solution) -> list[str]:
+    """Why the estimates are no ordinary result."""
+
+    def terms(marked: Bools) -> str:
+        return listing(pooled.coding.names[column] for column in np.flatnonzero(marked))
+
+    found = []
+    if not solution.converged:
+        steps = plural(solution.em_steps + solution.newton_steps, "step")
+        found.append(
+            f"the fit did not converge to a maximum in {steps}, so its numbers are not estimates; "
+            "raise `max_iterations` or simplify the formula"
+        )
+    if solution.aliased.any():
+        found.append(
+            f"the fit leaves out {terms(solution.aliased)}: constant, or a combination of earlier "
+            "terms, whose estimates then include the effect; remove what is redundant"
+        )
+    if (lost := np.isnan(solution.estimate) & ~solution.aliased).any():
+        found.append(
+            f"the data cannot identify {terms(lost)}, as when a group or a time has no events, "
+            "only events, or no attended visit; merge levels, remove the term or pass `ridge=`"
+        )
+    if pooled.spacing > 1:
+        found.append(
+            f"all gaps between visits are multiples of {pooled.spacing} steps of "
+            f"{pooled.block.clock.stride}, and the steps between count as missed visits; if none "
+            "was planned there, pass the true spacing as `every=`"
+        )
+    first = pooled.block.line.step == pooled.first_step
+    expected = solution.posterior.hazard[first].sum()
+    if expected >= _SURELY_SOME and not solution.posterior.event[first].any():
+        found.append(
+            f"nobody has the event at the first time, where the model expects {expected:,.0f}; if "
+            "only event-free subjects were enrolled at that visit, pass `baseline=True`"
+        )
+    return found
+
+
+def notes(pooled: Pooled, ridge: float) -> list[str]:
+    """The limits of an ordinary result."""
+    found = []
+    if len(pooled.imputation):
+        found.append(
+            "Imputed values count as known. If coefficient × residual_sd nears 1 and many visits "
+            "are missed, effects are biased and intervals too narrow."
+        )
+    step = pooled.block.line.step
+    missed = np.unique(step[~pooled.attended])
+    if len(empty := missed[~np.isin(missed, step[pooled.attended])]):
+        times = listing(pooled.block.clock.times(pl.Series(empty)))
+        found.append(
+            f"Nobody at risk attended at {times}. If no visit was planned then, number the planned "
+            "visits 1, 2, 3, ... and use that as the time."
+        )
+    if ridge:
+        found.append(
+            "Ridge shrinks estimates towards zero, so tests and intervals are approximate."
+        )
+    return found

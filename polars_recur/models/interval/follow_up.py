@@ -1,0 +1,145 @@
+"""Each subject's visits, attended or missed, from the first attended to the first event."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import polars as pl
+
+from polars_recur.design.block import Block
+from polars_recur.design.formula import Formula
+from polars_recur.design.recipe import Recipe
+from polars_recur.design.sample import Selection
+from polars_recur.design.visits import observed_span, with_every_step
+from polars_recur.errors import DataError, FitError, check_columns, plural
+from polars_recur.frames.values import without_nan
+from polars_recur.models.interval import capacity
+from polars_recur.solvers.arrays import Bools, Ints
+from polars_recur.solvers.history import Timeline
+from polars_recur.solvers.interval import Windows
+
+_OUTCOME = "__recur_outcome__"
+
+
+@dataclass(frozen=True, eq=False)
+class FollowUp:
+    block: Block  # a row for every step, with the keys and the covariates
+    attended: Bools
+    found: Bools  # the visit at which the event became known
+    at_risk: Bools  # false at an entry visit, which only shows that the subject is event-free
+    first_step: int  # of any attended visit in the table
+    subjects_left_out: Counter[str]  # by reason
+    n_later_rows: int  # attended after the event was known
+
+    def windows(self) -> Windows:
+        """Among the rows at risk: each event's visit, and the run of missed visits before it."""
+        attended = self.attended[self.at_risk]
+        # Every subject's last row is attended, so no run reaches into the next subject.
+        closes = np.flatnonzero(attended)
+        closing_visit = np.repeat(closes, np.diff(closes, prepend=-1))
+        rows = np.flatnonzero(self.found[self.at_risk][closing_visit])
+        return Windows(rows, self.block.line[self.at_risk][rows])
+
+    def spacing(self) -> int:
+        """The most steps that divide every gap between a subject's attended visits."""
+        line = self.block.line[self.attended]
+        return max(1, int(np.gcd.reduce(np.diff(line.step)[~line.is_first[1:]])))
+
+
+def follow_up(recipe: Recipe, formula: Formula, *, baseline: bool) -> FollowUp:
+    """Gather the table. A subject enters at the first attended visit.
+
+    Past the table's first time, a subject is followed only if event-free on entry. Counting that
+    visit as a trial without an event would understate the hazard, so it is not at risk.
+    """
+    block, n_later_rows = _gathered(recipe, formula)
+    line, event = block.line, _is_event(block)
+    first_step = int(line.step.min())
+    is_entry = line.is_first & (baseline | (line.step > first_step))
+    is_last = np.roll(line.is_first, -1)
+    reasons = {
+        "with the event on entry (left-censored)": is_entry & event,
+        "not seen after entry": is_entry & is_last,
+    } | {f"with no value of `{name}`": _never_known(block, name) for name in formula.covariates}
+
+    kept, left_out = np.ones(len(block.ids), dtype=np.bool_), Counter[str]()
+    for reason, rows in reasons.items():
+        left_out[reason] = int(np.count_nonzero(kept[line.subject[rows]]))
+        kept[line.subject[rows]] = False
+    if not kept.any():
+        raise FitError(
+            f"no subjects are left to fit {formula.text!r}: {account(left_out)}; check the "
+            "columns, and that `time` counts from the start of each subject's follow-up"
+        )
+
+    block = block.filter(kept[line.subject])
+    block = with_every_step(block, *observed_span(block, np.ones(len(block.frame), np.bool_)))
+    line = block.line
+    return FollowUp(
+        replace(block, frame=block.frame.drop(_OUTCOME)),
+        attended=block.frame[_OUTCOME].is_not_null().to_numpy(),
+        found=_is_event(block),
+        at_risk=~(line.is_first & (baseline | (line.step > first_step))),
+        first_step=first_step,
+        subjects_left_out=+left_out,
+        n_later_rows=n_later_rows,
+    )
+
+
+def account(left_out: Counter[str], noun: str = "subject") -> str:
+    return "; ".join(f"{plural(n, noun)} {why}" for why, n in left_out.items() if n) or "none"
+
+
+def _gathered(recipe: Recipe, formula: Formula) -> tuple[Block, int]:
+    selection = Selection(formula)
+    check_columns(selection.columns, recipe.schema)
+    capacity.check_source(recipe, len(formula.terms))
+    blocks, n_visits, n_later_rows = [], 0, 0
+    for block, n_steps, n_later in recipe.blocks(selection.columns).each(partial(_cut, selection)):
+        n_visits, n_later_rows = n_visits + n_steps, n_later_rows + n_later
+        capacity.check_visits(n_visits, len(formula.terms))
+        blocks.append(block)
+    if n_visits == 0:
+        raise DataError(
+            f"no row has an observed outcome for {formula.text!r}; check the column and any filter"
+        )
+    return _joined(blocks), n_later_rows
+
+
+def _cut(selection: Selection, block: Block) -> tuple[Block, int, int]:
+    """The rows from entry to the first event, the steps that they span, and the visits cut off."""
+    keys = [block.ids.name, block.clock.name]
+    columns = [block.frame[name] for name in dict.fromkeys(keys + selection.formula.covariates)]
+    outcome = selection.outcome(block.frame).alias(_OUTCOME)
+    block = replace(block, frame=pl.DataFrame([*map(without_nan, columns), outcome]))
+    line, attended = block.line, outcome.is_not_null().to_numpy()
+    is_later = line.last_before(_is_event(block)) >= 0
+    first, last = observed_span(block, attended & ~is_later)
+    inside = (line.step >= first[line.subject]) & (line.step <= last[line.subject])
+    n_later = int(np.count_nonzero(attended & is_later))
+    return block.filter(inside), int((last - first + 1).sum()), n_later
+
+
+def _joined(blocks: list[Block]) -> Block:
+    offsets: Ints = np.cumsum([0] + [len(block.ids) for block in blocks[:-1]])
+    subjects = [b.line.subject + int(offset) for b, offset in zip(blocks, offsets, strict=True)]
+    return Block(
+        pl.concat([block.frame for block in blocks], rechunk=True),
+        Timeline(np.concatenate(subjects), np.concatenate([block.line.step for block in blocks])),
+        np.concatenate([block.position for block in blocks]),
+        pl.concat([block.ids for block in blocks], rechunk=True),
+        blocks[0].clock,
+    )
+
+
+def _is_event(block: Block) -> Bools:
+    return np.asarray(block.frame[_OUTCOME].fill_null(0).to_numpy() == 1)
+
+
+def _never_known(block: Block, name: str) -> Bools:
+    """Marks the first row of each subject who has no value in a column."""
+    line, known = block.line, block.frame[name].is_not_null().to_numpy()
+    has_value = np.zeros(len(block.ids), dtype=np.bool_)
+    has_value[line.subject[known]] = True
+    return np.asarray(line.is_first & ~has_value[line.subject])

@@ -1,0 +1,119 @@
+"""The pooled visits at risk with their covariates complete, and an account of how they arose."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from polars_recur.design import levels
+from polars_recur.design.block import Block
+from polars_recur.design.coding import Coding
+from polars_recur.design.formula import Formula
+from polars_recur.design.recipe import Recipe
+from polars_recur.errors import FitError, check_columns
+from polars_recur.models.interval import capacity
+from polars_recur.models.interval.follow_up import FollowUp, account, follow_up
+from polars_recur.models.interval.imputation import check_ordinal, impute
+from polars_recur.solvers.arrays import Bools
+from polars_recur.solvers.interval import Windows
+
+_IMPUTATION = {
+    "column": pl.String,
+    "method": pl.String,
+    "n_imputed": pl.Int64,
+    "residual_sd": pl.Float64,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Pooled:
+    block: Block
+    coding: Coding
+    windows: Windows
+    attended: Bools
+    filled: Bools  # missed, or attended with a covariate imputed
+    imputation: pl.DataFrame  # a row for each imputed covariate
+    first_step: int
+    spacing: int
+    subjects_left_out: Counter[str]
+    rows_left_out: Counter[str]
+
+    @staticmethod
+    def of(recipe: Recipe, formula: Formula, ordinal: Collection[str], *, baseline: bool) -> Pooled:
+        schema = recipe.schema
+        check_columns(formula.covariates, schema)
+        check_ordinal(ordinal, formula, schema)
+        factors = [factor for factor in formula.factors if levels.is_categorical(factor, schema)]
+        visits = follow_up(recipe, formula, baseline=baseline)
+        _refuse_one_outcome(visits, formula)
+
+        at_risk, imputed = visits.at_risk, impute(visits.block, formula, ordinal)
+        block = visits.block.with_columns(*(each.column for each in imputed)).filter(at_risk)
+        coding = Coding.of(
+            formula,
+            {f.name: levels.settle(f, levels.distinct(block.frame[f.columns[0]])) for f in factors},
+        )
+        capacity.check_visits(len(block.frame), len(coding.columns))
+        table = [
+            (each.column.name, each.method, int(each.unknown[at_risk].sum()), each.residual_sd)
+            for each in imputed
+        ]
+        rows_left_out = {
+            "after the first event": visits.n_later_rows,
+            "at entry, before being at risk": int(np.count_nonzero(~at_risk)),
+        }
+        return Pooled(
+            block,
+            coding,
+            visits.windows(),
+            visits.attended[at_risk],
+            np.logical_or.reduce([~visits.attended, *(each.unknown for each in imputed)])[at_risk],
+            pl.DataFrame([row for row in table if row[2]], _IMPUTATION, orient="row"),
+            visits.first_step,
+            visits.spacing(),
+            visits.subjects_left_out,
+            Counter(rows_left_out),
+        )
+
+    @property
+    def n_subjects(self) -> int:
+        return int(np.count_nonzero(self.block.line.is_first))
+
+    @property
+    def n_attended(self) -> int:
+        return int(np.count_nonzero(self.attended))
+
+    def facts(self) -> dict[str, str]:
+        """The lines that open the summary."""
+        sizes = self.windows.sizes
+        n_exact = np.count_nonzero(sizes == 1)
+        return {
+            "Formula": self.coding.formula.text,
+            "Subjects": (
+                f"{self.n_subjects:,}: {n_exact:,} with an exact event, {len(sizes) - n_exact:,} "
+                f"interval-censored, {self.n_subjects - len(sizes):,} without an event"
+            ),
+            "Subjects left out": account(self.subjects_left_out),
+            "Rows used": f"{self.n_attended:,}",
+            "Rows left out": account(self.rows_left_out, "row"),
+            "Missed visits": f"{len(self.attended) - self.n_attended:,}",
+            "Visit spacing": str(self.block.clock.stride),
+        }
+
+
+def _refuse_one_outcome(visits: FollowUp, formula: Formula) -> None:
+    found = visits.found[visits.attended & visits.at_risk]
+    if not found.any():
+        raise FitError(
+            f"no subject at risk has an event, so {formula.text!r} cannot be fitted (left out: "
+            f"{account(visits.subjects_left_out)}); check the outcome and any filter"
+        )
+    if found.all():
+        raise FitError(
+            f"every visit at risk has the event, so {formula.text!r} cannot be fitted; the table "
+            "needs the visits without the event too"
+        )

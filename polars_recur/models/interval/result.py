@@ -1,0 +1,197 @@
+"""A fitted interval-censored model, and its charts."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+import polars as pl
+
+from polars_recur.charts.summary import Summary
+from polars_recur.errors import RecurError, check_number, check_whole, warn
+from polars_recur.models.fit import IterativeFit, of_terms
+from polars_recur.models.interval.cautions import cautions, notes
+from polars_recur.models.interval.pooled import Pooled
+from polars_recur.solvers import inference
+from polars_recur.solvers.interval import solve
+
+if TYPE_CHECKING:
+    from polars_recur.charts.canvas import Chart
+
+_LARGEST = float(np.finfo(np.float64).max)
+
+
+class IntervalFit(IterativeFit):
+    """A fitted interval-censored pooled logistic model. Coefficients are log odds at one visit.
+
+    `n_rows` counts the attended visits at risk. `loglik` leaves out any ridge penalty.
+    `imputation` has a row for each imputed covariate: `column`, `method`, `n_imputed`, and the
+    `residual_sd` of its measured values about the subjects' lines.
+
+    >>> fit = pr.Panel(pr.simulate.screening(seed=1)).interval_logistic("event ~ x1")
+    >>> fit.n_subjects, fit.imputation.select("column", "method").rows()
+    (300, [('x1', 'line')])
+    """
+
+    def __init__(self, pooled: Pooled, ridge: float, max_iterations: int) -> None:
+        coding = pooled.coding
+        design = coding.matrix(pooled.block.frame).T
+        if not design.any():
+            raise RecurError(f"every term of {coding.formula.text!r} is 0; add an intercept")
+        solution = solve(design, pooled.windows, coding.constant, ridge, max_iterations)
+        self._pooled, self._solution, self._ridge = pooled, solution, ridge
+        self._names, self._groups = coding.names, coding.groups
+        self._estimate, self._covariance = solution.estimate, solution.covariance
+        self.n_subjects, self.n_rows = pooled.n_subjects, pooled.n_attended
+        self.converged, self.loglik = solution.converged, solution.posterior.loglik
+        self.imputation = pooled.imputation
+        self._cautions = cautions(pooled, solution)
+        for caution in self._cautions:
+            warn(caution)
+
+    def odds_ratios(self, *, level: float = 0.95) -> pl.DataFrame:
+        """`term, odds_ratio, conf_low, conf_high, p_value`, for each term but the intercept.
+
+        >>> fit = pr.Panel(pr.simulate.screening(seed=1)).interval_logistic("event ~ x1 + x2")
+        >>> fit.odds_ratios()["term"].to_list()
+        ['x1', 'x2']
+        """
+        coding = self._pooled.coding
+        # Levels that stand in for the intercept are odds, not ratios of odds.
+        constant = [coding.names[column] for column in coding.constant]
+        ratios = pl.col("estimate").exp().alias("odds_ratio"), pl.col("conf_low", "conf_high").exp()
+        table = self.tidy(level=level).filter(~pl.col("term").is_in(constant))
+        return table.select("term", *ratios, "p_value")
+
+    def wald_at(self, values: Mapping[str, float]) -> pl.DataFrame:
+        """Test jointly that terms have these values: one row of `statistic`, `df` and `p_value`.
+
+        >>> fit = pr.Panel(pr.simulate.screening(seed=1)).interval_logistic("event ~ x1 + x2")
+        >>> fit.wald_at({"x1": 3.6, "x2": 0})["df"].item()
+        2
+        """
+        if not isinstance(values, Mapping) or not values:
+            raise RecurError(f'`wald_at` takes terms and values, as in {{"x": 1}}; got {values!r}')
+        for name, value in values.items():
+            check_number(name, value, least=-_LARGEST, most=_LARGEST)
+        rows = np.array([self._combination({name: 1}) for name in values])
+        test = inference.wald(self._estimate - self._combination(values), self._covariance, rows)
+        return pl.DataFrame([asdict(test)]).fill_nan(None)
+
+    def event_probabilities(self) -> pl.DataFrame:
+        """The `probability` that an event happened at each visit where it can have, by id and time.
+
+        It adds up to 1 for each subject with an event. The other subjects have no rows.
+
+        >>> fit = pr.Panel(pr.simulate.screening(seed=1)).interval_logistic("event ~ x1")
+        >>> by_subject = fit.event_probabilities().group_by("id").agg(pl.sum("probability"))
+        >>> by_subject["probability"].round(9).unique().to_list()
+        [1.0]
+        """
+        rows = self._pooled.windows.rows
+        probability = pl.Series("probability", self._solution.posterior.event[rows])
+        return self._pooled.block.frame[rows, self._keys].hstack([probability]).sort(self._keys)
+
+    def imputed(self) -> pl.DataFrame:
+        """The id, time and covariates, as fitted, of each visit that was missed or had a null.
+
+        >>> fit = pr.Panel(pr.simulate.screening(seed=1)).interval_logistic("event ~ x1")
+        >>> fit.imputed().columns
+        ['id', 'time', 'x1']
+        """
+        return self._pooled.block.filter(self._pooled.filled).frame.sort(self._keys)
+
+    def hazard(self) -> pl.DataFrame:
+        """By `time`: the expected `at_risk` and `events`, their ratio `observed`, and `fitted`.
+
+        A censored event is shared out over its window by `event_probabilities()`. `fitted` is the
+        model's mean chance of the event among those at risk.
+
+        >>> fit = pr.Panel(pr.simulate.screening(seed=1)).interval_logistic("event ~ x1")
+        >>> fit.hazard().select("time", "at_risk").row(0)
+        (1, 300.0)
+        """
+        block, posterior = self._pooled.block, self._solution.posterior
+        steps, index = np.unique(block.line.step, return_inverse=True)
+        at_risk, events, fitted = (
+            pl.Series(np.bincount(index, weight))
+            for weight in (posterior.at_risk, posterior.event, posterior.at_risk * posterior.hazard)
+        )
+        table = {"time": block.clock.times(pl.Series(steps)), "at_risk": at_risk, "events": events}
+        shares = {"observed": events / at_risk, "fitted": fitted / at_risk}
+        return pl.DataFrame(table | shares).fill_nan(None)
+
+    @property
+    def plot(self) -> IntervalPlots:
+        return IntervalPlots(self)
+
+    @property
+    def _keys(self) -> list[str]:
+        return [self._pooled.block.ids.name, self._pooled.block.clock.name]
+
+    def _summary(self) -> Summary:
+        solution = self._solution
+        steps = f"{solution.em_steps} EM and {solution.newton_steps} Newton steps"
+        facts = self._pooled.facts() | ({"Ridge": f"{self._ridge:g}"} if self._ridge else {})
+        facts["Log-likelihood"] = f"{self.loglik:,.3f}"
+        facts["Converged"] = f"{'yes' if self.converged else 'NO'}, after {steps}"
+        tables = {"Log odds of the event at a visit, with Louis' errors": self.tidy()}
+        if len(self.imputation):
+            tables["Imputed covariates"] = self.imputation
+        title = "Interval-censored pooled logistic model"
+        return Summary(title, facts, tables, self._cautions, notes(self._pooled, self._ridge))
+
+    def _full_summary(self) -> Summary:
+        summary, ratios = self._summary(), self.odds_ratios()
+        more = {"Odds ratios": ratios} if len(ratios) else {}
+        return replace(summary, tables={**summary.tables, **more, "By time": self.hazard()})
+
+    def _charts(self) -> dict[str, Chart]:
+        charts = {"Fit over time": self.plot.hazard()}
+        if self.odds_ratios()["odds_ratio"].is_not_null().any():
+            charts = {"Effects": self.plot.odds_ratios()} | charts
+        if self._pooled.windows.sizes.max() > 1:
+            charts["When the censored events happened"] = self.plot.event_probabilities()
+        return charts
+
+
+class IntervalPlots:
+    """Altair charts of an interval-censored fit.
+
+    >>> fit = pr.Panel(pr.simulate.screening(seed=1)).interval_logistic("event ~ x1")
+    >>> fit.plot.hazard().title
+    'Chance of the event among those still at risk'
+    """
+
+    def __init__(self, fit: IntervalFit) -> None:
+        self._fit = fit
+
+    def odds_ratios(
+        self, terms: str | Sequence[str] | None = None, *, level: float = 0.95
+    ) -> Chart:
+        """Each term's odds ratio and interval, on a logarithmic axis."""
+        from polars_recur.charts.interval import odds_ratios
+
+        table = of_terms(self._fit.odds_ratios(level=level), terms, self._fit._groups)
+        return odds_ratios(table, title=f"Odds ratios with {100 * level:g}% intervals")
+
+    def hazard(self) -> Chart:
+        """The observed and the fitted chance of the event at each time."""
+        from polars_recur.charts.interval import hazard
+
+        return hazard(self._fit.hazard(), time=self._fit._keys[1])
+
+    def event_probabilities(self, *, n_subjects: int = 30) -> Chart:
+        """Where in its window each event lies, for up to `n_subjects` interval-censored subjects.
+
+        They are spread evenly from the earliest window to the latest.
+        """
+        from polars_recur.charts.interval import windows
+
+        check_whole("n_subjects", n_subjects, least=1)
+        id, time = self._fit._keys
+        table = self._fit.event_probabilities()
+        table.columns = ["subject", "time", "probability"]
+        return windows(table, n_subjects, id=id, time=time)
