@@ -4,6 +4,8 @@
 
 The paper states only the slope 3.6. Our intercept is -25 with one covariate; with two it is -26
 and the second slope is 1. Its N(mean, 0.1) may give an SD or a variance, so both are run.
+The tables at SD 0.1 take all the runs; the exact data alone, SD 0.32 and the smaller studies of
+Figure 1 take a third of them.
 """
 
 import argparse
@@ -70,10 +72,10 @@ def beside(ours, paper):
     return [f"{own:.3f} ({printed:.3f})" for own, printed in zip(ours, paper, strict=True)]
 
 
-def table_1(runs, noise):
+def table_1(runs, exact_runs, noise):
     def row(n):
         observed, complete = errors(runs, 1, noise, n), errors(runs, 1, noise, 0)
-        fits = [errors(runs, 1, noise, n, exact_only=True), observed, complete]
+        fits = [errors(exact_runs, 1, noise, n, exact_only=True), observed, complete]
         ours = [error.mean() for error, _ in fits] + [error.var(ddof=1) for error, _ in fits]
         return [mix(n), *beside(ours, TABLE_1[n]), f"{1 - rejected(*observed):.3f}"]
 
@@ -102,20 +104,37 @@ def power(title, cases):
     show(title, ["Subjects", "Censored", *(f"{d:+g}" for d in DISTANCES)], rows)
 
 
+def large_study():
+    """The bias of single imputation does not shrink with the study, though the intervals do."""
+    rows = []
+    for truth in (ONE, TWO, {"Intercept": -20.0, "x1": 3.0, "x2": -1.0}):
+        slopes = list(truth)[1:]
+        row = [", ".join(f"{value:g}" for value in truth.values())]
+        for share in (0, 1 / 2, 5 / 6):
+            visits = pr.simulate.screening(100_000, censored=share, effects=truth)
+            tidy = pr.Panel(visits).interval_logistic(f"event ~ {' + '.join(slopes)}").tidy()
+            row.append(", ".join(f"{b:.2f} ({se:.2f})" for _, b, se, *_ in tidy[1:].rows()))
+        rows.append(row)
+    header = ["True intercept and slopes", "None censored", "Half", "Five in six"]
+    show("One study of 100,000 subjects, noise SD 0.10: slopes (standard errors)", header, rows)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=1500)
     runs = parser.parse_args().runs
-    for noise in NOISES:
-        table_1(runs, noise)
-        table_3(runs, noise)
-    noise, fewer = NOISES[0], max(2, 2 * runs // 3)
+    fewer = max(2, runs // 3)
+    for noise, own_runs in zip(NOISES, (runs, fewer), strict=True):
+        table_1(own_runs, fewer, noise)
+        table_3(own_runs, noise)
+    noise = NOISES[0]
     power(
         "Figure 1, noise SD 0.10. The paper: 0.80 at 0.45 with 300 subjects, at 0.55 with 200",
         [(size, n, errors(fewer, 1, noise, n, size)) for size in (100, 200) for n in TABLE_1]
         + [(300, n, errors(runs, 1, noise, n)) for n in TABLE_1],
     )
     power("Figure 2, noise SD 0.10", [(300, n, errors(runs, 2, noise, n)) for n in TABLE_3])
+    large_study()
 
 
 if __name__ == "__main__":

@@ -36,16 +36,22 @@ def hazard(table: pl.DataFrame, *, time: str) -> Chart:
         pl.col("time").median().cast(table["time"].dtype), shares, at_risk.mean()
     )
     base = alt.Chart().encode(x=time_axis(pooled, time))
-    colours = alt.Scale(domain=["Observed", "Fitted"], range=[BLUE, ORANGE])
+    colour = alt.Color("kind:N", title=None).scale(
+        domain=["Observed", "Fitted"], range=[BLUE, ORANGE]
+    )
     chart: Chart = alt.layer(
-        base.mark_line().encode(
+        base.transform_calculate(kind="'Fitted'")
+        .mark_line()
+        .encode(
             y=alt.Y("fitted:Q", title="Chance at a visit").axis(format="~%"),
-            color=alt.ColorDatum("Fitted", scale=colours),
+            color=colour,
         ),
-        base.mark_circle(opacity=0.8).encode(
+        base.transform_calculate(kind="'Observed'")
+        .mark_circle(opacity=0.8)
+        .encode(
             y="observed:Q",
             size=alt.Size("at_risk:Q", title="At risk").scale(range=[10, 160]).legend(tickCount=3),
-            color=alt.ColorDatum("Observed"),
+            color=colour,
         ),
         data=inline(pooled),
     ).properties(title="Chance of the event among those still at risk", width=420, height=240)
@@ -64,7 +70,8 @@ def windows(table: pl.DataFrame, n_subjects: int, *, id: str, time: str) -> Char
         raise RecurError("every event's visit is known, so there is no window to draw")
     picked = np.linspace(0, len(spans) - 1, min(n_subjects, len(spans))).round().astype(int)
     shown = spans[picked].join(table, on="subject", maintain_order="left_right")
-    base = alt.Chart().encode(x=time_axis(shown, time), y=alt.Y("subject:N", sort=None, title=id))
+    x = time_axis(shown, time).scale(zero=False, nice=False, padding=12)
+    base = alt.Chart().encode(x=x, y=alt.Y("subject:N", sort=None, title=id))
     size = alt.Size("probability:Q", title="Probability").scale(domain=[0, 1], range=[0, 220])
     title = f"Time of the event for {len(picked):,} of {len(spans):,} interval-censored subjects"
     chart: Chart = alt.layer(

@@ -55,8 +55,8 @@ def notes(pooled: Pooled, ridge: float) -> list[str]:
     found = []
     if len(pooled.imputation):
         found.append(
-            "Imputed values count as known. If coefficient × residual_sd nears 1 and many visits "
-            "are missed, effects are biased and intervals too narrow."
+            "Imputed values count as known. With many missed visits, a covariate's noise "
+            "(residual_sd) biases its effect and those of correlated terms."
         )
     step = pooled.block.line.step
     missed = np.unique(step[~pooled.attended])

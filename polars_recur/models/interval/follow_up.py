@@ -27,10 +27,10 @@ class FollowUp:
     block: Block  # a row for every step, with the keys and the covariates
     attended: Bools
     found: Bools  # the visit at which the event became known
-    at_risk: Bools  # false at an entry visit, which only shows that the subject is event-free
+    at_risk: Bools  # false up to entry, which only shows that the subject is event-free
     first_step: int  # of any attended visit in the table
     subjects_left_out: Counter[str]  # by reason
-    n_later_rows: int  # attended after the event was known
+    rows_left_out: Counter[str]  # attended visits, by reason
 
     def windows(self) -> Windows:
         """Among the rows at risk: each event's visit, and the run of missed visits before it."""
@@ -75,15 +75,22 @@ def follow_up(recipe: Recipe, formula: Formula, *, baseline: bool) -> FollowUp:
 
     block = block.filter(kept[line.subject])
     block = with_every_step(block, *observed_span(block, np.ones(len(block.frame), np.bool_)))
-    line = block.line
+    line, attended = block.line, block.frame[_OUTCOME].is_not_null().to_numpy()
+    is_entry = line.is_first & (baseline | (line.step > first_step))
+    too_early = _before_measured(block, formula.covariates, attended)
+    rows_left_out = {
+        "after the first event": n_later_rows,
+        "at entry, before being at risk": int(np.count_nonzero(is_entry)),
+        "with null covariates not yet measured": int((too_early & attended & ~is_entry).sum()),
+    }
     return FollowUp(
         replace(block, frame=block.frame.drop(_OUTCOME)),
-        attended=block.frame[_OUTCOME].is_not_null().to_numpy(),
+        attended=attended,
         found=_is_event(block),
-        at_risk=~(line.is_first & (baseline | (line.step > first_step))),
+        at_risk=~(is_entry | too_early),
         first_step=first_step,
         subjects_left_out=+left_out,
-        n_later_rows=n_later_rows,
+        rows_left_out=Counter(rows_left_out),
     )
 
 
@@ -143,3 +150,17 @@ def _never_known(block: Block, name: str) -> Bools:
     has_value = np.zeros(len(block.ids), dtype=np.bool_)
     has_value[line.subject[known]] = True
     return np.asarray(line.is_first & ~has_value[line.subject])
+
+
+def _before_measured(block: Block, names: list[str], attended: Bools) -> Bools:
+    """The rows up to a subject's last attended visit at which some covariate has no value yet.
+
+    An event there would have left the subject out, so that time is not at risk for anyone.
+    """
+    line, waiting = block.line, np.zeros(len(attended), dtype=np.bool_)
+    for name in names:
+        known = block.frame[name].is_not_null().to_numpy()
+        if not known[line.is_first].all():
+            waiting |= ~known & (line.last_before(known) < 0)
+    _, last = observed_span(block, waiting & attended)
+    return np.asarray(line.step <= last[line.subject])

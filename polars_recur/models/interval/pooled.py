@@ -62,10 +62,6 @@ class Pooled:
             (each.column.name, each.method, int(each.unknown[at_risk].sum()), each.residual_sd)
             for each in imputed
         ]
-        rows_left_out = {
-            "after the first event": visits.n_later_rows,
-            "at entry, before being at risk": int(np.count_nonzero(~at_risk)),
-        }
         return Pooled(
             block,
             coding,
@@ -76,7 +72,7 @@ class Pooled:
             visits.first_step,
             visits.spacing(),
             visits.subjects_left_out,
-            Counter(rows_left_out),
+            visits.rows_left_out,
         )
 
     @property

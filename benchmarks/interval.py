@@ -1,0 +1,71 @@
+"""Time and memory of large interval-censored fits: `python -m benchmarks.interval [--subjects N]`.
+
+Time should be linear in the visits, and a table far beyond the limit should be refused at once.
+"""
+
+import argparse
+import resource
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+import polars_recur as pr
+from benchmarks.tables import seconds, show
+from polars_recur.models.interval.capacity import MOST_CELLS, most_visits
+
+
+def measure(n_subjects, n_covariates):
+    """Visits (missed ones too), seconds for a fit with errors, and the process's peak in GB."""
+    visits = pr.simulate.screening(n_subjects)
+    rng = np.random.default_rng(0)
+    more = {f"x{i}": rng.normal(size=len(visits)) for i in range(3, n_covariates + 1)}
+    panel = pr.Panel(visits.with_columns(**more))
+    formula = "event ~ " + " + ".join(["x1", "x2", *more])
+    taken = seconds(lambda: panel.interval_logistic(formula).tidy(), repeats=1)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    n_visits = visits.group_by("id").agg(pl.max("time"))["time"].sum()
+    return n_visits, taken, peak / (1e9 if sys.platform == "darwin" else 1e6)
+
+
+def refusal_seconds(folder):
+    """A billion rows, as one Parquet file named a thousand times."""
+    path = Path(folder) / "visits.parquet"
+    pr.simulate.screening(250_000).head(1_000_000).write_parquet(path)
+    panel = pr.Panel(pl.scan_parquet([path] * 1000))
+
+    def refuse():
+        try:
+            panel.interval_logistic("event ~ x1")
+        except pr.DataError as error:
+            if "works in memory" in str(error):
+                return
+        raise SystemExit("the table was not refused for its size")
+
+    return seconds(refuse, repeats=1)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--subjects", type=int, default=1_000_000)
+    n_subjects = parser.parse_args().subjects
+    rows = []
+    for size, n_covariates in [(n_subjects // 10, 2), (n_subjects, 2), (n_subjects, 15)]:
+        n_visits, taken, peak = measure(size, n_covariates)
+        share = f"{n_visits / most_visits(n_covariates + 1):.0%}"
+        rows.append([f"{size:,}", n_covariates, f"{n_visits:,}", share, taken, peak])
+    header = ["Subjects", "Covariates", "Visits", "Of the limit", "Seconds", "Peak GB so far"]
+    show(f"Fits with errors (the limit is {MOST_CELLS:,} cells)", header, rows)
+
+    with tempfile.TemporaryDirectory() as folder:
+        checks = [
+            ["Time for 10 times the subjects", rows[1][4] / rows[0][4], "under 15 times"],
+            ["Seconds to refuse a billion rows", refusal_seconds(folder), "under 2"],
+        ]
+    show("Targets", ["", "Measured", "Target"], checks)
+
+
+if __name__ == "__main__":
+    main()
