@@ -23,6 +23,12 @@ _ESTIMATES = (
     | {"reason": "VARCHAR"}
 )
 
+# In a LATERAL subquery, DuckDB runs all the groups' rows through one call.
+_ONE_TABLE = (
+    "a fit takes one table, but this one depends on the rows of an outer query; write a fit for "
+    "each group, and combine them with UNION ALL"
+)
+
 # DuckDB lets go of a function when the connection that registered it closes, while the database's
 # other connections can still call it. That crashes the process unless the function lives on here.
 _REGISTERED: list[Callable[..., Any]] = []
@@ -83,6 +89,8 @@ class _Bridge:
         self._lock = threading.Lock()
 
     def receive(self, tickets: Any, rows: Any) -> Any:
+        if len(tickets.combine_chunks().field("call").unique()) != 1:
+            raise RecurError(_ONE_TABLE)
         ticket = Ticket(**tickets[0].as_py())
         with self._lock:
             if ticket not in self._spools:
@@ -92,24 +100,28 @@ class _Bridge:
         return pl.ones(len(rows), pl.Int32, eager=True).to_arrow()
 
     def estimates(self, job: Any, fit: Any, options: Any) -> Any:
-        with self._panel(job[0].as_py()) as (panel, columns):
+        with self._panel(*job.to_pylist()) as (panel, columns):
             table = fits.ESTIMATES[fit[0].as_py()](panel, **columns, **_literals(options))
         absent = [pl.lit(None).alias(name) for name in _TEXTS if name not in table.columns]
         table = table.with_columns(absent).cast(dict.fromkeys(_TEXTS, pl.String))
         return table.select(pl.struct(*_ESTIMATES).implode())[:, 0].to_arrow()
 
     def weights(self, job: Any, options: Any) -> Any:
-        with self._panel(job[0].as_py()) as (panel, columns):
+        with self._panel(*job.to_pylist()) as (panel, columns):
             return fits.weights(panel, **columns, **_literals(options)).implode().to_arrow()
 
     @contextmanager
-    def _panel(self, job: Job) -> Iterator[tuple[Panel, dict[str, str]]]:
+    def _panel(self, job: Job, *others: Job) -> Iterator[tuple[Panel, dict[str, str]]]:
         """The rows that a job sent, and the names of its column arguments beside the keys."""
         if not job["n_rows"]:
             raise DataError("the table has no rows; check the query or filter that made it")
         with self._lock:
-            spool = self._spools.pop(Ticket(**job["ticket"]))
+            spool = self._spools.pop(Ticket(**job["ticket"]), None)
+        if spool is None:
+            raise RecurError(_ONE_TABLE)
         with closing(spool):
+            if others or spool.n_rows != job["n_rows"]:
+                raise RecurError(_ONE_TABLE)
             columns = dict(spool.arguments)
             for key in ("id", "time"):
                 if key not in columns:

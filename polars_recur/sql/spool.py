@@ -23,6 +23,7 @@ class Spool:
 
     def __init__(self) -> None:
         self.arguments: dict[str, str] = {}
+        self.n_rows = 0
         self._enums = pl.Schema()
         self._lock = threading.Lock()
         self._file = tempfile.TemporaryFile()  # noqa: SIM115
@@ -44,6 +45,7 @@ class Spool:
                 self.arguments = arguments
                 self._enums = pl.Schema(_enums(columns))
             self._writer.write(batch)
+            self.n_rows += len(batch)
 
     def scan(self, names: Iterable[str]) -> pl.LazyFrame:
         """All the rows. Of `names`, those not sent are null, so that errors can suggest them."""

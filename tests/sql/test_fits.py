@@ -138,6 +138,15 @@ def test_fits_in_one_query_keep_their_rows_apart(con):
     assert_same(both, pl.concat(each))
 
 
+def test_a_fit_for_each_outer_row_is_refused_and_not_pooled(con):
+    with pytest.raises(duckdb.InvalidInputException, match="combine them with UNION ALL"):
+        con.sql(f"""
+            FROM (VALUES (0), (1)) AS sexes(sex),
+            LATERAL (WITH part AS (FROM cohort WHERE male = sex) {FIT.format("part")})
+            LIMIT 1
+        """).fetchall()
+
+
 def test_warnings_reach_the_caller(con):
     with pytest.warns(pr.RecurWarning, match="skipped"):
         con.sql("""
