@@ -125,11 +125,8 @@ class Pooled:
         whiten = np.zeros((len(gram), width))
         whiten[:, kept] = np.diag(np.diag(gram) ** -0.5) if sparse else glm.whitener(gram)
         coder = replace(coder, whiten=whiten)
-        moments = replace(
-            raw, gram=whiten @ raw.gram @ whiten.T, x=whiten @ raw.x, x_offset=whiten @ raw.x_offset
-        )
         chunks = cases.map(partial(_chunks, coder)).hold()
-        return Pooled(coder, chunks, moments, ~kept, factored.to_terms[0] @ whiten.T)
+        return Pooled(coder, chunks, raw.in_columns(whiten), ~kept, factored.to_terms[0] @ whiten.T)
 
     def total(self, function: Callable[[glm.Rows], R], /) -> R:
         return self.chunks.sum(partial(_over_chunks, function))

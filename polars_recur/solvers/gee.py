@@ -9,7 +9,7 @@ from polars_recur.solvers.arrays import Floats
 from polars_recur.solvers.correlation import Correlation, Pairs
 from polars_recur.solvers.glm import Addable, Family, Rows, Total
 
-_TOLERANCE = 1e-8  # a step, in standard errors
+_TOLERANCE = 1e-7  # a step, in standard errors
 _ROUNDING = 1e-13  # a step, as a share of the estimate
 _SINGULAR = 1e-6  # the least distance of a correlation from the edge of its range
 _TINY = 1e-300
@@ -28,7 +28,7 @@ class Equations:
         """Standardised residuals, and the standard deviations that they were divided by."""
         residual, variance = self.family.at(rows.eta(self.point), rows.y)
         spread = np.sqrt(variance + _TINY)
-        return np.where(rows.weight > 0, residual / spread, 0.0), spread
+        return residual / spread, spread
 
     def factors(self, rows: Rows) -> tuple[Floats, Floats, Floats]:
         """D'V⁻¹W and D' [columns, rows], and the residuals, all standardised."""

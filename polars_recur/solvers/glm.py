@@ -1,8 +1,10 @@
 """Generalised linear models with canonical links, from sums over chunks of whole subjects."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property, partial
 from typing import Any, Protocol, Self, TypeVar
 
@@ -27,6 +29,13 @@ class Addable:
         return type(self)(*(getattr(self, name) + getattr(other, name) for name in names))
 
 
+@dataclass(frozen=True)
+class Start:
+    target: Floats  # [columns]: X'Wz, for a first guess z at the predictor
+    variance: float  # typical of the variance function
+    size: float  # typical of a row's part of the objective
+
+
 class Family(ABC):
     @abstractmethod
     def at(self, eta: Floats, y: Floats) -> tuple[Floats, Floats]:
@@ -36,8 +45,7 @@ class Family(ABC):
     def quasi_likelihood(self, eta: Floats, y: Floats) -> Floats: ...
 
     @abstractmethod
-    def start(self, mean: float, mean_square: float) -> tuple[float, float]:
-        """From the outcome's moments: a constant predictor, and the objective's typical size."""
+    def start(self, sums: Moments) -> Start: ...
 
 
 class Binomial(Family):
@@ -47,13 +55,14 @@ class Binomial(Family):
         odds = np.exp(-np.abs(eta))
         likelier = 1 / (1 + odds)
         rarer = odds * likelier
-        return y - (eta > 0) + np.where(eta > 0, rarer, -rarer), rarer * likelier
+        return y - ~np.signbit(eta) + np.copysign(rarer, eta), rarer * likelier
 
     def quasi_likelihood(self, eta: Floats, y: Floats) -> Floats:
         return np.asarray((y - (eta > 0)) * eta - np.log1p(np.exp(-np.abs(eta))))
 
-    def start(self, mean: float, mean_square: float) -> tuple[float, float]:
-        return float(np.log((mean + _EDGE) / (1 - mean + _EDGE))), 1.0
+    def start(self, sums: Moments) -> Start:
+        events, others = sums.mean + _EDGE, 1 - sums.mean + _EDGE
+        return Start(np.log(events / others) * sums.x, events * others, 1.0)
 
 
 class Poisson(Family):
@@ -64,8 +73,9 @@ class Poisson(Family):
     def quasi_likelihood(self, eta: Floats, y: Floats) -> Floats:
         return y * eta - np.exp(eta)
 
-    def start(self, mean: float, mean_square: float) -> tuple[float, float]:
-        return float(np.log(mean or 1.0)), mean or 1.0
+    def start(self, sums: Moments) -> Start:
+        mean = sums.mean or 1.0
+        return Start(np.log(mean) * sums.x, mean, mean)
 
 
 class Gaussian(Family):
@@ -75,8 +85,8 @@ class Gaussian(Family):
     def quasi_likelihood(self, eta: Floats, y: Floats) -> Floats:
         return -((y - eta) ** 2) / 2
 
-    def start(self, mean: float, mean_square: float) -> tuple[float, float]:
-        return mean, mean_square or 1.0
+    def start(self, sums: Moments) -> Start:
+        return Start(sums.x_y, 1.0, sums.y_squared / sums.weight or 1.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,11 +137,21 @@ class Moments(Addable):
 
     gram: Floats  # [columns, columns]
     x: Floats  # [columns]
+    x_y: Floats  # [columns]
     x_offset: Floats  # [columns]
     weight: float
     y: float
     y_squared: float
     n_rows: int
+
+    @property
+    def mean(self) -> float:
+        return self.y / self.weight
+
+    def in_columns(self, change: Floats) -> Moments:
+        """The moments of `change @ x`."""
+        x, x_y, x_offset = change @ self.x, change @ self.x_y, change @ self.x_offset
+        return replace(self, gram=change @ self.gram @ change.T, x=x, x_y=x_y, x_offset=x_offset)
 
 
 def moments(rows: Rows) -> Moments:
@@ -139,6 +159,7 @@ def moments(rows: Rows) -> Moments:
     return Moments(
         rows.gram(weight),
         rows.x @ weight,
+        rows.x @ (weight * rows.y),
         rows.x @ (weight * rows.offset),
         float(weight.sum()),
         float(weight @ rows.y),
@@ -175,19 +196,17 @@ class Glm:
 
 def fit(total: Total, sums: Moments, family: Family, max_iterations: int = 100) -> Glm:
     """Maximise the quasi-likelihood. `sums` are the moments of the rows, which have full rank."""
-    mean = sums.y / sums.weight
-    constant, size = family.start(mean, sums.y_squared / sums.weight)
+    start = family.start(sums)
     # So that the units of the outcome and of the weights do not decide when to stop.
-    scale = size * sums.weight / sums.n_rows
+    scale = start.size * sums.weight / sums.n_rows
     found = maximise(
         lambda point: total(partial(curvature, family=family, point=point, scale=scale)),
-        np.asarray(np.linalg.solve(sums.gram, constant * sums.x - sums.x_offset), np.float64),
+        np.asarray(np.linalg.solve(sums.gram, start.target - sums.x_offset), np.float64),
         max_iterations=max_iterations,
     )
     whiten = whitener(sums.gram / sums.weight)
     values, vectors = np.linalg.eigh(whiten @ found.at.information @ whiten.T * scale)
-    typical = family.at(np.array([constant]), np.array([mean]))[1][0]
-    finite = values > _SEPARATED * typical * sums.weight
+    finite = values > _SEPARATED * start.variance * sums.weight
     directions = whiten.T @ vectors
     return Glm(
         found.point,

@@ -190,7 +190,7 @@ def _planned_visits(
         f"`{name}` changes within subjects, and its last value was carried forward to "
         f"{plural(n, 'planned visit')}, which can bias a weighted fit; if it is computed from "
         f"time, compute it in the formula, as in I({time} ** 2); otherwise give its values on rows "
-        'with a null outcome, or use corr="independence"'
+        'with a null outcome (`grid` adds such rows), or use corr="independence"'
         for name, n in sorted(carried.n_values.items())
         if n and carried.n_changes[name]
     ]
