@@ -17,7 +17,7 @@ from polars_recur.frames.values import BINARY_RULE, BINARY_WORDS
 
 _TEXT = cs.string() | cs.categorical() | cs.enum()
 _TIME_TYPES = {"unit": cs.numeric() | cs.date() | cs.datetime(), "second": cs.datetime()}
-_STEP, _VALUE = pl.field("step"), pl.field("value")
+_STEP, _VALUE, _GIVEN = pl.field("step"), pl.field("value"), pl.field("given")
 _GONE = 1100  # after this many half-lives a float is 0
 
 
@@ -32,22 +32,30 @@ def _is(column: pl.Expr, types: cs.Selector) -> pl.Expr:
     return pl.dtype_of(column).matches(types)
 
 
+def _parsed(column: pl.Expr) -> pl.Expr:
+    """A struct of the `given` column and its `value` as a number.
+
+    Polars computes a sub-expression anew wherever it stands, but a struct's field only once.
+    """
+    text = pl.when(_is(column, _TEXT)).then(_GIVEN).cast(pl.String).str.strip_chars()
+    word = text.str.to_lowercase().replace_strict(BINARY_WORDS, default=math.inf)
+    # A Decimal is stored as a scaled integer, so it is read from its digits.
+    digits = pl.when(_is(column, cs.decimal())).then(_GIVEN).cast(pl.String).cast(pl.Float64)
+    number = digits.fill_null(_GIVEN.to_physical().cast(pl.Float64, strict=False).fill_nan(None))
+    value = pl.when(text.is_not_null()).then(word).otherwise(number)
+    broken = _VALUE.is_infinite() | (_is(column, cs.temporal()) & _GIVEN.is_not_null())
+    finite = checked(_VALUE, broken, f"not a finite number, nor {BINARY_RULE}", _GIVEN)
+    return pl.struct(given=column).struct.with_fields(value=value).struct.with_fields(value=finite)
+
+
 def numeric(column: pl.Expr) -> pl.Expr:
     """Floats, with binary text as 0 and 1 and NaN as null."""
-    text = pl.when(_is(column, _TEXT)).then(column).cast(pl.String).str.strip_chars()
-    word = text.str.to_lowercase().replace_strict(BINARY_WORDS, default=math.inf)
-    number = column.to_physical().cast(pl.Float64, strict=False).fill_nan(None)
-    # A Decimal is stored as a scaled integer, so it is read from its digits.
-    digits = pl.when(_is(column, cs.decimal())).then(column).cast(pl.String).cast(pl.Float64)
-    is_time = _is(column, cs.temporal()) & column.is_not_null()
-    value = pl.when(text.is_not_null()).then(word).otherwise(digits.fill_null(number))
-    broken = value.is_infinite() | is_time
-    return checked(value, broken, f"not a finite number, nor {BINARY_RULE}", column)
+    return _parsed(column).struct.field("value")
 
 
 def binary(column: pl.Expr) -> pl.Expr:
-    value = numeric(column)
-    return checked(value, (value != 0) & (value != 1), f"not {BINARY_RULE}", column)
+    flag = checked(_VALUE, (_VALUE != 0) & (_VALUE != 1), f"not {BINARY_RULE}", _GIVEN)
+    return _parsed(column).struct.with_fields(value=flag).struct.field("value")
 
 
 def _steps(time: pl.Expr, every: Every) -> pl.Expr:
