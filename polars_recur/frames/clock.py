@@ -24,18 +24,18 @@ class Stride:
     of: Literal["unit", "second", "day", "month"]
 
     @staticmethod
-    def parse(every: Every) -> "Stride":
+    def parse(every: Every, option: str = "every") -> "Stride":
         if isinstance(every, timedelta):
             whole_days = every % timedelta(days=1) == timedelta(0)
             every = f"{every.days}d" if whole_days else f"{every.total_seconds():.15g}s"
         if not isinstance(every, str):
-            check_whole("every", every, least=1)
+            check_whole(option, every, least=1)
             return Stride(int(every), "unit")
         match = re.fullmatch(r"([1-9]\d*)([a-z]+)", every)
         if match is None or match[2] not in _DURATIONS:
             raise RecurError(
-                f'`every` must be a whole number or a duration such as "1w", in one of the units '
-                f"{', '.join(_DURATIONS)}; got {every!r}"
+                f'`{option}` must be a whole number or a duration such as "1w", in one of the '
+                f"units {', '.join(_DURATIONS)}; got {every!r}"
             )
         return Stride(int(match[1]) * _DURATIONS[match[2]].size, _DURATIONS[match[2]].of)
 
@@ -55,12 +55,12 @@ _DURATIONS = {
 }
 
 
-def stride_for(name: str, dtype: pl.DataType, every: Every) -> Stride:
+def stride_for(name: str, dtype: pl.DataType, every: Every, option: str = "every") -> Stride:
     """The step of a time column, refusing a type or a duration that cannot work."""
-    stride = Stride.parse(every)
+    stride = Stride.parse(every, option)
     if dtype in (pl.Date, pl.Datetime):
         if dtype == pl.Date and stride.of == "second":
-            raise RecurError(f"`{name}` holds dates, so `every` must be in days or longer units")
+            raise RecurError(f"`{name}` holds dates, so `{option}` must be in days or longer units")
         return Stride(stride.size, "day") if stride.of == "unit" else stride
     if not (dtype.is_numeric() or dtype == pl.Null):
         raise DataError(
@@ -68,7 +68,7 @@ def stride_for(name: str, dtype: pl.DataType, every: Every) -> Stride:
             f"{dtype}; convert it, as with pl.col({name!r}).str.to_date() for text"
         )
     if stride.of != "unit":
-        raise RecurError(f"`{name}` holds numbers, so `every` must be a number; got {every!r}")
+        raise RecurError(f"`{name}` holds numbers, so `{option}` must be a number; got {every!r}")
     return stride
 
 

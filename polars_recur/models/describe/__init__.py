@@ -1,32 +1,18 @@
-"""Descriptives."""
+"""Descriptives of a panel: each is a frame, and a chart under `panel.plot`."""
 
-from typing import Any
+from polars_recur.models.describe.association import lorelogram
+from polars_recur.models.describe.counts import mean_count, rates
+from polars_recur.models.describe.plots import PanelPlots
+from polars_recur.models.describe.shares import incidence, prevalence
+from polars_recur.models.describe.subjects import observation_pattern, timelines
 
-from polars_recur.design.recipe import Recipe
-from polars_recur.errors import RecurError
-from polars_recur.models.describe.shares import incidence as incidence
-from polars_recur.models.describe.shares import prevalence as prevalence
-
-
-class PanelPlots:
-    def __init__(self, *args: Any) -> None: ...
-
-
-def rates(recipe: Recipe, *args: Any, **kwargs: Any) -> Any:
-    raise RecurError("`rates` is not built yet")
-
-
-def mean_count(recipe: Recipe, *args: Any, **kwargs: Any) -> Any:
-    raise RecurError("`mean_count` is not built yet")
-
-
-def observation_pattern(recipe: Recipe, *args: Any, **kwargs: Any) -> Any:
-    raise RecurError("`observation_pattern` is not built yet")
-
-
-def timelines(recipe: Recipe, *args: Any, **kwargs: Any) -> Any:
-    raise RecurError("`timelines` is not built yet")
-
-
-def lorelogram(recipe: Recipe, *args: Any, **kwargs: Any) -> Any:
-    raise RecurError("`lorelogram` is not built yet")
+__all__ = [
+    "PanelPlots",
+    "incidence",
+    "lorelogram",
+    "mean_count",
+    "observation_pattern",
+    "prevalence",
+    "rates",
+    "timelines",
+]

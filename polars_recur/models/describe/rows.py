@@ -12,7 +12,7 @@ from polars_recur.errors import DataError, check_columns
 from polars_recur.frames import values
 from polars_recur.frames.clock import Clock
 
-COUNTED = pl.col("value").is_not_null()
+INTERVAL = ["std_error", "conf_low", "conf_high"]
 
 
 @dataclass(frozen=True)
@@ -94,7 +94,7 @@ class Totals:
     clock: Clock
 
     def __add__(self, other: "Totals") -> "Totals":
-        both = pl.concat([self.table, other.table])
+        both = pl.concat([self.table, other.table.select(self.table.columns)])
         return replace(self, table=both.group_by("stratum", self.key).sum())
 
     def timed(self) -> pl.DataFrame:
@@ -108,9 +108,21 @@ def step_totals(block: Block) -> Totals:
     terms = block.frame.select(
         "stratum",
         "step",
-        subjects=COUNTED.cast(pl.Int64),
+        subjects=value.is_not_null().cast(pl.Int64),
         events=value.cast(pl.Int64),
-        weighted_subjects=weight * COUNTED,
+        weighted_subjects=weight * value.is_not_null(),
         weighted_events=weight * value,
     )
     return Totals(terms.group_by("stratum", "step").sum(), "step", block.clock)
+
+
+def extent(reading: Reading, counted: Blocks[Block]) -> tuple[int, int]:
+    """The first and the last step on which a row counts."""
+    ends = counted.sum(_ends)
+    reading.refuse_empty(len(ends))
+    return min(ends), max(ends)
+
+
+def _ends(block: Block) -> list[int]:
+    step = block.line.step
+    return [int(step.min()), int(step.max())] if len(step) else []

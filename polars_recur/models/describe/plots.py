@@ -1,0 +1,152 @@
+"""`panel.plot`: a chart of each descriptive."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from polars_recur.design.recipe import Recipe
+from polars_recur.frames.clock import Every
+from polars_recur.frames.options import Unobserved
+from polars_recur.models.describe.association import lorelogram
+from polars_recur.models.describe.counts import mean_count, rates
+from polars_recur.models.describe.shares import incidence, prevalence
+from polars_recur.models.describe.subjects import Subjects, observation_pattern, timelines
+
+if TYPE_CHECKING:
+    from polars_recur.charts.canvas import Chart
+
+
+class PanelPlots:
+    """Altair charts of a panel's descriptives, with the options of the methods of the same names.
+
+    >>> panel = pr.Panel(pr.simulate.cohort(50, 30, seed=1), id="child", time="day")
+    >>> (panel.plot.prevalence("ill") & panel.plot.incidence("ill")).vconcat[0].title
+    'Prevalence of ill'
+    """
+
+    def __init__(self, recipe: Recipe) -> None:
+        self._recipe = recipe
+        self._keys = recipe.keys
+
+    def prevalence(self, col: str, *, by: str | None = None, weights: str | None = None) -> Chart:
+        """The share of observed subjects with the event, over time."""
+        from polars_recur.charts.trends import Words, shares
+
+        table = prevalence(self._recipe, col, by=by, weights=weights)
+        words = Words(f"Prevalence of {col}", self._keys.time, "Share of those observed", by)
+        return shares(table.rename({"prevalence": "estimate"}), words)
+
+    def incidence(
+        self,
+        col: str,
+        *,
+        by: str | None = None,
+        clear: int = 3,
+        unobserved: Unobserved = "clear",
+        weights: str | None = None,
+    ) -> Chart:
+        """The share of those at risk who start an episode, over time."""
+        from polars_recur.charts.trends import Words, shares
+
+        table = incidence(
+            self._recipe, col, by=by, clear=clear, unobserved=unobserved, weights=weights
+        )
+        axis = "Share of those at risk who start an episode"
+        words = Words(f"Incidence of {col}", self._keys.time, axis, by)
+        return shares(table.rename({"incidence": "estimate"}), words)
+
+    def rates(
+        self,
+        col: str,
+        *,
+        period: Every | None = None,
+        by: str | None = None,
+        at_risk: str | None = None,
+        units_per_year: float | None = None,
+        level: float = 0.95,
+    ) -> Chart:
+        """Events per subject-year: a line through the periods, or else a point for each group."""
+        from polars_recur.charts.trends import Words, by_group, by_period
+
+        table = rates(
+            self._recipe,
+            col,
+            period=period,
+            by=by,
+            at_risk=at_risk,
+            units_per_year=units_per_year,
+            level=level,
+        ).rename({"rate": "estimate"})
+        time, axis = f"{self._keys.time} at start of period", "Events per subject-year"
+        words = Words(f"Rate of {col}, {_intervals(level)}", time, axis, by)
+        return by_group(table, words) if period is None else by_period(table, words)
+
+    def mean_count(
+        self,
+        col: str,
+        *,
+        by: str | None = None,
+        at_risk: str | None = None,
+        weights: str | None = None,
+        level: float = 0.95,
+    ) -> Chart:
+        """The mean number of events per subject so far, with pointwise intervals."""
+        from polars_recur.charts.trends import Words, cumulative
+
+        table = mean_count(self._recipe, col, by=by, at_risk=at_risk, weights=weights, level=level)
+        title = f"Mean cumulative count of {col}, {_intervals(level)}"
+        words = Words(title, self._keys.time, "Events per subject", by)
+        return cumulative(table.rename({"mean_count": "estimate"}), words)
+
+    def observation_pattern(
+        self, col: str, *, by: str | None = None, subjects: Subjects = 100, seed: int = 0
+    ) -> Chart:
+        """A line for each subject, broken where unobserved. By default it draws 100 of them."""
+        from polars_recur.charts.lanes import pattern
+        from polars_recur.charts.trends import Words
+
+        runs = observation_pattern(self._recipe, col, by=by, subjects=subjects, seed=seed)
+        words = Words(f"When {col} was observed", self._keys.time, self._keys.id, by)
+        return pattern(runs, words, self._keys.stride)
+
+    def timelines(
+        self,
+        col: str,
+        *,
+        by: str | None = None,
+        subjects: Subjects = 10,
+        seed: int = 0,
+        clear: int = 3,
+        unobserved: Unobserved = "clear",
+    ) -> Chart:
+        """A line for each subject, with its onsets, its other events and its dropout."""
+        from polars_recur.charts.lanes import events
+        from polars_recur.charts.trends import Words
+
+        rows = timelines(
+            self._recipe,
+            col,
+            by=by,
+            subjects=subjects,
+            seed=seed,
+            clear=clear,
+            unobserved=unobserved,
+        )
+        words = Words(f"Timelines of {col}", self._keys.time, self._keys.id, by)
+        return events(rows, words, self._keys.stride)
+
+    def lorelogram(
+        self, col: str, *, max_lag: int = 60, by: str | None = None, level: float = 0.95
+    ) -> Chart:
+        """The log odds ratio by lag. A plateau above 0 shows that subjects differ."""
+        from polars_recur.charts.trends import Words, by_lag
+
+        table = lorelogram(self._recipe, col, max_lag=max_lag, by=by, level=level)
+        stride = self._keys.stride
+        lag = "Lag" if (stride.size, stride.of) == (1, "unit") else f"Lag, in steps of {stride}"
+        words = Words(f"Lorelogram of {col}, {_intervals(level)}", lag, "Log odds ratio", by)
+        return by_lag(table.rename({"lag": "time", "log_odds_ratio": "estimate"}), words)
+
+
+def _intervals(level: float) -> str:
+    return f"with {100 * level:g}% robust intervals"

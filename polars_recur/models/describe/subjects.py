@@ -1,0 +1,132 @@
+"""Subjects one by one: when each was observed, and what happened to a few of them."""
+
+from collections.abc import Iterable
+from functools import partial
+from typing import Any, TypeAlias
+
+import numpy as np
+import polars as pl
+
+from polars_recur.design.block import Block
+from polars_recur.design.blocks import Blocks
+from polars_recur.design.recipe import Recipe
+from polars_recur.errors import DataError, RecurError, check_whole, listing
+from polars_recur.frames import options, values
+from polars_recur.models.describe.rows import Reading, extent
+from polars_recur.solvers import history
+
+Subjects: TypeAlias = int | Iterable[Any] | None
+
+
+def observation_pattern(
+    recipe: Recipe, col: str, *, by: str | None = None, subjects: Subjects = None, seed: int = 0
+) -> pl.DataFrame:
+    """Each unbroken run of steps on which `col` was observed: `id`, `start`, `end` and `steps`.
+
+    `subjects` is a list of ids, or how many to draw at random with `seed`; None takes all. With
+    `by`, a run also ends where the subject changes group.
+
+    >>> diary = pl.DataFrame({"id": 7, "time": [1, 2, 3, 4, 6], "ill": [0, 1, None, 0, 0]})
+    >>> diary.recur.observation_pattern("ill").rows()
+    [(7, 1, 2, 2), (7, 4, 4, 1), (7, 6, 6, 1)]
+    """
+    reading = Reading(col, by, parse=values.without_nan)
+    blocks = reading.counted(recipe)
+    runs = pl.concat(_of_subjects(reading, blocks, subjects, seed).each(_runs))
+    reading.refuse_empty(len(runs))
+    return reading.finish(runs, ["id", "start"], "end", "steps")
+
+
+def _runs(block: Block) -> pl.DataFrame:
+    subject, step, stratum = pl.col("subject"), pl.col("step"), pl.col("stratum")
+    opens = subject.ne_missing(subject.shift()) | stratum.ne_missing(stratum.shift())
+    opens |= step.diff() != 1
+    rows = block.frame.select(subject, step, stratum, opens=opens)
+    first, last = rows.filter("opens"), rows.filter(pl.col("opens").shift(-1, fill_value=True))
+    return first.select(stratum).with_columns(
+        id=block.ids.gather(first["subject"]),
+        start=block.clock.times(first["step"]),
+        end=block.clock.times(last["step"]),
+        steps=(last["step"] - first["step"]).cast(pl.Int64) + 1,
+    )
+
+
+def timelines(
+    recipe: Recipe,
+    col: str,
+    *,
+    by: str | None = None,
+    subjects: Subjects = 10,
+    seed: int = 0,
+    clear: int = 3,
+    unobserved: options.Unobserved = "clear",
+) -> pl.DataFrame:
+    """The observed rows of a few subjects: `id`, `time`, `event`, `onset` and `dropout`.
+
+    `subjects` is as in `observation_pattern`, and `clear` and `unobserved` as in `episodes`.
+    `dropout` is 1 on a subject's last row, unless nobody is observed later.
+
+    >>> diary = pl.DataFrame({"id": [7, 7, 8], "time": [1, 2, 3], "ill": [1, 1, 0]})
+    >>> diary.recur.timelines("ill", subjects=[7]).rows()
+    [(7, 1, 1, 1, 0), (7, 2, 1, 0, 1)]
+    """
+    options.check_clear(clear, unobserved)
+    reading = Reading(col, by)
+    blocks = reading.counted(recipe).hold()
+    _, end = extent(reading, blocks)
+    mark = partial(_marked, clear=int(clear), prove_clear=unobserved == "unknown", end=end)
+    rows = pl.concat(_of_subjects(reading, blocks, subjects, seed).each(mark))
+    return reading.finish(rows, ["id", "time"], "event", "onset", "dropout")
+
+
+def _marked(block: Block, clear: int, prove_clear: bool, end: int) -> pl.DataFrame:
+    line, event = block.line, block.frame["value"].to_numpy() == 1
+    at_risk = history.at_risk(line, np.ones_like(event), event, clear, prove_clear=prove_clear)
+    dropout = np.roll(line.is_first, -1) & (line.step < end)
+    marks = {"event": event, "onset": event & at_risk, "dropout": dropout}
+    return block.frame.select("stratum").with_columns(
+        *(pl.Series(name, marked.astype(np.int8)) for name, marked in marks.items()),
+        id=block.ids.gather(line.subject),
+        time=block.clock.times(block.frame["step"]),
+    )
+
+
+def _of_subjects(
+    reading: Reading, blocks: Blocks[Block], subjects: Subjects, seed: int
+) -> Blocks[Block]:
+    check_whole("seed", seed, least=0)
+    if subjects is None:
+        return blocks
+    blocks = blocks.hold()
+    present = pl.concat(blocks.each(_present))
+    reading.refuse_empty(len(present))
+    if isinstance(subjects, Iterable) and not isinstance(subjects, str):
+        chosen = _named(present, list(subjects), reading.col)
+    elif isinstance(subjects, str):
+        raise RecurError(f"`subjects` is a number or a list of ids, as in [{subjects!r}]")
+    else:
+        check_whole("subjects", subjects, least=1)
+        # Ordered as text, so that neither row order nor the type of the id changes the draw.
+        ordered = present.gather(present.cast(pl.String).arg_sort())
+        chosen = ordered.gather(np.random.default_rng(seed).permutation(len(ordered))[:subjects])
+    return blocks.map(partial(_only, ids=chosen))
+
+
+def _present(block: Block) -> pl.Series:
+    return block.ids.gather(block.line.subject[block.line.is_first])
+
+
+def _named(present: pl.Series, asked: list[Any], col: str) -> pl.Series:
+    if not asked:
+        raise RecurError("`subjects` is empty; give some ids, or how many to draw")
+    place = {id: index for index, id in enumerate(present)}
+    if unknown := [id for id in asked if id not in place]:
+        raise DataError(
+            f"`{col}` is not observed for `{present.name}` {listing(unknown)}; choose ids such as "
+            f"{listing(present.sort().head(3))}"
+        )
+    return present.gather([place[id] for id in asked])
+
+
+def _only(block: Block, ids: pl.Series) -> Block:
+    return block.filter(block.ids.is_in(ids.implode()).to_numpy()[block.line.subject])
