@@ -14,7 +14,7 @@ import polars as pl
 
 import polars_recur as pr
 from benchmarks.tables import seconds, show
-from polars_recur.models.interval.capacity import MOST_CELLS, most_visits
+from polars_recur.models.interval.capacity import needed_gb
 
 
 def measure(n_subjects, n_covariates):
@@ -54,10 +54,10 @@ def main():
     rows = []
     for size, n_covariates in [(n_subjects // 10, 2), (n_subjects, 2), (n_subjects, 15)]:
         n_visits, taken, peak = measure(size, n_covariates)
-        share = f"{n_visits / most_visits(n_covariates + 1):.0%}"
-        rows.append([f"{size:,}", n_covariates, f"{n_visits:,}", share, taken, peak])
-    header = ["Subjects", "Covariates", "Visits", "Of the limit", "Seconds", "Peak GB so far"]
-    show(f"Fits with errors (the limit is {MOST_CELLS:,} cells)", header, rows)
+        reckoned = needed_gb(n_visits, n_covariates + 1)
+        rows.append([f"{size:,}", n_covariates, f"{n_visits:,}", reckoned, taken, peak])
+    header = ["Subjects", "Covariates", "Visits", "Reckoned GB", "Seconds", "Peak GB so far"]
+    show("Fits with errors", header, rows)
 
     with tempfile.TemporaryDirectory() as folder:
         checks = [

@@ -5,8 +5,9 @@ from collections.abc import Iterable, Sequence
 from polars_recur.design.formula import parse
 from polars_recur.design.recipe import Recipe
 from polars_recur.errors import check_choice, check_number, check_whole
-from polars_recur.models.interval.pooled import Pooled
+from polars_recur.models.interval.capacity import Capacity
 from polars_recur.models.interval.result import IntervalFit
+from polars_recur.models.interval.risk_set import RiskSet
 
 __all__ = ["IntervalFit", "interval_logistic"]
 
@@ -19,6 +20,7 @@ def interval_logistic(
     ridge: float = 0.0,
     baseline: bool = False,
     max_iterations: int = 200,
+    memory_gb: float = 4.0,
 ) -> IntervalFit:
     """Fit the odds of a first event at each visit, when missed visits hide its time.
 
@@ -28,6 +30,7 @@ def interval_logistic(
 
     `ridge` subtracts `ridge / 2 × Σ (coefficient × SD of its column)²` from the log-likelihood.
     `baseline=True` says that the first visit only enrols the event-free, and is not at risk.
+    The data are held in memory, and refused if they need over `memory_gb`.
 
     >>> visits = pr.simulate.screening(1000, seed=1)  # the true slope is 3.6
     >>> fit = pr.Panel(visits).interval_logistic("event ~ x1")
@@ -38,7 +41,10 @@ def interval_logistic(
     check_number("ridge", ridge, least=0, most=1e15)
     check_choice("baseline", baseline, (False, True))
     check_whole("max_iterations", max_iterations, least=1)
+    check_number("memory_gb", memory_gb, least=0)
     is_several = isinstance(ordinal, Iterable) and not isinstance(ordinal, str)
     names = list(ordinal) if is_several else [str(ordinal)]
-    pooled = Pooled.of(recipe, parse(formula), names, baseline=bool(baseline))
-    return IntervalFit(pooled, float(ridge), max_iterations)
+    risk_set = RiskSet.of(
+        recipe, parse(formula), names, Capacity(memory_gb), baseline=bool(baseline)
+    )
+    return IntervalFit(risk_set, float(ridge), max_iterations)

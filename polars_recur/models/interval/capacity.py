@@ -1,43 +1,46 @@
 """The interval-censored model works in memory, so it refuses a table that would not fit."""
 
+from dataclasses import dataclass
+
 from polars_recur.design.recipe import Recipe
 from polars_recur.design.split import count_rows
 from polars_recur.design.steps import Filter
 from polars_recur.errors import DataError
 
-MOST_CELLS = 200_000_000
+_BYTES_A_CELL = 25
 _WORKING_COLUMNS = 10
 _FAR_BEYOND = 5  # rows after an event are not held, so a table may well exceed the limit
 
 
-def most_visits(n_columns: int) -> int:
-    return MOST_CELLS // (n_columns + _WORKING_COLUMNS)
+def needed_gb(n_visits: int, n_columns: int) -> float:
+    return n_visits * (n_columns + _WORKING_COLUMNS) * _BYTES_A_CELL / 1e9
 
 
-def check_visits(n_visits: int, n_columns: int) -> None:
-    """Refuse too many visits, attended or missed, for a design of this width."""
-    if n_visits > most_visits(n_columns):
-        raise DataError(
-            f"{_rule(n_columns)}, but the subjects' follow-up has at least {n_visits:,}, counting "
-            "missed ones; correct a mistyped time, pass the true spacing as `every=`, or fit a "
-            "sample of the subjects"
+@dataclass(frozen=True)
+class Capacity:
+    memory_gb: float
+
+    def check_visits(self, n_visits: int, n_columns: int) -> None:
+        """Refuse too many visits, attended or missed, for a design of this width."""
+        if (needed := needed_gb(n_visits, n_columns)) > self.memory_gb:
+            raise self._refusal(
+                f"at least {n_visits:,} visits (missed ones included) need about {needed:,.3g} GB",
+                "correct a mistyped time, pass the true spacing as `every=`",
+            )
+
+    def check_source(self, recipe: Recipe, n_columns: int) -> None:
+        """Refuse a table far beyond the limit from its row count, before its rows are read."""
+        if any(isinstance(step, Filter) for step in recipe.steps):
+            return
+        n_rows = count_rows(recipe.source.lazy())
+        if (needed := needed_gb(n_rows, n_columns)) > _FAR_BEYOND * self.memory_gb:
+            raise self._refusal(
+                f"the table's {n_rows:,} rows would need about {needed:,.3g} GB",
+                "filter out the rows after each subject's first event",
+            )
+
+    def _refusal(self, evidence: str, remedy: str) -> DataError:
+        return DataError(
+            f"`interval_logistic` works in memory, up to {self.memory_gb:g} GB, but {evidence}; "
+            f"{remedy}, fit a sample of the subjects, or raise `memory_gb=`"
         )
-
-
-def check_source(recipe: Recipe, n_columns: int) -> None:
-    """Refuse a table far beyond the limit from its row count, before its rows are read."""
-    if any(isinstance(step, Filter) for step in recipe.steps):
-        return
-    n_rows = count_rows(recipe.source.lazy())
-    if n_rows > _FAR_BEYOND * most_visits(n_columns):
-        raise DataError(
-            f"{_rule(n_columns)}, but the table has {n_rows:,} rows; filter out those after each "
-            "subject's first event, or fit a sample of the subjects"
-        )
-
-
-def _rule(n_columns: int) -> str:
-    return (
-        "`interval_logistic` works in memory and takes at most "
-        f"{most_visits(n_columns):,} visits with this formula"
-    )

@@ -14,7 +14,7 @@ from polars_recur.design.sample import Selection
 from polars_recur.design.visits import observed_span, with_every_step
 from polars_recur.errors import DataError, FitError, check_columns, plural
 from polars_recur.frames.values import without_nan
-from polars_recur.models.interval import capacity
+from polars_recur.models.interval.capacity import Capacity
 from polars_recur.solvers.arrays import Bools, Ints
 from polars_recur.solvers.history import Timeline
 from polars_recur.solvers.interval import Windows
@@ -47,13 +47,13 @@ class FollowUp:
         return max(1, int(np.gcd.reduce(np.diff(line.step)[~line.is_first[1:]])))
 
 
-def follow_up(recipe: Recipe, formula: Formula, *, baseline: bool) -> FollowUp:
+def follow_up(recipe: Recipe, formula: Formula, capacity: Capacity, *, baseline: bool) -> FollowUp:
     """Gather the table. A subject enters at the first attended visit.
 
     Past the table's first time, a subject is followed only if event-free on entry. Counting that
     visit as a trial without an event would understate the hazard, so it is not at risk.
     """
-    block, n_later_rows = _gathered(recipe, formula)
+    block, n_later_rows = _gathered(recipe, formula, capacity)
     line, event = block.line, _is_event(block)
     first_step = int(line.step.min())
     is_entry = line.is_first & (baseline | (line.step > first_step))
@@ -98,7 +98,7 @@ def account(left_out: Counter[str], noun: str = "subject") -> str:
     return "; ".join(f"{plural(n, noun)} {why}" for why, n in left_out.items() if n) or "none"
 
 
-def _gathered(recipe: Recipe, formula: Formula) -> tuple[Block, int]:
+def _gathered(recipe: Recipe, formula: Formula, capacity: Capacity) -> tuple[Block, int]:
     selection = Selection(formula)
     check_columns(selection.columns, recipe.schema)
     capacity.check_source(recipe, len(formula.terms))

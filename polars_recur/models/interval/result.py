@@ -13,7 +13,7 @@ from polars_recur.charts.summary import Summary
 from polars_recur.errors import RecurError, check_number, check_whole, warn
 from polars_recur.models.fit import IterativeFit, of_terms
 from polars_recur.models.interval.cautions import cautions, notes
-from polars_recur.models.interval.pooled import Pooled
+from polars_recur.models.interval.risk_set import RiskSet
 from polars_recur.solvers import inference
 from polars_recur.solvers.interval import solve
 
@@ -35,19 +35,19 @@ class IntervalFit(IterativeFit):
     (300, [('x1', 'line')])
     """
 
-    def __init__(self, pooled: Pooled, ridge: float, max_iterations: int) -> None:
-        coding = pooled.coding
-        design = coding.matrix(pooled.block.frame).T
+    def __init__(self, risk_set: RiskSet, ridge: float, max_iterations: int) -> None:
+        coding = risk_set.coding
+        design = coding.matrix(risk_set.block.frame).T
         if not design.any():
             raise RecurError(f"every term of {coding.formula.text!r} is 0; add an intercept")
-        solution = solve(design, pooled.windows, coding.constant, ridge, max_iterations)
-        self._pooled, self._solution, self._ridge = pooled, solution, ridge
+        solution = solve(design, risk_set.windows, coding.constant, ridge, max_iterations)
+        self._risk_set, self._solution, self._ridge = risk_set, solution, ridge
         self._names, self._groups = coding.names, coding.groups
         self._estimate, self._covariance = solution.estimate, solution.covariance
-        self.n_subjects, self.n_rows = pooled.n_subjects, pooled.n_attended
+        self.n_subjects, self.n_rows = risk_set.n_subjects, risk_set.n_attended
         self.converged, self.loglik = solution.converged, solution.posterior.loglik
-        self.imputation = pooled.imputation
-        self._cautions = cautions(pooled, solution)
+        self.imputation = risk_set.imputation
+        self._cautions = cautions(risk_set, solution)
         for caution in self._cautions:
             warn(caution)
 
@@ -58,7 +58,7 @@ class IntervalFit(IterativeFit):
         >>> fit.odds_ratios()["term"].to_list()
         ['x1', 'x2']
         """
-        coding = self._pooled.coding
+        coding = self._risk_set.coding
         # Levels that stand in for the intercept are odds, not ratios of odds.
         constant = [coding.names[column] for column in coding.constant]
         ratios = pl.col("estimate").exp().alias("odds_ratio"), pl.col("conf_low", "conf_high").exp()
@@ -90,9 +90,9 @@ class IntervalFit(IterativeFit):
         >>> by_subject["probability"].round(9).unique().to_list()
         [1.0]
         """
-        rows = self._pooled.windows.rows
+        rows = self._risk_set.windows.rows
         probability = pl.Series("probability", self._solution.posterior.event[rows])
-        return self._pooled.block.frame[rows, self._keys].hstack([probability]).sort(self._keys)
+        return self._risk_set.block.frame[rows, self._keys].hstack([probability]).sort(self._keys)
 
     def imputed(self) -> pl.DataFrame:
         """The id, time and covariates, as fitted, of each visit that was missed or had a null.
@@ -101,7 +101,7 @@ class IntervalFit(IterativeFit):
         >>> fit.imputed().columns
         ['id', 'time', 'x1']
         """
-        return self._pooled.block.filter(self._pooled.filled).frame.sort(self._keys)
+        return self._risk_set.block.filter(self._risk_set.filled).frame.sort(self._keys)
 
     def hazard(self) -> pl.DataFrame:
         """By `time`: the expected `at_risk` and `events`, their ratio `observed`, and `fitted`.
@@ -113,7 +113,7 @@ class IntervalFit(IterativeFit):
         >>> fit.hazard().select("time", "at_risk").row(0)
         (1, 300.0)
         """
-        block, posterior = self._pooled.block, self._solution.posterior
+        block, posterior = self._risk_set.block, self._solution.posterior
         steps, index = np.unique(block.line.step, return_inverse=True)
         at_risk, events, fitted = (
             pl.Series(np.bincount(index, weight))
@@ -129,19 +129,19 @@ class IntervalFit(IterativeFit):
 
     @property
     def _keys(self) -> list[str]:
-        return [self._pooled.block.ids.name, self._pooled.block.clock.name]
+        return [self._risk_set.block.ids.name, self._risk_set.block.clock.name]
 
     def _summary(self) -> Summary:
         solution = self._solution
         steps = f"{solution.em_steps} EM and {solution.newton_steps} Newton steps"
-        facts = self._pooled.facts() | ({"Ridge": f"{self._ridge:g}"} if self._ridge else {})
+        facts = self._risk_set.facts() | ({"Ridge": f"{self._ridge:g}"} if self._ridge else {})
         facts["Log-likelihood"] = f"{self.loglik:,.3f}"
         facts["Converged"] = f"{'yes' if self.converged else 'NO'}, after {steps}"
         tables = {"Log odds of the event at a visit, with Louis' errors": self.tidy()}
         if len(self.imputation):
             tables["Imputed covariates"] = self.imputation
         title = "Interval-censored pooled logistic model"
-        return Summary(title, facts, tables, self._cautions, notes(self._pooled, self._ridge))
+        return Summary(title, facts, tables, self._cautions, notes(self._risk_set, self._ridge))
 
     def _full_summary(self) -> Summary:
         summary, ratios = self._summary(), self.odds_ratios()
@@ -152,7 +152,7 @@ class IntervalFit(IterativeFit):
         charts = {"Fit over time": self.plot.hazard()}
         if self.odds_ratios()["odds_ratio"].is_not_null().any():
             charts = {"Effects": self.plot.odds_ratios()} | charts
-        if self._pooled.windows.sizes.max() > 1:
+        if self._risk_set.windows.sizes.max() > 1:
             charts["When the censored events happened"] = self.plot.event_probabilities()
         return charts
 

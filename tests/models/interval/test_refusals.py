@@ -4,7 +4,6 @@ from polars.io.plugins import register_io_source
 from polars.testing import assert_frame_equal
 
 import polars_recur as pr
-from polars_recur.models.interval import capacity
 
 
 def cautioned(table, formula, match, **options):
@@ -118,18 +117,17 @@ def test_bad_hypotheses(visits, values):
 
 def test_a_mistyped_time_is_refused_before_its_visits_are_made(visits):
     table = with_rows(visits, id=-1, time=[1, 2_000_000_000], event=0, x=0.0)
-    with pytest.raises(pr.DataError, match=r"at most 16,666,666 visits.*mistyped time"):
+    with pytest.raises(pr.DataError, match=r"up to 4 GB.*about 600 GB.*mistyped time"):
         table.recur.interval_logistic("event ~ x")
 
 
-def test_a_wide_design_is_refused_before_it_is_made(visits, monkeypatch):
-    monkeypatch.setattr(capacity, "MOST_CELLS", 20_000)
+def test_a_wide_design_is_refused_before_it_is_made(visits):
+    assert visits.recur.interval_logistic("event ~ x", memory_gb=5e-4).converged
     with pytest.raises(pr.DataError, match="works in memory"):
-        visits.recur.interval_logistic("event ~ C(id)")
+        visits.recur.interval_logistic("event ~ C(id)", memory_gb=5e-4)
 
 
-def test_a_huge_table_is_refused_from_its_row_count(visits, monkeypatch):
-    monkeypatch.setattr(capacity, "MOST_CELLS", 1200)
+def test_a_huge_table_is_refused_from_its_row_count(visits):
     asked = []
 
     def source(columns, *_):
@@ -137,7 +135,8 @@ def test_a_huge_table_is_refused_from_its_row_count(visits, monkeypatch):
         yield visits.select(columns or "id")
 
     table = register_io_source(source, schema=visits.schema)
-    with pytest.raises(pr.DataError, match=f"the table has {len(visits)} rows"):
-        table.recur.interval_logistic("event ~ x")
+    with pytest.raises(pr.DataError, match=f"the table's {len(visits)} rows"):
+        table.recur.interval_logistic("event ~ x", memory_gb=3e-5)
     assert len(asked) == 1
-    assert pr.Panel(visits).filter(pl.col("id") < 15).interval_logistic("event ~ x").converged
+    few = pr.Panel(visits).filter(pl.col("id") < 15)
+    assert few.interval_logistic("event ~ x", memory_gb=3e-5).converged

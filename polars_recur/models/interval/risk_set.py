@@ -15,7 +15,7 @@ from polars_recur.design.coding import Coding
 from polars_recur.design.formula import Formula
 from polars_recur.design.recipe import Recipe
 from polars_recur.errors import FitError, check_columns
-from polars_recur.models.interval import capacity
+from polars_recur.models.interval.capacity import Capacity
 from polars_recur.models.interval.follow_up import FollowUp, account, follow_up
 from polars_recur.models.interval.imputation import check_ordinal, impute
 from polars_recur.solvers.arrays import Bools
@@ -30,7 +30,7 @@ _IMPUTATION = {
 
 
 @dataclass(frozen=True, eq=False)
-class Pooled:
+class RiskSet:
     block: Block
     coding: Coding
     windows: Windows
@@ -43,12 +43,19 @@ class Pooled:
     rows_left_out: Counter[str]
 
     @staticmethod
-    def of(recipe: Recipe, formula: Formula, ordinal: Collection[str], *, baseline: bool) -> Pooled:
+    def of(
+        recipe: Recipe,
+        formula: Formula,
+        ordinal: Collection[str],
+        capacity: Capacity,
+        *,
+        baseline: bool,
+    ) -> RiskSet:
         schema = recipe.schema
         check_columns(formula.covariates, schema)
         check_ordinal(ordinal, formula, schema)
         factors = [factor for factor in formula.factors if levels.is_categorical(factor, schema)]
-        visits = follow_up(recipe, formula, baseline=baseline)
+        visits = follow_up(recipe, formula, capacity, baseline=baseline)
         _refuse_one_outcome(visits, formula)
 
         at_risk, imputed = visits.at_risk, impute(visits.block, formula, ordinal)
@@ -62,7 +69,7 @@ class Pooled:
             (each.column.name, each.method, int(each.unknown[at_risk].sum()), each.residual_sd)
             for each in imputed
         ]
-        return Pooled(
+        return RiskSet(
             block,
             coding,
             visits.windows(),
