@@ -12,7 +12,7 @@ import polars_recur as pr
 FIT = "fit diary.csv 'ill ~ poor' --format csv --model"
 
 
-@pytest.mark.parametrize("model", ["additive", "gee"])
+@pytest.mark.parametrize("model", ["additive", "gee", "transition", "interval_logistic"])
 def test_every_keyword_has_an_option(run, model):
     keywords = list(inspect.signature(getattr(pr.Panel, model)).parameters)[2:]
     usage = run("fit --help").out
@@ -27,6 +27,30 @@ def test_weighted_gee(run, diary):
     weighted = diary.ipw("ill", "~ C(male, ref=1) + ill", stabilize=True, truncate=0.99)
     fit = weighted.gee("ill ~ poor", corr="exchangeable", weights="ipw")
     result.assert_gives(fit.odds_ratios(level=0.9))
+
+
+def test_transition(run):
+    trial = pr.simulate.transitions(150, 6)
+    trial.write_csv("trial.csv")
+    result = run(
+        "fit trial.csv 'y ~ x' --model transition --missing-formula '~ treated' --order 2 "
+        "--status status --eta -0.5 --format csv"
+    )
+    fit = pr.Panel(trial).transition(
+        "y ~ x", missing="~ treated", order=2, status="status", eta=-0.5
+    )
+    result.assert_gives(fit.tidy())
+
+
+def test_interval_logistic(run):
+    visits = pr.simulate.screening(100).with_columns(pl.col("x1").round())
+    visits.write_csv("visits.csv")
+    result = run(
+        "fit visits.csv 'event ~ x1' --model interval_logistic --ordinal x1 --ridge 0.5 "
+        "--table event_probabilities --format csv"
+    )
+    fit = pr.Panel(visits).interval_logistic("event ~ x1", ordinal="x1", ridge=0.5)
+    result.assert_gives(fit.event_probabilities())
 
 
 def test_a_date_as_the_end(run, cohort):
