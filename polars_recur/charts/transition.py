@@ -7,20 +7,19 @@ import polars as pl
 
 from polars_recur.charts.canvas import BLUE, ORANGE, PALETTE, Chart, inline, thin, time_axis
 from polars_recur.charts.estimates import intervals
+from polars_recur.errors import listing
 
 _PANEL: dict[str, Any] = {"width": 230, "height": 150}
 
 
 def by_model(tidy: pl.DataFrame, *, title: str) -> Chart:
     """A panel of intervals for each model."""
-    label = pl.when(pl.col("estimate").is_null()).then(pl.col("term") + " (not identified)")
-    tables = tidy.with_columns(term=label.otherwise("term")).partition_by("model")
-    panels = [
-        intervals(table, title=table["model"][0].capitalize(), axis="Log odds ratio").properties(
-            width=280
-        )
-        for table in tables
-    ]
+    panels = []
+    for table in tidy.partition_by("model"):
+        name, lost = table["model"][0].capitalize(), table.filter(pl.col("estimate").is_null())
+        remark = [f"Not identified: {listing(lost['term'], most=3)}"] if len(lost) else []
+        panel = intervals(table, title=name, axis="Log odds ratio")
+        panels.append(panel.properties(width=280, title=alt.Title(name, subtitle=remark)))
     chart: Chart = alt.concat(*panels, columns=2, title=title)
     return chart
 
@@ -41,7 +40,7 @@ def over_eta(table: pl.DataFrame, *, title: str, axis: str) -> Chart:
     panels.append(
         alt.Chart(inline(profile.sort("eta")), title="Log-likelihood", **_PANEL)
         .mark_line(color=ORANGE, point={"color": ORANGE})
-        .encode(x=eta, y=alt.Y("fall:Q", title="Difference from the best shown"))
+        .encode(x=eta, y=alt.Y("fall:Q", title="Less the best shown"))
     )
     chart: Chart = alt.concat(*panels, columns=3, title=title)
     return chart

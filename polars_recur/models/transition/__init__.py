@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
+from polars_recur.design.follow_up import End
 from polars_recur.design.formula import parse
 from polars_recur.design.recipe import Recipe
 from polars_recur.errors import RecurError, check_choice, check_number, check_whole
-from polars_recur.models.transition.end import End
 from polars_recur.models.transition.eta import fixed_etas
 from polars_recur.models.transition.fit import TransitionFit, fitted
 from polars_recur.models.transition.prepare import Options, prepare
@@ -22,7 +22,7 @@ def transition(
     order: int = 1,
     status: str | None = None,
     eta: float | Mapping[str, float] | None = None,
-    end: End | None = None,
+    end: End = None,
     max_iterations: int = 200,
     memory_gb: float = 4.0,
 ) -> TransitionFit:

@@ -224,5 +224,6 @@ class TransitionFit(IterativeFit):
         charts = {"Estimates": self.plot.estimates()}
         if self._problem.layout.etas:
             charts["Unobserved outcomes"] = self.plot.posterior()
-            charts["Sensitivity to η"] = self.plot.sensitivity()
+            # With one sign for all, leaving sooner and returning sooner would partly cancel.
+            charts["Sensitivity to η"] = self.plot.sensitivity(signs={"return": -1})
         return charts

@@ -7,11 +7,12 @@ import numpy as np
 import polars as pl
 
 from polars_recur.design.block import Block
+from polars_recur.design.follow_up import End, end_steps
 from polars_recur.design.sample import Selection
 from polars_recur.design.visits import carried_forward, observed_span, with_every_step
 from polars_recur.errors import DataError, listing
+from polars_recur.frames.clock import Clock
 from polars_recur.frames.values import is_text, without_nan
-from polars_recur.models.transition.end import End, last_steps
 from polars_recur.solvers.arrays import Bools, Ints, Numbers
 from polars_recur.solvers.transition.series import DROPOUT, MISSED, OBSERVED
 
@@ -50,27 +51,29 @@ class FollowUp:
     selection: Selection
     covariates: list[str]
     status: str | None
+    end: End
 
     def seen(self, block: Block) -> Bools:
         return self.selection.outcome(block.frame).is_not_null().to_numpy()
 
-    def last_seen(self, block: Block) -> pl.Series:
-        return block.frame[block.clock.name].filter(self.seen(block)).top_k(1)
+    def last_seen(self, block: Block) -> tuple[int, Clock]:
+        return int(block.line.step[self.seen(block)].max(initial=-1)), block.clock
 
-    def span(self, block: Block, end: End) -> Span:
+    def span(self, block: Block, last_seen: int) -> Span:
+        """`last_seen` is the whole table's last observed step, and the default end."""
         seen = self.seen(block)
         if self.status is not None:
             return _stated_span(block, seen, self.status)
-        ends = last_steps(block, end)
+        ends = end_steps(block, self.end, last_seen, observed_span(block, seen)[1] >= 0)
         first, last = observed_span(block, seen & (block.line.step <= ends[block.line.subject]))
         drops_out = (last >= 0) & (last < ends)
         return Span(first, last + drops_out, drops_out)
 
-    def n_visits(self, block: Block, end: End) -> int:
-        return self.span(block, end).n_visits
+    def n_visits(self, block: Block, last_seen: int) -> int:
+        return self.span(block, last_seen).n_visits
 
-    def visits(self, block: Block, end: End) -> Visits:
-        span, n_seen = self.span(block, end), np.count_nonzero(self.seen(block))
+    def visits(self, block: Block, last_seen: int) -> Visits:
+        span, n_seen = self.span(block, last_seen), np.count_nonzero(self.seen(block))
         given = with_every_step(block, span.first, span.last)
         filled = carried_forward(given, self.covariates, onto=~self.seen(given))
         subject, step = filled.line.subject, filled.line.step

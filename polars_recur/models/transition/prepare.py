@@ -4,12 +4,14 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
+from operator import itemgetter
 
 import numpy as np
 import polars as pl
 
 from polars_recur.design import levels
 from polars_recur.design.coding import Coding
+from polars_recur.design.follow_up import End, check_end
 from polars_recur.design.formula import Formula
 from polars_recur.design.recipe import Recipe
 from polars_recur.design.sample import Selection
@@ -17,7 +19,6 @@ from polars_recur.design.split import count_rows
 from polars_recur.design.steps import Count, Filter, Lag, Rate, Since
 from polars_recur.errors import DataError, FitError, check_columns, plural
 from polars_recur.frames.values import without_nan
-from polars_recur.models.transition.end import End
 from polars_recur.models.transition.follow_up import FollowUp, Visits
 from polars_recur.models.transition.memory import check_memory
 from polars_recur.solvers.arrays import Bools, Ints, Numbers
@@ -40,7 +41,7 @@ class Options:
     outcome: str
     order: int
     status: str | None
-    end: End | None
+    end: End
     max_iterations: int
     memory_gb: float
 
@@ -154,10 +155,11 @@ def prepare(recipe: Recipe, options: Options) -> Prepared:
 
 def _read(recipe: Recipe, options: Options) -> tuple[list[Visits], End]:
     """The visits of each block, which are counted before any are made, and the end."""
-    follow_up = FollowUp(Selection(options.event), options.covariates, options.status)
+    follow_up = FollowUp(Selection(options.event), options.covariates, options.status, options.end)
     named = [name for name in (options.status, options.end) if isinstance(name, str)]
     columns = [*follow_up.selection.columns, *options.covariates, *named]
     check_columns(columns, recipe.schema)
+    check_end(recipe.empty, options.end)
     n_terms = len(options.event.terms + options.missing.terms)
     check = partial(
         check_memory, n_columns=n_terms, order=options.order, memory_gb=options.memory_gb
@@ -166,12 +168,12 @@ def _read(recipe: Recipe, options: Options) -> tuple[list[Visits], End]:
         check(count_rows(recipe.source.lazy()))
 
     blocks = recipe.blocks(columns).hold()
-    last_seen = pl.concat(blocks.each(follow_up.last_seen))
-    if last_seen.is_empty():
+    last_seen, clock = max(blocks.each(follow_up.last_seen), key=itemgetter(0))
+    if last_seen < 0:
         raise DataError(f"`{options.outcome}` is never observed; check the column and any filter")
-    end = last_seen.top_k(1).item() if options.end is None else options.end
-    check(blocks.sum(partial(follow_up.n_visits, end=end)))
-    return list(blocks.each(partial(follow_up.visits, end=end))), end
+    check(blocks.sum(partial(follow_up.n_visits, last_seen=last_seen)))
+    end = clock.times(pl.Series([last_seen])).item() if options.end is None else options.end
+    return list(blocks.each(partial(follow_up.visits, last_seen=last_seen))), end
 
 
 def _in_order_of_id(pieces: list[Visits]) -> tuple[Ints, Timeline]:

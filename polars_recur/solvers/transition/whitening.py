@@ -7,6 +7,7 @@ import numpy as np
 
 from polars_recur.solvers.arrays import Bools, Floats
 from polars_recur.solvers.basis import Basis, factor
+from polars_recur.solvers.glm import whitener
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,6 @@ def whiten(design: Floats, constant: Sequence[int]) -> Whitening:
     factored = factor(gram[None], Basis(centre[None], constant, ()))
     kept = np.ix_(~factored.aliased[0], ~factored.aliased[0])
     mixing = np.zeros_like(gram)
-    mixing[kept] = np.linalg.inv(np.linalg.cholesky(gram[kept] / n_rows))
+    mixing[kept] = whitener(gram[kept] / n_rows)
     design[:] = mixing @ design
     return Whitening(factored.to_terms[0] @ mixing.T, factored.aliased[0])

@@ -70,6 +70,11 @@ def test_with_status_absent_rows_inside_follow_up_are_missed(visits, fit):
     assert_same(table.recur.transition(FORMULA, status="status"), fit)
 
 
+def test_the_status_of_grid_gives_the_default(visits, plain):
+    panel = pr.Panel(visits.filter(SEEN).drop("status")).grid("y")
+    assert_same(panel.transition(FORMULA, status="status"), plain)
+
+
 def test_late_entry_with_its_own_end_is_the_same_study(visits, plain):
     table = visits.filter(SEEN).with_columns(
         time=pl.col("time") + pl.col("id") % 7, last=12 + pl.col("id") % 7
@@ -155,9 +160,9 @@ def test_a_contradictory_status_is_refused(y, status, message):
         ("y ~ x", {"status": "state"}, "did you mean `status`"),
         ("y ~ x", {"status": "treated"}, "must hold the words"),
         ("y ~ x", {"status": "status", "end": 5}, "leave out `end`"),
-        ("y ~ x", {"end": "time"}, "one time for each subject"),
-        ("y ~ x", {"end": date(2001, 1, 1)}, "must be a time like `time`"),
-        ("y ~ x", {"end": timedelta(1)}, "must be a time like `time`"),
+        ("y ~ x", {"end": "time"}, "one value for each subject"),
+        ("y ~ x", {"end": date(2001, 1, 1)}, "must be a time like those in `time`"),
+        ("y ~ x", {"end": timedelta(1)}, "must be a time"),
         ("y ~ x", {"end": -5}, "check any `end=`"),
         ("y ~ x", {"missing": "y ~ x"}, "nothing before `~`"),
         ("y ~ x", {"missing": "~ x:y"}, "add it themselves"),
