@@ -4,7 +4,7 @@ from polars_recur.errors import DataError
 
 
 def bytes_needed(n_visits: int, n_columns: int, order: int) -> int:
-    """An estimate of the peak, for design matrices with `n_columns` between them."""
+    """About twice the measured peak of a fit, which leaves room for a bootstrap sample."""
     return n_visits * (250 + 30 * n_columns + (20 << order))
 
 

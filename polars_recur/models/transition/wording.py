@@ -74,8 +74,8 @@ def cautions(
     if problem.aliased.any():
         found.append(
             f"the data do not identify {_named(names, problem.aliased)}: each is constant, or a "
-            "combination of earlier terms, at the visits of its model, and was left out; remove "
-            "it from the formula, or from `missing`"
+            "combination of earlier terms, at the visits of its model, and was left out, so those "
+            "terms include its effect; remove it from the formula, or from `missing`"
         )
     if (flat := np.isnan(estimates.estimate) & ~problem.aliased).any():
         found.append(
