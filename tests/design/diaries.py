@@ -1,5 +1,6 @@
 """Small random diaries, and the many ways in which the same diary can be written down."""
 
+import random
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from zoneinfo import ZoneInfo
@@ -42,12 +43,12 @@ EVENTS = [
     _EVENT.replace_strict({0: "false", 1: "True"}).cast(pl.Categorical),
 ]
 
-steps = st.integers(0, 14) | st.integers(0, 60)
-cells = st.tuples(
-    st.sampled_from([0, 0, 1, 1, None]),
-    st.sampled_from([-2.5, 0.0, 0.1, 7.0, 300.0, None, float("nan")]),
-    st.sampled_from([True, True, False, None]),
-)
+CELLS = [
+    [0, 0, 1, 1, None],
+    [-2.5, 0.0, 0.1, 7.0, 300.0, None, float("nan")],
+    [True, True, False, None],
+]
+
 windows = st.fixed_dictionaries(
     {
         "recent": st.sampled_from([0, 1, 3, 10, 1000]),
@@ -79,19 +80,24 @@ class Diary:
 
 @st.composite
 def diaries(draw):
-    subjects = draw(st.lists(st.dictionaries(steps, cells, min_size=1), min_size=1, max_size=3))
-    subjects.append(dict(enumerate(draw(st.lists(cells, min_size=6, max_size=14)))))
-    rows = [(i, step, *cell) for i, own in enumerate(subjects) for step, cell in own.items()]
+    # Hypothesis is slow to draw hundreds of cells, so it draws a seed for them.
+    rng = random.Random(draw(st.integers(0, 10**6)))
+    shapes = [(14, 6), *rng.choices([(1, 1), (12, 12), (60, 2)], k=rng.randint(1, 3))]
+    rows = [
+        (subject, step, *map(rng.choice, CELLS))
+        for subject, (span, fewest) in enumerate(shapes)
+        for step in rng.sample(range(span), rng.randint(fewest, min(span, 14)))
+    ]
     types = {"event": pl.Int64, "x": pl.Float64, "awake": pl.Boolean}
     frame = pl.DataFrame(
         sorted(rows), {"subject": pl.Int64, "step": pl.Int64} | types, orient="row"
     )
-    if seed := draw(st.integers(0, 3)):
+    if seed := rng.randrange(4):
         frame = frame.sample(fraction=1, shuffle=True, seed=seed)
-    time_of, dtype, every = CLOCKS[draw(st.sampled_from(list(CLOCKS)))]
+    time_of, dtype, every = rng.choice(list(CLOCKS.values()))
     frame = frame.with_columns(
-        id=IDS[draw(st.integers(0, len(IDS) - 1))],
+        id=rng.choice(IDS),
         time=pl.Series([time_of(step) for step in frame["step"]], dtype=dtype),
-        y=EVENTS[draw(st.integers(0, len(EVENTS) - 1))],
+        y=rng.choice(EVENTS),
     )
     return Diary(frame, every)

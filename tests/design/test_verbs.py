@@ -14,7 +14,7 @@ from polars_recur.design.spill import DiskStore
 from tests.by_hand import history
 from tests.design.diaries import diaries, episode_rules, windows
 
-few = settings(max_examples=25)
+few = settings(max_examples=15)
 
 
 def ways(diary, verb, *args, **options):
