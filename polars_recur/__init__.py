@@ -9,6 +9,7 @@ from polars_recur.errors import DataError, FitError, RecurError, RecurWarning
 from polars_recur.frames.reading import read_table
 from polars_recur.frames.reshape import from_events, from_intervals, from_wide
 from polars_recur.models.additive import AdditiveFit
+from polars_recur.models.daily.logistic import LogisticFit
 from polars_recur.models.dropout import Weighting
 from polars_recur.models.elimination import Elimination
 from polars_recur.models.gee import GeeFit
@@ -25,6 +26,7 @@ __all__ = [
     "GeeFit",
     "IntervalFit",
     "JointFit",
+    "LogisticFit",
     "Panel",
     "RecurError",
     "RecurWarning",

@@ -19,6 +19,8 @@ from polars_recur.frames.clock import Every, stride_for
 from polars_recur.frames.inputs import Table, as_polars
 from polars_recur.models import describe, dropout
 from polars_recur.models.additive import additive
+from polars_recur.models.daily.logistic import logistic
+from polars_recur.models.daily.windows import compare_windows
 from polars_recur.models.gee import gee
 from polars_recur.models.interval import interval_logistic
 from polars_recur.models.transition import transition
@@ -99,6 +101,8 @@ class Panel:
     filter = _verb(verbs.filter)
 
     additive = _method(additive)
+    logistic = _method(logistic)
+    compare_windows = _method(compare_windows)
     gee = _method(gee)
     transition = _method(transition)
     interval_logistic = _method(interval_logistic)

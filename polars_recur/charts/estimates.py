@@ -3,7 +3,7 @@
 import altair as alt
 import polars as pl
 
-from polars_recur.charts.canvas import BLUE, GREY, Chart, inline, rule_at, thin, time_axis
+from polars_recur.charts.canvas import BLUE, GREY, ORANGE, Chart, inline, rule_at, thin, time_axis
 
 _INTERVAL = ["estimate", "conf_low", "conf_high"]
 
@@ -25,19 +25,21 @@ def intervals(tidy: pl.DataFrame, *, title: str, axis: str, null: float = 0.0) -
 
 
 def curves(table: pl.DataFrame, *, title: str, time: str, axis: str, steps: bool) -> Chart:
-    """A panel for each term, with its estimate and interval over time."""
+    """A panel for each term, with its estimate and interval over time, and any `guide`."""
     terms = table["term"].unique(maintain_order=True).to_list()
+    guide = ["guide"] if "guide" in table.columns else []
     shape = alt.MarkConfig(interpolate="step-after" if steps else "linear", color=BLUE).to_dict()
     base = alt.Chart().encode(x=time_axis(table, time))
     panel = alt.layer(
         base.mark_area(opacity=0.2, **shape).encode(
-            y=alt.Y("conf_low:Q", title=axis), y2="conf_high:Q"
+            y=alt.Y("conf_low:Q", title=axis, axis=alt.Axis(minExtent=38)), y2="conf_high:Q"
         ),
         rule_at(0),
         base.mark_line(**shape).encode(y="estimate:Q"),
-        data=inline(thin(table).select("time", "term", *_INTERVAL)),
+        *[base.mark_line(color=ORANGE, strokeDash=[4, 3]).encode(y="guide:Q")] * len(guide),
+        data=inline(thin(table).select("time", "term", *_INTERVAL, *guide)),
     ).properties(width=230, height=150)
     header = alt.Header(labelFontSize=12, labelFontWeight="bold", labelPadding=2)
     facet = alt.Facet("term:N", sort=terms, title=None, header=header)
-    chart: Chart = panel.facet(facet, columns=3, title=title).resolve_scale(y="independent")
-    return chart
+    chart: Chart = panel.facet(facet, columns=3, title=title)
+    return chart.resolve_scale(y="independent").resolve_axis(x="independent")

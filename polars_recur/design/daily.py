@@ -8,6 +8,7 @@ import polars as pl
 
 from polars_recur.design.blocks import Blocks
 from polars_recur.design.coding import Coding
+from polars_recur.design.origins import Origins
 from polars_recur.design.sample import Sample, Study
 from polars_recur.errors import DataError
 from polars_recur.solvers.arrays import Floats, Ints, Numbers
@@ -59,13 +60,14 @@ class Daily:
     def of(study: Study) -> "Daily":
         _refuse_long_grid(study)
         coding = study.coding
-        steps, examples = _example_rows(study)
+        origins = study.samples.sum(partial(Origins.of, coding))
+        steps = origins.steps
         if len(steps) * len(coding.columns) ** 2 > MOST_MATRIX_CELLS:
             raise DataError(
                 f"{len(coding.columns):,} terms on each of {len(steps):,} days would take several "
                 "gigabytes; group some levels, or use a longer step"
             )
-        tiler = Tiler(coding, steps, _centres(coding, examples, len(steps)))
+        tiler = Tiler(coding, steps, origins.centres(coding))
         return Daily(study, tiler, study.samples.map(tiler).hold())
 
     @property
@@ -75,7 +77,8 @@ class Daily:
         groups: dict[int | None, list[list[int]]] = {term.dynamic: [] for term in terms}
         for term in terms:
             groups[term.dynamic].append([i for i, c in enumerate(coding.columns) if c.term == term])
-        return Basis(self.tiler.centre, coding.constant, list(groups.values()))
+        pooled = [index for index, column in enumerate(coding.columns) if column.term.const]
+        return Basis(self.tiler.centre, coding.constant, list(groups.values()), pooled)
 
     @property
     def grid(self) -> Ints:
@@ -92,11 +95,17 @@ class Daily:
         spread[self.tiler.steps - grid[0]] = by_day
         return spread
 
-    def labels(self) -> pl.DataFrame:
-        """`time` and `term` for a raveled [grid, columns] array."""
-        times, terms = self.times, pl.Series("term", self.study.coding.names)
-        time, term = np.divmod(np.arange(len(times) * len(terms)), len(terms))
-        return pl.DataFrame([times[time], terms[term]])
+    def carried(self, by_day: Floats) -> Floats:
+        """Running sums on the grid: 0 at first, and flat over days without rows."""
+        latest = np.searchsorted(self.tiler.steps, self.grid, side="right")
+        return np.concatenate([np.zeros_like(by_day[:1]), by_day]).take(latest, axis=0)
+
+    def labels(self, curves: pl.DataFrame | None = None) -> pl.DataFrame:
+        """`time` and what names each curve, by default `term`, for a raveled [grid, curves]."""
+        curves = pl.DataFrame({"term": self.study.coding.names}) if curves is None else curves
+        times = self.times
+        time, curve = np.divmod(np.arange(len(times) * len(curves)), len(curves))
+        return curves[curve].insert_column(0, times[time])
 
 
 def _refuse_long_grid(study: Study) -> None:
@@ -107,32 +116,3 @@ def _refuse_long_grid(study: Study) -> None:
             f"`{study.clock.name}` runs from {first} to {last}, which is over {MOST_GRID_STEPS:,} "
             f"steps of {study.clock.stride}; correct a mistyped time, or pass a longer `every=`"
         )
-
-
-def _example_rows(study: Study) -> tuple[Ints, pl.DataFrame]:
-    """The steps that have rows, and one row from each."""
-    pick = partial(_one_row_a_step, int(study.tally.first_step))
-    steps, rows = zip(*study.samples.each(pick), strict=True)
-    distinct, first = np.unique(np.concatenate(steps), return_index=True)
-    return distinct, pl.concat(rows)[first]
-
-
-def _one_row_a_step(first_step: int, sample: Sample) -> tuple[Ints, pl.DataFrame]:
-    offset = sample.block.line.step - first_step
-    row = np.full(offset.max(initial=-1) + 1, -1, dtype=np.int32)
-    row[offset] = np.arange(len(offset), dtype=np.int32)
-    present = np.flatnonzero(row >= 0)
-    return present + first_step, sample.block.frame[row[present]]
-
-
-def _centres(coding: Coding, examples: pl.DataFrame, n_days: int) -> Floats:
-    """Each day's values are measured from one of that day's rows.
-
-    A covariate's origin then costs no precision, and one that is constant on a day is exactly 0.
-    Small whole numbers are exact already, and stay narrow if left alone.
-    """
-    centre = np.zeros((n_days, len(coding.columns)), order="F")
-    for index, column in enumerate(coding.arrays(examples) if coding.constant else []):
-        if column.dtype.kind == "f" or np.abs(column.astype(np.float64)).max() > 100:
-            centre[:, index] = column
-    return centre

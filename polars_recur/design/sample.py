@@ -166,12 +166,18 @@ class Study:
     coding: Coding
     tally: Tally
     clock: Clock
+    _choose: Selection  # picks the rows; `selection` may since have lost terms
+    _read: Callable[[list[str]], Blocks[Block]]
 
     @staticmethod
     def of(recipe: Recipe, selection: Selection, also: Iterable[str] = ()) -> "Study":
         """Run the recipe. The samples hold the selection's columns and those in `also`."""
         check_columns(selection.columns, recipe.schema)
-        return Study.of_blocks(recipe.blocks([*selection.columns, *also]), recipe.schema, selection)
+        _refuse_id_as_levels(selection.formula, recipe)
+        study = Study.of_blocks(
+            recipe.blocks([*selection.columns, *also]), recipe.schema, selection
+        )
+        return replace(study, _read=recipe.blocks)
 
     @staticmethod
     def of_blocks(blocks: Blocks[Block], schema: pl.Schema, selection: Selection) -> "Study":
@@ -187,7 +193,13 @@ class Study:
             factor.name: levels.settle(factor, pl.concat(pieces))
             for factor, pieces in zip(factors, zip(*seen, strict=True), strict=True)
         }
-        return Study(selection, samples, Coding.of(formula, settled), tally, clocks[0])
+        coding = Coding.of(formula, settled)
+        return Study(selection, samples, coding, tally, clocks[0], selection, lambda _: blocks)
+
+    def reread(self, also: Iterable[str] = ()) -> Blocks[tuple[Block, Sample]]:
+        """Run the recipe again, for the rows left out or for further columns."""
+        blocks = self._read([*self._choose.columns, *also])
+        return blocks.map(partial(_with_sample, self._choose))
 
     def with_formula(self, smaller: Formula) -> "Study":
         """The same rows, under a formula with some of the same terms."""
@@ -204,6 +216,19 @@ class Study:
             "Rows used": f"{self.tally.n_rows:,}",
             "Rows left out": self.tally.left_out(),
         }
+
+
+def _refuse_id_as_levels(formula: Formula, recipe: Recipe) -> None:
+    for factor in formula.factors:
+        if recipe.keys.id in factor.columns and levels.is_categorical(factor, recipe.schema):
+            raise DataError(
+                f"`{factor.name}` would make a term of each subject, as `{recipe.keys.id}` is the "
+                "id; remove it (robust errors already allow for differences between subjects)"
+            )
+
+
+def _with_sample(selection: Selection, block: Block) -> tuple[Block, Sample]:
+    return block, selection.sample(block)
 
 
 def _survey(categorical: list[str], sample: Sample) -> tuple[Tally, Clock, list[pl.Series]]:

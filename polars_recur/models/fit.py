@@ -19,10 +19,14 @@ if TYPE_CHECKING:
     from polars_recur.charts.canvas import Chart
 
 
-def estimates(estimate: Floats, variance: Floats, level: float = 0.95) -> pl.DataFrame:
-    """The numeric columns of a tidy table. What cannot be estimated is null."""
+def check_level(level: float) -> None:
     if not isinstance(level, float) or not 0 < level < 1:
         raise RecurError(f"`level` must lie between 0 and 1, such as 0.95; got {level!r}")
+
+
+def estimates(estimate: Floats, variance: Floats, level: float = 0.95) -> pl.DataFrame:
+    """The numeric columns of a tidy table. What cannot be estimated is null."""
+    check_level(level)
     error = inference.standard_error(variance)
     margin = inference.normal_quantile(level) * error
     columns = {

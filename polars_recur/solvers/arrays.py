@@ -1,6 +1,7 @@
 """Names for the array types that solvers pass around."""
 
-from typing import Any
+from dataclasses import dataclass, fields
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,3 +10,11 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 Numbers = NDArray[Any]  # a column still in its narrow type
+
+
+@dataclass(frozen=True)
+class Sums:
+    """A record of sums over one block's subjects. Records add field by field."""
+
+    def __add__(self, other: Self) -> Self:
+        return type(self)(*(getattr(self, f.name) + getattr(other, f.name) for f in fields(self)))

@@ -1,7 +1,7 @@
 """Each day's rank test and inverse, and the map from the tiles' columns to the reported terms."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,71 +19,106 @@ class Basis:
     centre: Floats  # [days, columns], which the tiles have subtracted
     constant: Sequence[int]  # the columns that add up to one, and so absorb the centres
     dynamic: Sequence[Sequence[Sequence[int]]]  # the columns of each term of each `dynamic(...)`
+    pooled: Sequence[int] = ()  # the columns in `const(...)`
 
     @property
     def dynamic_columns(self) -> list[int]:
         return [column for group in self.dynamic for term in group for column in term]
 
     @property
-    def fixed_columns(self) -> list[int]:
+    def varying_columns(self) -> list[int]:
         """In the order of the rank test, which blames the later of two aliased columns."""
-        placed = {*self.constant, *self.dynamic_columns}
+        placed = {*self.constant, *self.dynamic_columns, *self.pooled}
         return [*self.constant, *(j for j in range(self.centre.shape[1]) if j not in placed)]
+
+    @property
+    def fixed_columns(self) -> list[int]:
+        return [*self.varying_columns, *self.pooled]
+
+    @property
+    def one(self) -> Floats:
+        """[columns]: the coefficients that give 1 on every row, or zeros if there are none."""
+        return np.isin(np.arange(self.centre.shape[1]), self.constant).astype(np.float64)
+
+    @property
+    def fixed_centre(self) -> Floats:
+        """A residual has no origin, so only these centres reach the reported intercept."""
+        centre = self.centre.copy()
+        centre[:, self.dynamic_columns] = 0
+        return centre
+
+    def uncentred(self, coefficients: Floats) -> Floats:
+        """[days, columns, any] coefficients of the tiles' columns, as those of the user's."""
+        result = coefficients.copy()
+        result[:, self.constant] -= self.centre[:, None] @ coefficients
+        return result
+
+    def floor(self, gram: Floats) -> Floats:
+        """[columns, days]: the sum of squares that must be left of a column that is not aliased."""
+        squares = np.diagonal(gram, axis1=1, axis2=2)
+        total_weight = squares[:, self.constant].sum(1, keepdims=True)
+        rounding = total_weight * (_ROUNDING * self.centre) ** 2
+        return np.asarray(np.maximum(_ALIASED * squares, rounding).T + _TINY)
 
 
 @dataclass(frozen=True)
 class Factored:
-    """Each day's X'WX, inverted. Aliased columns have zero rows and columns."""
+    """Each day's X'WX, with more and more of its columns swept."""
 
-    aliased: Bools  # [days, columns]
-    inverse: Floats  # [days, columns, columns]
-    fixed_inverse: Floats  # likewise, for the fixed columns alone
+    varying: "Sweep"
+    fixed: "Sweep"
+    full: "Sweep"
+    aliased: Bools  # [days, columns]; a pooled column needs no single day, so it never is
+    residualised: Floats  # like `to_terms`, but still measured from the centres
     to_terms: Floats  # [days, terms, columns]: reported = to_terms @ the tiles' coefficients
 
 
 def factor(gram: Floats, basis: Basis) -> Factored:
-    squares = np.diagonal(gram, axis1=1, axis2=2)
-    total_weight = squares[:, basis.constant].sum(1, keepdims=True)
-    floor = np.maximum(_ALIASED * squares, total_weight * (_ROUNDING * basis.centre) ** 2) + _TINY
+    floor = basis.floor(gram)
+    varying = Sweep.start(gram).over(basis.varying_columns, floor)
+    fixed = varying.over(basis.pooled, floor)
+    full = fixed.over(basis.dynamic_columns, floor)
+    aliased = ~full.swept.T
+    aliased[:, basis.pooled] = False
 
-    fixed, dynamic = basis.fixed_columns, basis.dynamic_columns
-    after_fixed = _Sweep.start(gram).over(fixed, floor.T)
-    after_all = after_fixed.over(dynamic, floor.T)
-    kept = after_all.swept.T
-
-    to_terms = _to_residualised(after_fixed, kept, basis)
-    shift = np.einsum("tj,tjk->tk", basis.centre[:, fixed], to_terms[:, fixed])
-    to_terms[:, basis.constant] -= shift[:, None]
-    to_terms *= kept[:, :, None]
-    return Factored(~kept, after_all.inverse(), after_fixed.inverse(), to_terms)
+    residualised = _to_residualised(fixed, full.swept.T, basis)
+    to_terms = replace(basis, centre=basis.fixed_centre).uncentred(residualised)
+    to_terms[aliased] = 0
+    return Factored(varying, fixed, full, aliased, residualised, to_terms)
 
 
 @dataclass(frozen=True)
-class _Sweep:
-    """Goodnight's sweep operator, on all days at once."""
+class Sweep:
+    """Goodnight's sweep operator, on all days at once. An aliased column is passed over."""
 
     matrix: Floats  # [columns, columns, days]
     swept: Bools  # [columns, days]
 
     @staticmethod
-    def start(gram: Floats) -> "_Sweep":
-        return _Sweep(gram.transpose(1, 2, 0), np.zeros(gram.shape[1::-1], dtype=np.bool_))
+    def start(gram: Floats) -> "Sweep":
+        return Sweep(gram.transpose(1, 2, 0), np.zeros(gram.shape[1::-1], dtype=np.bool_))
 
-    def over(self, columns: Sequence[int], floor: Floats) -> "_Sweep":
+    def over(self, columns: Sequence[int], floor: Floats) -> "Sweep":
         """Regress on each column in turn, on the days when more than `floor` of it is left."""
+        if not columns:
+            return self
         matrix, swept = self.matrix.copy(), self.swept.copy()
         for k in columns:
             swept[k] = matrix[k, k] > floor[k]
             reciprocal = swept[k] / np.where(swept[k], matrix[k, k], 1.0)
             slopes = matrix[k] * reciprocal
             matrix -= matrix[:, k, None] * slopes
-            matrix[k] = matrix[:, k] = slopes
-            matrix[k, k] = -reciprocal
-        return _Sweep(matrix, swept)
+            slopes[k] = -reciprocal
+            matrix[k] = matrix[:, k] = np.where(swept[k], slopes, matrix[k])
+        return Sweep(matrix, swept)
 
     def slopes(self, columns: Sequence[int]) -> Floats:
         """[days, swept, columns]: the regression of these columns on the swept ones."""
         return np.asarray((self.matrix[:, columns] * self.swept[:, None]).transpose(2, 0, 1))
+
+    def residualiser(self, columns: Sequence[int]) -> Floats:
+        """[days, all, columns]: the combinations that give those regressions' residuals."""
+        return np.eye(len(self.swept))[:, columns] - self.slopes(columns)
 
     def inverse(self) -> Floats:
         return np.ascontiguousarray(
@@ -91,7 +126,7 @@ class _Sweep:
         )
 
 
-def _to_residualised(after_fixed: _Sweep, kept: Bools, basis: Basis) -> Floats:
+def _to_residualised(after_fixed: Sweep, kept: Bools, basis: Basis) -> Floats:
     """The map to coefficients of the design in which each dynamic term is a residual.
 
     Its column is the raw one less a regression on its predecessors, so they take over that share

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from polars_recur.solvers.arrays import Bools, Floats
+from polars_recur.solvers.arrays import Bools, Floats, Sums
 
 _HALVINGS = 30
 _FLAT = 1e-13  # curvature below this share of the largest is rounding error
@@ -13,19 +13,12 @@ _ROUNDING = 1e-13  # a fall in the objective below this share of it is rounding 
 
 
 @dataclass(frozen=True)
-class Curvature:
+class Curvature(Sums):
     """An objective at a point. Leading axes, if any, index independent problems."""
 
     value: Floats  # [...]; NaN or -inf outside the parameter space
     gradient: Floats  # [..., p]
     information: Floats  # [..., p, p], minus the Hessian
-
-    def __add__(self, other: "Curvature") -> "Curvature":
-        return Curvature(
-            self.value + other.value,
-            self.gradient + other.gradient,
-            self.information + other.information,
-        )
 
 
 @dataclass(frozen=True)
@@ -34,6 +27,7 @@ class Maximum:
     at: Curvature
     converged: Bools  # [...]
     iterations: int
+    step: Floats  # [..., p], the next one of each problem that is still moving
 
 
 def maximise(
@@ -52,14 +46,16 @@ def maximise(
     point = np.array(start, dtype=np.float64)
     at = objective(point)
     stuck = ~_is_finite(at)
+    converged = np.zeros_like(stuck)
     iteration = 0
     while True:
-        step, distance = _ascent(at)
-        converged = np.asarray((distance <= tolerance) & ~stuck)
-        moving = ~converged & ~stuck
-        if not moving.any() or iteration == max_iterations:
-            return Maximum(point, at, converged, iteration)
-        point, at, failed = _line_search(objective, point, at, step * moving[..., None])
+        step, live = np.zeros_like(point), ~converged & ~stuck
+        step[live], distance = _ascent(at.gradient[live], at.information[live])
+        converged[live] = distance <= tolerance
+        step[converged] = 0
+        if (converged | stuck).all() or iteration == max_iterations:
+            return Maximum(point, at, converged, iteration, step)
+        point, at, failed = _line_search(objective, point, at, step)
         stuck = stuck | failed
         iteration += 1
 
@@ -69,13 +65,11 @@ def _is_finite(at: Curvature) -> Bools:
     return np.asarray(np.isfinite(at.value) & finite_slope)
 
 
-def _ascent(at: Curvature) -> tuple[Floats, Floats]:
+def _ascent(gradient: Floats, information: Floats) -> tuple[Floats, Floats]:
     """The Newton step, turned uphill where the objective is not concave, and the distance left."""
-    usable = _is_finite(at)
-    information = np.where(usable[..., None, None], at.information, 0.0)
     scale = np.sqrt(np.abs(np.diagonal(information, axis1=-2, axis2=-1)))
     scale = np.where(scale > 0, scale, 1.0)
-    gradient = np.where(usable[..., None], at.gradient, 0.0) / scale
+    gradient = gradient / scale
     values, vectors = np.linalg.eigh(information / scale[..., None] / scale[..., None, :])
     size = np.abs(values)
     curved = size > _FLAT * size.max(-1, keepdims=True)

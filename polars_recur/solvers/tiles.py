@@ -7,10 +7,11 @@ types, and are widened one tile at a time.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
 
-from polars_recur.solvers.arrays import Floats, Ints, Numbers
+from polars_recur.solvers.arrays import Bools, Floats, Ints, Numbers
 from polars_recur.solvers.history import Timeline
 
 _TILE_VALUES = 60_000  # cells times columns
@@ -49,6 +50,29 @@ class Tile:
             previous = day
         totals[self.subjects] = np.moveaxis(previous, -1, 0)
         return before
+
+    def add_changes(self, changes: Floats, before: Floats, after: Floats) -> None:
+        """Record how a sum over this tile's subjects moves from day to day.
+
+        A subject keeps its last value on days without it, so only changes add up over tiles.
+        """
+        own = changes[self.days]
+        own += after
+        own[1:] -= after[:-1]
+        own[0] -= before
+
+    def add_to_sandwich(self, changes: Floats, scores: Floats, totals: Floats) -> None:
+        """Record the change in Σ (a subject's running sum of `scores`)². Overwrites `scores`."""
+        before = self.accumulate(scores, totals)
+        self.add_changes(changes, np.vecdot(before, before), np.vecdot(scores, scores))
+
+    def predictor(self, coefficients: Floats) -> Floats:
+        """[days, lanes], from the model's [days, columns] coefficients."""
+        return (coefficients[self.days, None] @ self.x)[:, 0]
+
+    def gram(self, weight: Floats) -> Floats:
+        """[days, columns, columns]"""
+        return (self.x * weight[:, None]) @ self.x.swapaxes(1, 2)
 
 
 @dataclass(frozen=True)
@@ -151,23 +175,32 @@ class Tiles:
         )
 
     def __iter__(self) -> Iterator[Tile]:
+        return self.on_days(np.ones(self.layout.n_days, dtype=np.bool_))
+
+    def on_days(self, wanted: Bools) -> Iterator[Tile]:
+        """The tiles, cut down to these days."""
         shapes, n_columns = self.layout.shapes, len(self.narrow)
         buffer = np.empty(n_columns * (shapes[:, 1] * shapes[:, 2]).max(initial=0))
+        is_wanted = wanted.tolist()
         cell = lane = 0
-        for first_day, days, lanes in shapes.tolist():
-            cells = slice(cell, cell + days * lanes)
-            xy = buffer[: n_columns * days * lanes].reshape(n_columns, -1)
-            xy[:] = self.narrow[:, cells]
-            for index, column in self.wide.items():
-                xy[index] = column[cells]
-            yield Tile(
-                slice(first_day, first_day + days),
-                self.layout.subjects[lane : lane + lanes],
-                cells,
-                xy.reshape(n_columns, days, lanes).swapaxes(0, 1),
-                self.weight[cells].astype(np.float64, copy=False).reshape(days, lanes),
-            )
-            cell, lane = cells.stop, lane + lanes
+        for day, depth, lanes in shapes.tolist():
+            subjects = self.layout.subjects[lane : lane + lanes]
+            for take, run in groupby(is_wanted[day : day + depth]):
+                n_days = len(list(run))
+                cells = slice(cell, cell + n_days * lanes)
+                if take:
+                    yield self._widened(slice(day, day + n_days), subjects, cells, buffer)
+                day, cell = day + n_days, cells.stop
+            lane += lanes
+
+    def _widened(self, days: slice, subjects: Numbers, cells: slice, buffer: Floats) -> Tile:
+        narrow = self.narrow[:, cells]
+        xy = buffer[: narrow.size].reshape(narrow.shape)
+        xy[:] = narrow
+        for index, column in self.wide.items():
+            xy[index] = column[cells]
+        weight = self.weight[cells].astype(np.float64, copy=False).reshape(-1, len(subjects))
+        return Tile(days, subjects, cells, xy.reshape(-1, *weight.shape).swapaxes(0, 1), weight)
 
 
 def _as_int8(column: Numbers) -> Numbers | None:

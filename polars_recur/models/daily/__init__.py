@@ -1,0 +1,1 @@
+"""The models that are fitted anew on each day, and their checks."""

@@ -1,0 +1,130 @@
+"""An account of which days and terms a per-day model could estimate."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from polars_recur.design.daily import Daily
+from polars_recur.errors import FitError, plural
+from polars_recur.solvers.additive import DaySums
+from polars_recur.solvers.arrays import Bools
+
+_MOST_EVENTS_LOST = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Days:
+    daily: Daily
+    sums: DaySums
+    aliased: Bools  # [days, terms]
+    fitted: Bools  # [days]
+    infinite: Bools | bool = False  # [days, terms]
+
+    @property
+    def _names(self) -> list[str]:
+        return self.daily.study.coding.names
+
+    @property
+    def estimated(self) -> Bools:
+        """[days, terms]"""
+        return np.asarray(self.fitted[:, None] & ~(self.aliased | self.infinite))
+
+    def reasons(self) -> pl.Series:
+        """For a raveled [grid, terms]: why there is no estimate, or null where there is one."""
+        on_grid = self.daily.on_grid
+        n, events = on_grid(self.sums.n_at_risk)[:, None], on_grid(self.sums.n_events)[:, None]
+        any_aliased = on_grid(self.aliased).any(1, keepdims=True)
+        cases = {
+            None: on_grid(self.estimated),
+            "no rows at risk": n == 0,
+            "fewer at risk than terms": any_aliased & (n < len(self._names)),
+            "aliased term": any_aliased,
+            "no convergence": ~on_grid(self.fitted)[:, None],
+            "separation: no events": events == 0,
+            "separation: only events": events == n,
+        }
+        index = np.select(list(cases.values()), list(range(len(cases))), len(cases))
+        return pl.Series("reason", [*cases, "separation"])[index.ravel()]
+
+    def skipped(self) -> pl.DataFrame:
+        on_grid, n_terms = self.daily.on_grid, len(self._names)
+        aliased, fitted = on_grid(self.aliased), on_grid(self.fitted)
+        listed = ~on_grid(self.estimated) & fitted[:, None]
+        listed[~fitted, aliased[~fitted].argmax(1)] = True
+        day, term = np.nonzero(listed)
+        named = fitted[day] | aliased[day, term]
+        return pl.DataFrame(
+            {
+                "time": self.daily.times[day],
+                "reason": self.reasons()[day * n_terms + term],
+                "term": pl.Series([*self._names, None])[np.where(named, term, n_terms)],
+                "n_at_risk": on_grid(self.sums.n_at_risk)[day],
+                "n_events": on_grid(self.sums.n_events)[day],
+            }
+        )
+
+    def refuse_if_none_fitted(self) -> None:
+        if self.fitted.any():
+            return
+        if not self.aliased.any(1).all():
+            raise FitError("no day's fit converged; check the covariates for extreme values")
+        largest = int(self.sums.n_at_risk.max())
+        counts = self.aliased.sum(0)
+        worst = self.quoted(counts == counts.max())
+        if largest < len(self._names):
+            raise FitError(
+                f"no day can be fitted: the model has {len(self._names)} terms but at most "
+                f"{plural(largest, 'subject')} at risk on a day, so {worst} cannot be estimated; "
+                "use fewer terms, or a time scale that subjects share"
+            )
+        raise FitError(
+            f"no day can be fitted: on {counts.max():,} of {plural(len(self.fitted), 'day')} "
+            f"{worst} is the same for everyone at risk, or a combination of other terms; remove it "
+            "from the formula (the intercept already changes from day to day)"
+        )
+
+    def cautions(self) -> list[str]:
+        cautions = []
+        events, any_aliased = self.sums.n_events, self.aliased.any(1)
+        lost = int(events[~self.fitted & any_aliased].sum())
+        if lost > _MOST_EVENTS_LOST * events.sum():
+            worst = self._names[int((events @ self.aliased).argmax())]
+            cautions.append(
+                f"{lost:,} of {plural(int(events.sum()), 'event')} ({lost / events.sum():.0%}) "
+                f"fall on skipped days, mostly where `{worst}` is aliased; see `skipped`, and use "
+                "fewer terms or a shorter period"
+            )
+        if failed := int(np.count_nonzero(~self.fitted & ~any_aliased)):
+            cautions.append(f"the fit did not converge on {plural(failed, 'day')}; see `skipped`")
+        if (never := np.asarray(self.aliased.all(0))).any():
+            cautions.append(
+                f"{self.quoted(never)} is aliased on every day, so its 0 is no estimate; remove it"
+            )
+        if not events.any():
+            cautions.append("no row at risk has an event; check the outcome and `at_risk`")
+        return cautions
+
+    def facts(self) -> dict[str, str]:
+        times, n_fitted = self.daily.times, int(self.fitted.sum())
+        partly = int((self.fitted & ~self.estimated.all(1)).sum())
+        lost = int(self.sums.n_events[~self.fitted].sum())
+        days = f"{n_fitted:,} fitted"
+        if partly:
+            why = (
+                "with an infinite coefficient"
+                if np.any(self.infinite)
+                else "without their aliased terms"
+            )
+            days += f" ({partly:,} {why})"
+        if n_fitted < len(times):
+            days += f", {len(times) - n_fitted:,} skipped with {plural(lost, 'event')}"
+        return self.daily.study.facts() | {
+            "Events": f"{self.sums.n_events.sum():,}",
+            "Period": f"{times[0]} to {times[-1]}",
+            "Days": days,
+        }
+
+    def quoted(self, terms: Bools) -> str:
+        names = [f"`{self._names[j]}`" for j in np.flatnonzero(terms)]
+        return " and ".join(names[:3] + [f"{len(names) - 3} more"] * (len(names) > 3))

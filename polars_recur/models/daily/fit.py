@@ -1,0 +1,187 @@
+"""What the additive and logistic fits share: residuals, tests of fit and predictions."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Generic, TypeVar
+
+import numpy as np
+import polars as pl
+
+from polars_recur.charts.summary import Summary
+from polars_recur.errors import RecurError, check_whole, plural, warn
+from polars_recur.frames.inputs import Table
+from polars_recur.models.daily import predict, rows, subjects
+from polars_recur.models.daily.days import Days
+from polars_recur.models.fit import Fit
+from polars_recur.solvers.day_model import DayModel
+from polars_recur.solvers.fit_tests import Diagnostics, diagnose
+from polars_recur.solvers.inference import two_sided_p
+from polars_recur.solvers.residuals import Residuals, meat, process_sums
+
+if TYPE_CHECKING:
+    from polars_recur.charts.canvas import Chart
+
+
+class DailyFit(Fit):
+    """A model fitted anew on each day."""
+
+    def __init__(self, days: Days, model: DayModel) -> None:
+        days.refuse_if_none_fitted()
+        self.n_subjects = days.daily.study.tally.n_subjects
+        self.n_rows = days.daily.study.tally.n_rows
+        self._days, self._daily, self._model = days, days.daily, model
+        self._names: Sequence[str] = days.daily.study.coding.names
+        self._diagnosed: dict[int, Diagnostics] = {}
+        for caution in days.cautions():
+            warn(caution)
+
+    @property
+    def skipped(self) -> pl.DataFrame:
+        """What could not be estimated: `time`, `reason`, `term`, `n_at_risk` and `n_events`.
+
+        A day that is skipped whole has one row, which names its first aliased term. A day fitted
+        without some terms, which are aliased or separated, has a row for each.
+        """
+        return self._days.skipped()
+
+    def residuals(self) -> pl.DataFrame:
+        """The keys of every row of the panel, in its order, with the residuals.
+
+        `fitted` is the row's chance and `residual` its outcome less that; both are null on a row
+        that was not fitted. `martingale` is the subject's running sum of residuals, `variance` its
+        variance under the model, and `standardized` the sum in standard deviations.
+        """
+        return rows.by_row(self._days, self._residuals)
+
+    def diagnostics(self, t0: int = 10) -> pl.DataFrame:
+        """`time`, `residual_sd` and `covariance` on each fitted day.
+
+        If the model is right, the SD of the standardised residual processes stays near 1, and the
+        covariance of the raw ones with their values on the `t0`th fitted day stays flat.
+        """
+        found = self._diagnose(t0)
+        steps = self._daily.tiler.steps[self._days.fitted]
+        columns = {"residual_sd": found.residual_sd, "covariance": found.covariance}
+        time = self._daily.study.clock.times(pl.Series(steps)).alias("time")
+        return pl.DataFrame(columns, nan_to_null=True).insert_column(0, time)
+
+    def test_fit(self, t0: int = 10) -> pl.DataFrame:
+        """`test`, `statistic` and `p_value`. A small p-value says that the model misses history.
+
+        "cov" and "sdt" test for drift in the two curves of `diagnostics`. "score" tests whether a
+        subject's past residuals predict the next, and is the most powerful.
+        """
+        tests = self._diagnose(t0).tests
+        statistic = np.array(list(tests.values()))
+        columns = {"test": list(tests), "statistic": statistic, "p_value": two_sided_p(statistic)}
+        return pl.DataFrame(columns, nan_to_null=True)
+
+    def residuals_by(self, by: str, *, level: float = 0.95) -> pl.DataFrame:
+        """Cumulative `observed` and `expected` events by `time` and `group`, a value of `by`.
+
+        The columns of `tidy()` follow, for their difference, with robust errors.
+        """
+        return rows.by_group(self._days, self._model, by, level)
+
+    def by_history(self, col: str | None = None, *, lags: int = 4) -> pl.DataFrame:
+        """The `observed` and mean `fitted` chance after an event on each of the `previous` steps.
+
+        The first row, with `previous` 0, is for all rows. The earlier events are those of `col`,
+        by default the outcome.
+        """
+        check_whole("lags", lags, least=1)
+        return rows.by_history(self._days, self._residuals, col, lags)
+
+    def predict(self, frame: Table, *, bandwidth: int | None = None) -> pl.Series:
+        """The chance of an event for each row of a table with the time and the covariates.
+
+        It is averaged over the fitted days within `bandwidth` steps, by default a twentieth of
+        the period, and then held between 0 and 1. It is null where there is no such day, or a
+        covariate is null.
+        """
+        return predict.predict(
+            self._days, self._model, frame, predict.bandwidth_for(self._days, bandwidth)
+        )
+
+    @cached_property
+    def _residuals(self) -> Residuals:
+        spread = self._daily.tiles.sum(partial(meat, model=self._model))
+        return Residuals(self._model, spread)
+
+    def _diagnose(self, t0: int) -> Diagnostics:
+        check_whole("t0", t0, least=1)
+        fitted = np.flatnonzero(self._days.fitted)
+        if t0 > len(fitted):
+            raise RecurError(
+                f"`t0` counts fitted days, and the fit has {plural(len(fitted), 'day')}; pass a "
+                f"smaller one than {t0}"
+            )
+        if t0 not in self._diagnosed:
+            add_up = partial(process_sums, residuals=self._residuals, origin=fitted[t0 - 1])
+            sums = self._daily.tiles.sum(add_up)
+            self._diagnosed[t0] = diagnose(sums, self._residuals, t0, self.n_subjects)
+        return self._diagnosed[t0]
+
+    @property
+    def _report_t0(self) -> int:
+        return min(10, (int(self._days.fitted.sum()) + 1) // 2)
+
+    def _full_summary(self) -> Summary:
+        summary, skipped = self._summary(), self.skipped
+        more = {f"Tests of fit, with t0 = {self._report_t0}": self.test_fit(self._report_t0)}
+        if len(skipped):
+            more["Skipped days and terms"] = skipped
+        return replace(summary, tables={**summary.tables, **more})
+
+
+F = TypeVar("F", bound=DailyFit)
+
+
+class DailyPlots(Generic[F]):
+    """Altair charts of a fit."""
+
+    def __init__(self, fit: F) -> None:
+        self._fit = fit
+        self._time = fit._daily.study.clock.name
+
+    def diagnostics(
+        self, t0: int = 10, *, label: str = "this model", compare: Mapping[str, DailyFit] = {}
+    ) -> Chart:
+        """Both curves of `diagnostics`, for this fit and those in `compare`, by their labels."""
+        from polars_recur.charts.residuals import diagnostics
+
+        if label in compare:
+            raise RecurError(f"two fits are labelled {label!r}; pass another `label=`")
+        fits: dict[str, DailyFit] = {label: self._fit, **compare}
+        return diagnostics({name: fit.diagnostics(t0) for name, fit in fits.items()}, self._time)
+
+    def residuals(self, n_subjects: int = 40, *, standardized: bool = True) -> Chart:
+        """The residual processes of some subjects, spread evenly over the ids."""
+        from polars_recur.charts.residuals import processes
+
+        check_whole("n_subjects", n_subjects, least=1)
+        fit = self._fit
+        ids = subjects.in_order(fit._daily.study)
+        chosen = ids[np.unique(np.linspace(0, len(ids) - 1, n_subjects).astype(np.int64))]
+        table = rows.by_row(fit._days, fit._residuals, chosen).select(
+            subject=pl.nth(0).cast(pl.String),
+            time=pl.nth(1),
+            value=pl.col("standardized" if standardized else "martingale"),
+        )
+        return processes(table, self._time, standardized=standardized)
+
+    def residuals_by(self, by: str, *, level: float = 0.95) -> Chart:
+        """Each group's cumulative residual, which stays near 0 if the model suits the group."""
+        from polars_recur.charts.estimates import curves
+
+        name = pl.lit(f"{by} = ") + pl.col("group").cast(pl.String).fill_null("null")
+        return curves(
+            self._fit.residuals_by(by, level=level).with_columns(term=name),
+            title=f"Cumulative residuals with {100 * level:g}% robust intervals",
+            time=self._time,
+            axis="Observed less expected events",
+            steps=True,
+        )
