@@ -41,5 +41,6 @@ def curves(table: pl.DataFrame, *, title: str, time: str, axis: str, steps: bool
     ).properties(width=230, height=150)
     header = alt.Header(labelFontSize=12, labelFontWeight="bold", labelPadding=2)
     facet = alt.Facet("term:N", sort=terms, title=None, header=header)
-    chart: Chart = panel.facet(facet, columns=3, title=title)
-    return chart.resolve_scale(y="independent").resolve_axis(x="independent")
+    grid = panel.facet(facet, columns=3, title=title)
+    chart: Chart = grid.resolve_scale(y="independent").resolve_axis(x="independent")
+    return chart

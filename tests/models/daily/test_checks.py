@@ -68,14 +68,15 @@ def test_diagnostics_and_tests_equal_their_definitions(model, weights, t0, block
 
 
 def test_a_variance_of_zero_or_less_is_null():
-    table = pl.DataFrame({"id": range(5), "time": 1, "x": [0.0, 1, 2, 3, 30], "y": [1, 1, 0, 0, 0]})
-    table = table.with_columns(x=pl.Series([0.0, 1, 2, 3, 4]), lone=pl.col("id") == 2)
-    _, variance, _ = by_hand.residual_processes(
-        list(by_hand.days(table, ["x", "lone"])) * 2, 5, "additive"
-    )
+    table = pl.DataFrame({"id": range(9), "time": 1, "x": range(9), "y": [1, 1] + [0] * 7})
+    table = table.with_columns(lone=pl.col("id") == 4)
+    days = list(by_hand.days(table, ["x", "lone"]))
+    with np.errstate(invalid="ignore"):  # one day has no score test
+        (variance,) = by_hand.residual_processes(days, 9, "additive")[1]
+    assert variance.min() < -0.01
+    assert abs(variance[4]) < 1e-15
     ours = table.recur.additive("y ~ x + lone").residuals()
-    assert ours["standardized"].is_null().to_list() == (variance[0] < 1e-12).tolist()
-    assert ours["standardized"][2] is None
+    assert ours["standardized"].is_null().to_list() == (variance < 1e-15).tolist()
 
 
 def test_residuals_keep_every_input_row_in_its_order(model):
