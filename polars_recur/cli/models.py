@@ -43,15 +43,14 @@ _TABLES = (
     *("residuals", "diagnostics", "test_fit", "odds_ratios", "rate_ratios", "influence"),
     "event_probabilities",
 )
-_TABLE_OPTIONS = ("se", "level")
+_TABLE_OPTIONS = ("se", "level", "t0")
 
 
 def add_model_options(parser: Parser) -> None:
     add = parser.add_argument_group("the model").add_argument
-    models = [model for model in _MODELS if hasattr(Panel, model)]
-    add("--model", choices=models, default="additive", help="default: additive")
+    add("--model", choices=_MODELS, default="additive", help="default: additive")
     for name, (about, settings) in _MODEL_OPTIONS.items():
-        takers = [model for model in models if _takes(getattr(Panel, model), name)]
+        takers = [model for model in _MODELS if _takes(getattr(Panel, model), name)]
         add(flag(name), help=f"{about} ({', '.join(takers)})", **settings)
 
 
@@ -63,7 +62,10 @@ def add_table_options(parser: Parser) -> None:
         metavar="NAME",
         help=f"the table to give, by its Python name: {', '.join(_TABLES)} (default: tidy)",
     )
-    add("--se", metavar="KIND", help="additive errors: robust (the default), conditional or model")
+    add("--se", metavar="KIND", help="the kind of standard error (default: robust)")
+    add(
+        "--t0", type=int, metavar="N", help="the fitted day that diagnostics start at (default: 10)"
+    )
     add("--level", type=float, metavar="P", help="of the intervals (default: 0.95)")
 
 

@@ -12,11 +12,19 @@ import polars_recur as pr
 FIT = "fit diary.csv 'ill ~ poor' --format csv --model"
 
 
-@pytest.mark.parametrize("model", ["additive", "gee", "transition", "interval_logistic"])
+@pytest.mark.parametrize(
+    "model", ["additive", "logistic", "gee", "transition", "interval_logistic"]
+)
 def test_every_keyword_has_an_option(run, model):
     keywords = list(inspect.signature(getattr(pr.Panel, model)).parameters)[2:]
     usage = run("fit --help").out
     assert [name for name in keywords if f"--{name.replace('_', '-')}" not in usage] == []
+
+
+def test_logistic(run, diary):
+    fit = diary.logistic("ill ~ poor", firth=True)
+    run(f"{FIT} logistic --firth --table coefficients").assert_gives(fit.coefficients())
+    run(f"{FIT} logistic --firth --table test_fit --t0 2").assert_gives(fit.test_fit(t0=2))
 
 
 def test_weighted_gee(run, diary):

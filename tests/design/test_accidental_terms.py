@@ -53,9 +53,9 @@ def test_arithmetic_on_numbers_as_text():
         panel(["1", "2"]).additive("ill ~ log(water)")
 
 
-def test_an_id_as_a_term():
-    with pytest.raises(pr.DataError, match="`id` has more than 500 levels"):
-        panel(["well"] * 70).additive("ill ~ id")
+def test_free_text_as_a_term():
+    with pytest.raises(pr.DataError, match="`water` has more than 500 levels"):
+        panel([f"well {number}" for number in range(501)]).additive("ill ~ water")
 
 
 @pytest.mark.parametrize(
