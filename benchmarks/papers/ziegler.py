@@ -155,7 +155,7 @@ def main():
     runs = parser.parse_args().runs
     for name in DESIGNS:
         paper_table(name, runs)
-    additive_table(max(runs // 2, 2))
+    additive_table(max(runs // 5, 2))
 
 
 if __name__ == "__main__":

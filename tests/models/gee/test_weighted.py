@@ -1,9 +1,12 @@
+import pickle
+
 import numpy as np
 import polars as pl
 import pytest
 from numpy.testing import assert_allclose
 
 import polars_recur as pr
+from polars_recur.design.blocks import MemoryStore
 from tests.by_hand import dropout as by_hand
 
 TABLE = by_hand.ragged(80)
@@ -134,3 +137,17 @@ def test_when_nobody_drops_out_weights_change_nothing():
 def test_options_that_contradict_the_weights_are_refused(panel, options, message):
     with pytest.raises(pr.RecurError, match=message):
         panel.gee(FORMULA, weights="ipw", **options)
+
+
+def test_the_work_can_be_sent_to_other_processes(monkeypatch):
+    def fits():
+        panel = pr.Panel(TABLE, block_rows=150).grid("y").ipw("y", "~ y", truncate=1, missed="~ y")
+        weighted = panel.gee(FORMULA, corr="ar1", weights="ipw", offset="x")
+        return weighted.influence(top=1, iterate=True), panel.gee("y ~ x", cases="complete").tidy()
+
+    def each(store, function):
+        return (pickle.loads(pickle.dumps(function))(item) for item in store.items)
+
+    expected = fits()
+    monkeypatch.setattr(MemoryStore, "each", each)
+    assert all(map(pl.DataFrame.equals, fits(), expected))
