@@ -14,6 +14,7 @@ from polars_recur.design.block import Block
 from polars_recur.design.blocks import Blocks
 from polars_recur.design.coding import Coding
 from polars_recur.design.sample import Sample
+from polars_recur.errors import FitError
 from polars_recur.solvers import glm
 from polars_recur.solvers.arrays import Bools, Floats, Numbers
 from polars_recur.solvers.basis import Basis, factor
@@ -121,6 +122,8 @@ class Pooled:
         gram = raw.gram / raw.weight
         factored = factor(gram[None], Basis(coder.centre[None], coding.constant, ()))
         kept = ~factored.aliased[0]
+        if not kept.any():
+            raise FitError(f"every term of {coding.formula.text!r} is always 0; add an intercept")
         gram = gram[np.ix_(kept, kept)]
         whiten = np.zeros((len(gram), width))
         whiten[:, kept] = np.diag(np.diag(gram) ** -0.5) if sparse else glm.whitener(gram)

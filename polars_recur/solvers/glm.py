@@ -17,7 +17,8 @@ from polars_recur.solvers.newton import Curvature, maximise
 R = TypeVar("R")
 
 # A direction is separated when its rows have less than this share of a typical variance left.
-_SEPARATED = 1e-10
+_SEPARATED = 1e-9
+_SETTLED = 1e-11  # ... and is followed no further below this share
 _EDGE = 1e-6  # keeps the starting value finite when the outcome never varies
 
 
@@ -199,23 +200,36 @@ def fit(total: Total, sums: Moments, family: Family, max_iterations: int = 100) 
     start = family.start(sums)
     # So that the units of the outcome and of the weights do not decide when to stop.
     scale = start.size * sums.weight / sums.n_rows
-    found = maximise(
-        lambda point: total(partial(curvature, family=family, point=point, scale=scale)),
-        np.asarray(np.linalg.solve(sums.gram, start.target - sums.x_offset), np.float64),
-        max_iterations=max_iterations,
-    )
     whiten = whitener(sums.gram / sums.weight)
-    values, vectors = np.linalg.eigh(whiten @ found.at.information @ whiten.T * scale)
-    finite = values > _SEPARATED * start.variance * sums.weight
+
+    def objective(white: Floats) -> Curvature:
+        at = total(partial(curvature, family=family, point=white @ whiten, scale=scale))
+        at = Curvature(at.value, whiten @ at.gradient, whiten @ at.information @ whiten.T)
+        return _without_settled_slopes(at, sums.n_rows)
+
+    guess = whiten @ (start.target - sums.x_offset) / sums.weight
+    found = maximise(objective, guess, max_iterations=max_iterations)
+    values, vectors = np.linalg.eigh(found.at.information * scale)
+    finite = values > _SEPARATED * max(start.variance * sums.weight, values[-1])
     directions = whiten.T @ vectors
     return Glm(
-        found.point,
+        found.point @ whiten,
         float(found.at.value) * scale,
         bool(found.converged),
         found.iterations,
         directions[:, finite] / np.sqrt(values[finite]),
         directions[:, ~finite],
     )
+
+
+def _without_settled_slopes(at: Curvature, n_rows: int) -> Curvature:
+    """Stop following separated directions, before their curvature is lost in rounding error."""
+    if not np.isfinite(at.information).all():
+        return at
+    values, vectors = np.linalg.eigh(at.information)
+    slopes = at.gradient @ vectors
+    settled = (values < _SETTLED * values[-1]) & (np.abs(slopes) < 1e-7 * n_rows)
+    return replace(at, gradient=at.gradient - vectors[:, settled] @ slopes[settled])
 
 
 def whitener(gram: Floats) -> Floats:

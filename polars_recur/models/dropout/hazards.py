@@ -28,7 +28,7 @@ Model = Literal["logistic", "additive"]
 MOST_ADDITIVE_HAZARD = 0.95
 NO_CHANCE = -600.0  # stands for log 0, which would spoil the running sums
 _CERTAIN = 1 - 1e-8
-_NEGLIGIBLE = 1e-12  # a separated hazard stops short of 0 by less than this
+_NEGLIGIBLE = 1e-10  # a separated hazard stops short of 0 by less than this
 
 
 @dataclass(frozen=True)

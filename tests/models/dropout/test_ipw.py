@@ -75,6 +75,18 @@ def test_a_term_for_each_time_gives_the_crude_hazards_even_where_nobody_leaves(n
     assert "no finite estimate" in repr(model)
 
 
+@pytest.mark.parametrize("n_days", [30, 40, 70])
+def test_many_times_at_which_nobody_leaves_still_converge(n_days):
+    table = pr.simulate.cohort(200, n_days).select(id="child", time="day", y="ill", x="age")
+    table = with_crude_hazard(table)
+    some_leave = table.filter(pl.col("h") > 0)
+    x = np.column_stack([some_leave["x"], some_leave["time"].to_dummies()])
+    beta, covariance = by_hand.logistic(x, some_leave["leaves"])
+    model = pr.Panel(table).ipw("y", "~ x + C(time)").weighting().model
+    assert model.converged
+    assert_allclose(model.tidy().row(1)[1:3], [beta[0], covariance[0, 0] ** 0.5], rtol=1e-6)
+
+
 def test_the_additive_model_is_least_squares_on_each_day():
     table, hazard = with_crude_hazard(TABLE), np.zeros(len(TABLE))
     x = np.column_stack([np.ones(len(TABLE)), TABLE["y"], TABLE["x"]])
@@ -177,6 +189,7 @@ def test_an_end_that_nobody_reaches_is_reported():
     ("options", "message"),
     [
         ({"formula": "y ~ x"}, "nothing before"),
+        ({"formula": "~ 0 + I(0 * x)"}, "always 0"),
         ({"formula": "~ z"}, "no column `z`"),
         ({"formula": "~ dynamic(x)"}, "no meaning"),
         ({"truncate": 0.01}, "from 0.5 to 1"),
