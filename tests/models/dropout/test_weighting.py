@@ -70,3 +70,11 @@ def test_weights_remove_the_bias_of_missed_visits_and_late_entry():
         fit = panel.gee("y ~ 0 + C(time)", weights=weights).tidy()[:3]
         errors = np.abs(expit(fit["estimate"].to_numpy()) - y.mean(0)[:3])
         assert errors.max() < 0.01 if is_right else min(errors[0], errors[2]) > 0.03
+
+
+def test_the_weights_work_in_the_logistic_model():
+    panel = pr.Panel(pr.simulate.trial(400)).ipw("y", "~ y")
+    mean = (pl.col("y") * pl.col("ipw")).sum() / pl.col("ipw").filter(pl.col("y") >= 0).sum()
+    expected = panel.collect().group_by("time").agg(mean).sort("time")["y"]
+    coefficients = panel.logistic("y ~ 1", weights="ipw").coefficients()
+    assert_allclose(expit(coefficients["estimate"].to_numpy()), expected, rtol=1e-7)

@@ -151,3 +151,17 @@ def test_the_work_can_be_sent_to_other_processes(monkeypatch):
     expected = fits()
     monkeypatch.setattr(MemoryStore, "each", each)
     assert all(map(pl.DataFrame.equals, fits(), expected))
+
+
+def test_the_correction_with_a_term_for_each_of_many_times():
+    subject, time = np.indices((600, 50))
+    last = subject % 50
+    seen, y = time <= last, np.sin(subject + time) + last / 50
+    table = pl.DataFrame({"id": subject[seen], "time": time[seen], "y": y[seen]})
+    with pytest.warns(pr.RecurWarning, match="largest weight is 50.0"):
+        fit = pr.Panel(table).ipw("y", "~ C(time)").gee("y ~ 1", family="gaussian", weights="ipw")
+    weight = seen * 600 / seen.sum(0)
+    score = (weight * (y - np.average(y, weights=weight))).sum(1)
+    dropout_scores = (seen * ((time == last) - 1 / (50 - time)))[:, :-1]
+    rest = score - dropout_scores @ np.linalg.lstsq(dropout_scores, score)[0]
+    assert fit.vcov().item() == pytest.approx(rest @ rest / weight.sum() ** 2, rel=1e-7)
