@@ -7,18 +7,25 @@ import polars as pl
 
 from polars_recur.design.formula import parse
 from polars_recur.errors import RecurError
-from polars_recur.models.additive import StandardError
 from polars_recur.panel import Panel
 
 _WEIGHT = "__recur_ipw"
 
 
-def _additive(panel: Panel, *, se: StandardError, level: float, **options: Any) -> pl.DataFrame:
+def _additive(panel: Panel, *, se: Any, level: float, **options: Any) -> pl.DataFrame:
     return panel.additive(**options).tidy(se, level=level)
 
 
-def _cumulative(panel: Panel, *, se: StandardError, level: float, **options: Any) -> pl.DataFrame:
+def _cumulative(panel: Panel, *, se: Any, level: float, **options: Any) -> pl.DataFrame:
     return panel.additive(**options).cumulative(se, level=level)
+
+
+def _logistic(panel: Panel, *, se: Any, level: float, **options: Any) -> pl.DataFrame:
+    return panel.logistic(**options).tidy(se, level=level)
+
+
+def _coefficients(panel: Panel, *, level: float, **options: Any) -> pl.DataFrame:
+    return panel.logistic(**options).coefficients(level=level)
 
 
 def _gee(
@@ -43,6 +50,8 @@ def _gee(
 ESTIMATES: dict[str, Callable[..., pl.DataFrame]] = {
     "additive": _additive,
     "cumulative": _cumulative,
+    "logistic": _logistic,
+    "coefficients": _coefficients,
     "gee": _gee,
 }
 

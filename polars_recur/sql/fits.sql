@@ -88,6 +88,28 @@ SELECT * EXCLUDE (reason) FROM _recur_fit(
     {'formula': formula, 'singular': singular, 'se': se, 'level': level}
 );
 
+-- Each term's log odds ratio, averaged over a logistic regression for each day.
+CREATE OR REPLACE MACRO recur_logistic(
+    source, id, time, formula,
+    at_risk := NULL, weights := NULL, firth := false, se := 'robust', level := 0.95, every := 1
+) AS TABLE
+SELECT * EXCLUDE ("time", reason) FROM _recur_fit(
+    'logistic', source, id, time, concat(formula), every,
+    {'at_risk': _recur_argument(at_risk), 'weights': _recur_argument(weights)},
+    {'formula': formula, 'firth': firth, 'se': se, 'level': level}
+);
+
+-- Each day's own coefficients, and the `reason` where they are NULL.
+CREATE OR REPLACE MACRO recur_coefficients(
+    source, id, time, formula,
+    at_risk := NULL, weights := NULL, firth := false, level := 0.95, every := 1
+) AS TABLE
+FROM _recur_fit(
+    'coefficients', source, id, time, concat(formula), every,
+    {'at_risk': _recur_argument(at_risk), 'weights': _recur_argument(weights)},
+    {'formula': formula, 'firth': firth, 'level': level}
+);
+
 -- A marginal model. `ipw` is a dropout formula: the weights are then estimated within the fit, and
 -- its standard errors allow for that. OFFSET is a reserved word, so callers write "offset" := x.
 CREATE OR REPLACE MACRO recur_gee(

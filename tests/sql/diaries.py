@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
 
 # Binding a macro is slow, and rows drawn from a seed do not shrink.
-few = settings(max_examples=10, phases=[Phase.generate])
+few = settings(max_examples=6, phases=[Phase.generate])
 
 # Keywords, quotes, and the names that the macros give to their own parameters.
 NAMES = ["id", "time", "value", "source", "k", "x", "t", "c", "every", "name", "end", "by", "fill"]

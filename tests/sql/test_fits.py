@@ -76,6 +76,14 @@ def test_awkward_names_expressions_enums_and_unused_types(con):
     assert_same(ours, theirs.with_columns(term=pl.Series(["Intercept", "a.b[T.poor]"])))
 
 
+@pytest.mark.parametrize("options", [{}, {"firth": True, "weights": "weight", "at_risk": "male"}])
+def test_logistic_and_its_daily_coefficients(con, options):
+    fit = PANEL.logistic("ill ~ poor", **options)
+    call = f"'cohort', child, date, 'ill ~ poor'{arguments(**options)}"
+    assert_same(con.sql(f"FROM recur_logistic({call}, se := 'model')").pl(), fit.tidy("model"))
+    assert_same(con.sql(f"FROM recur_coefficients({call})").pl(), fit.coefficients())
+
+
 @pytest.mark.parametrize(
     "options",
     [
