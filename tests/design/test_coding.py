@@ -130,7 +130,7 @@ def test_any_name_works_in_backticks(name):
         ("born", pr.DataError, r"`born` is Date.*C\(born\)"),
         ('C(site, ref="z")', pr.DataError, "no level 'z'.*choose from 'C', 'a', 'b'"),
         ("C(born)", pr.FitError, "is the same for everyone.*remove it"),
-        ("C(id) * C(x)", pr.DataError, "over 1,000 columns"),
+        ("C(`age (y)`) * C(x)", pr.DataError, "over 1,000 columns"),
     ],
 )
 def test_what_cannot_be_coded_is_refused(right, error, message):
@@ -138,9 +138,9 @@ def test_what_cannot_be_coded_is_refused(right, error, message):
         coded(right, TABLE.with_columns(born=date(2020, 1, 1)))
 
 
-def test_an_id_is_too_many_levels():
+def test_too_many_levels():
     with pytest.raises(pr.DataError, match="more than 500 levels"):
-        coded("C(id)", pl.DataFrame({"id": range(501), "time": 1, "y": 0}))
+        coded("C(x)", pl.DataFrame({"id": range(501), "x": range(501), "time": 1, "y": 0}))
 
 
 @pytest.mark.parametrize(
