@@ -11,6 +11,7 @@ from functools import cache
 
 import numpy as np
 import polars as pl
+from scipy import stats
 
 import polars_recur as pr
 from benchmarks.papers import iosif_tables as paper
@@ -43,6 +44,15 @@ class Scenario:
     def truth(self):
         shared = [self.delta, self.gamma, *VARIANCES.values()]
         return np.concatenate([np.ravel(self.mu), self.rate.ravel(), shared])
+
+    def resampling_sd(self, n):
+        """Exactly, for the mean of the cluster means in each cell."""
+        rate, k = self.rate.reshape(-1, 1), np.arange(1, 201)
+        filled = -np.expm1(-rate)
+        inverse_size = (stats.poisson.pmf(k, rate) / filled) @ (1 / k)
+        inverse_clusters = stats.binom.pmf(k, n, filled) @ (1 / k)
+        rho = VARIANCES["rho"]
+        return np.sqrt(VARIANCES["sigma2"] * (rho + (1 - rho) * inverse_size) * inverse_clusters)
 
     def simulate(self, n, seed, **options):
         link = {"mu": dict(zip("12", self.mu, strict=True)), "delta": self.delta}
@@ -207,6 +217,18 @@ def correct_model(runs):
         }
         summary += compare(title, columns, digits)
     _summarise(summary, studies.values())
+    ours = np.reshape([each.resampling.std(0, ddof=1) for each in studies.values()], (4, 3, 8))
+    _against_exact(ours)
+
+
+def _against_exact(ours):
+    """Resampling's SD has a closed form, which shows who is off where the two disagree."""
+    exact = np.array([[scenario.resampling_sd(n) for n in SIZES] for scenario in SCENARIOS])
+    rows = [
+        [name, *(f"{ratio:.2f}" for ratio in (sd / exact).mean((1, 2)))]
+        for name, sd in {"ours": ours, "paper": paper.SD_RESAMPLING}.items()
+    ]
+    show("III, mean SD of resampling over its exact value", ["scenario", "1", "2", "3", "4"], rows)
 
 
 def wrong_models(runs):

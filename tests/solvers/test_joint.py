@@ -55,5 +55,5 @@ def test_with_equal_errors_the_best_line_is_the_first_principal_axis():
     points = np.random.default_rng(0).multivariate_normal([1, 2], [[2, -1], [-1, 3]], 7)
     scatter = Scatter(points[:, 0], np.eye(7), points[:, 1], np.ones(7))
     squares, axes = np.linalg.eigh(6 * np.cov(points.T))
-    assert np.tan(scatter.best_angles()[0]) == pytest.approx(axes[1, 1] / axes[0, 1], rel=1e-4)
+    assert np.tan(scatter.best_angles[0]) == pytest.approx(axes[1, 1] / axes[0, 1], rel=1e-4)
     assert scatter.tests()[0] == pytest.approx(stats.chi2.sf(squares[0], 5))

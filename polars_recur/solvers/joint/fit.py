@@ -68,11 +68,15 @@ def fit(clusters: Clusters, *, overdispersed: bool, se: Errors, max_iterations: 
     excess = overdispersion(sample)
     start = _moment_start(sample, excess.ratio)[: len(sample.events) + n_spread]
     separate = maximise(free.objective, start, tolerance=1e-3)
-    scatter = _scatter(free, separate, 1.0 if overdispersed else max(excess.ratio, 1.0))
-    checks = Checks(excess, dependence(sample), size_effect(sample), *scatter.tests())
+    scatter = _scatter(free, separate, 1.0)
+    line_p, _ = tests = scatter.tests()
+    if not overdispersed and excess.ratio > 1:
+        # The search follows the Poisson likelihood, but the checks use the counts' real variance.
+        tests = _scatter(free, separate, excess.ratio).tests()
+    checks = Checks(excess, dependence(sample), size_effect(sample), *tests)
 
-    angles, spreads = list(scatter.best_angles()), [_off_bounds(separate.point[-n_spread:])]
-    if checks.line_p < _DOUBTFUL_LINE or (excess.p_value < _DOUBTFUL_LINE and not overdispersed):
+    angles, spreads = list(scatter.best_angles), [_off_bounds(separate.point[-n_spread:])]
+    if line_p < _DOUBTFUL_LINE:
         # The approximation is poor, and the variances can absorb the misfit in several ways.
         angles += list(np.arange(4) * np.pi / 4)
     if np.count_nonzero(clusters.count) < _FEW_CLUSTERS * len(sample.events):

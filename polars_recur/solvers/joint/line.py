@@ -4,6 +4,8 @@ This normal approximation to the likelihood is cheap at every angle. It gives th
 and says whether the data fix the line at all and whether any line fits.
 """
 
+from functools import cached_property
+
 import numpy as np
 from scipy.special import chdtrc, ndtri
 
@@ -31,6 +33,7 @@ class Scatter:
         _, gap, weight = self._gaps(angles)
         return np.asarray((weight * gap**2).sum(1))
 
+    @cached_property
     def best_angles(self) -> Floats:
         """The angles at which the distance has a local minimum, best first."""
         even = (np.arange(_ANGLES) + 0.5) * np.pi / _ANGLES
@@ -57,7 +60,7 @@ class Scatter:
         An upright line has equal means and no finite slope. The test is Moreira's (2003)
         conditional likelihood ratio, which keeps its size when the rates are equal too.
         """
-        least, upright, level = self.distance(np.array([self.best_angles()[0], np.pi / 2, 0]))
+        least, upright, level = self.distance(np.array([self.best_angles[0], np.pi / 2, 0]))
         df, ratio = len(self._x) - 2, max(upright - least, 1e-12)
         if df == 0:
             return np.nan, float(chdtrc(1, ratio))
