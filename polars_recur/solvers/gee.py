@@ -10,6 +10,8 @@ from polars_recur.solvers.correlation import Correlation, Pairs
 from polars_recur.solvers.glm import Addable, Family, Rows, Total
 
 _TOLERANCE = 1e-7  # a step, in standard errors
+_NEAR = 0.3  # likewise
+_STEADY = 1e-3  # a change in the correlation
 _ROUNDING = 1e-13  # a step, as a share of the estimate
 _SINGULAR = 1e-6  # the least distance of a correlation from the edge of its range
 _TINY = 1e-300
@@ -53,6 +55,12 @@ def _scoring(rows: Rows, at: Equations) -> _Scoring:
     return _Scoring(left @ residual, left @ slope.T)
 
 
+def _score(rows: Rows, at: Equations) -> Floats:
+    residual, spread = at.pearson(rows)
+    solved = at.correlation.solve(rows, rows.weight * residual, at.alpha)
+    return np.asarray(rows.x @ (spread * solved))
+
+
 @dataclass(frozen=True)
 class Solution:
     at: Equations
@@ -66,16 +74,19 @@ def solve(
     total: Total, start: Equations, n_rows: int, max_iterations: int, *, correlated: bool
 ) -> Solution:
     """Estimate the correlation and take a scoring step, in turn. The columns are whitened."""
-    at = start
+    at, sums, is_near = start, None, False
     for iteration in range(1, max_iterations + 1):
-        pairs = total(partial(_pairs, at=at))
+        pairs, before = total(partial(_pairs, at=at)), at.alpha
         if not np.isfinite(pairs.sums).all():
             return Solution(at, False, iteration, diverged=True)
         if correlated and pairs.exist and pairs.dispersion > 0:
             at = Equations(at.family, at.correlation, at.point, at.correlation.estimate(pairs))
             if not at.correlation.lowest(pairs) * (1 - _SINGULAR) < at.alpha < 1 - _SINGULAR:
                 return Solution(at, False, iteration, singular=True)
-        sums = total(partial(_scoring, at=at))
+        if sums is not None and is_near:  # the bread is the costly part, and now barely changes
+            sums = _Scoring(total(partial(_score, at=at)), sums.bread)
+        else:
+            sums = total(partial(_scoring, at=at))
         if not np.isfinite(sums.bread).all() or np.linalg.cond(sums.bread) > 1e14:
             return Solution(at, False, iteration, diverged=True)
         step = np.linalg.solve(sums.bread, sums.score)
@@ -85,6 +96,7 @@ def solve(
         is_rounding = np.abs(step).max() <= _ROUNDING * np.abs(at.point).max()
         if distance <= _TOLERANCE**2 * pairs.dispersion or is_rounding:
             return Solution(at, True, iteration)
+        is_near = bool(distance <= _NEAR**2 * pairs.dispersion and abs(at.alpha - before) < _STEADY)
     return Solution(at, False, max_iterations)
 
 
