@@ -46,7 +46,7 @@ def recovery(title, truth, runs, *, models=tuple(TRUTH), **options):
             pl.col("std_error").null_count().alias("no interval"),
         )
     )
-    show(title, table.columns, table.rows())
+    show(f"{title}, {runs} runs", table.columns, table.rows())
 
 
 def size_of_test(runs):
@@ -55,7 +55,7 @@ def size_of_test(runs):
         for fit in fits(IGNORABLE, runs, status="status")
     ]
     shares = [100 * sum(column) / runs for column in zip(*rejected, strict=True)]
-    show("Rejections of a true η = 0 at 5%, in %", ["likelihood ratio", "Wald"], [shares])
+    show(f"% of {runs} runs that reject a true η = 0 at 5%", ["likelihood ratio", "Wald"], [shares])
 
 
 def main():
@@ -63,12 +63,13 @@ def main():
     parser.add_argument("--runs", type=int, default=500)
     runs = parser.parse_args().runs
     warnings.simplefilter("ignore", pr.RecurWarning)  # such runs stay in, and are counted
-    print(f"{runs} runs of {N_SUBJECTS:,} subjects and {N_VISITS} visits")
+    print(f"{N_SUBJECTS:,} subjects and {N_VISITS} visits")
     recovery("First order", TRUTH, runs, status="status")
     recovery("Second order", SECOND_ORDER, runs, status="status", order=2)
-    recovery("η wrongly fixed at 0", TRUTH, runs, models=["event"], status="status", eta=0)
-    recovery("Without `status`", TRUTH, runs)
-    size_of_test(runs)
+    few = max(runs // 5, 2)  # enough to show a bias
+    recovery("η wrongly fixed at 0", TRUTH, few, models=["event"], status="status", eta=0)
+    recovery("Without `status`", TRUTH, few)
+    size_of_test(few)
 
 
 if __name__ == "__main__":
