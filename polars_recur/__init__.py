@@ -16,6 +16,7 @@ from polars_recur.models.gee import GeeFit
 from polars_recur.models.interval import IntervalFit
 from polars_recur.models.joint import JointFit, joint
 from polars_recur.models.transition import TransitionFit
+from polars_recur.monitor import Monitor, Update
 from polars_recur.panel import Panel
 
 __all__ = [
@@ -27,10 +28,12 @@ __all__ = [
     "IntervalFit",
     "JointFit",
     "LogisticFit",
+    "Monitor",
     "Panel",
     "RecurError",
     "RecurWarning",
     "TransitionFit",
+    "Update",
     "Weighting",
     "from_events",
     "from_intervals",

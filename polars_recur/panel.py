@@ -24,6 +24,7 @@ from polars_recur.models.daily.windows import compare_windows
 from polars_recur.models.gee import gee
 from polars_recur.models.interval import interval_logistic
 from polars_recur.models.transition import transition
+from polars_recur.monitor import monitor
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -107,6 +108,7 @@ class Panel:
     transition = _method(transition)
     interval_logistic = _method(interval_logistic)
     weighting = _method(dropout.weighting)
+    monitor = _method(monitor)
 
     missing_patterns = _method(dropout.missing_patterns)
     prevalence = _method(describe.prevalence)

@@ -1,0 +1,55 @@
+"""From the stored counts of each day, to alerts."""
+
+import numpy as np
+import polars as pl
+
+from polars_recur.errors import DataError, check_columns
+from polars_recur.monitor import replay
+from polars_recur.monitor.store import Store
+from polars_recur.solvers import cusum
+
+MOST_GROUPS = 1000
+
+
+def counts(store: Store, by: str | None) -> pl.DataFrame:
+    """The first call for a group column reads all rows; from then on updates keep its table."""
+    if by is None:
+        return store.db.select(store.days, "WHERE n_at_risk > 0")
+    check_columns([by], store.plan.recipe.schema)
+    if (kept := store.groupings().get(by)) is not None:
+        return store.db.select(kept)
+    schema = store.groups(0, by).schema
+    table = pl.DataFrame(schema=schema)
+    for piece in replay.counts_by(store, by):
+        table = pl.concat([table, piece[list(schema)].cast(table.schema)])
+        if table["group"].n_unique() > MOST_GROUPS:
+            raise DataError(
+                f"`{by}` has over {MOST_GROUPS:,} values, each of which would be a series to "
+                "watch; choose a column with fewer groups"
+            )
+    if not store.db.read_only:
+        store.db.insert(store.add_grouping(by), table)
+    return table
+
+
+def alerts(table: pl.DataFrame, baseline: int, false_alarm_rate: float) -> pl.DataFrame:
+    keys = [name for name in ("time", "group") if name in table.columns]
+    table = table.sort(keys, nulls_last=True)
+    day = _index(table["time"])
+    series = _index(table["group"]) if "group" in keys else np.zeros_like(day)
+
+    def spread(name: str) -> np.ndarray:
+        grid = np.zeros((day.max(initial=0) + 1, series.max(initial=0) + 1))
+        grid[day, series] = table[name].fill_null(0).to_numpy()
+        return grid
+
+    by_day = cusum.Counts(*map(spread, ("weight", "observed", "fitted", "predicted", "dispersion")))
+    watch = cusum.watch(by_day, baseline, false_alarm_rate)
+    found = {name: values[day, series] for name, values in vars(watch).items()}
+    return table[[*keys, "n_at_risk", "observed"]].hstack(pl.DataFrame(found, nan_to_null=True))
+
+
+def _index(column: pl.Series) -> np.ndarray:
+    """Number the values from 0 as they first appear."""
+    first = column.to_frame("value").with_row_index().select(pl.min("index").over("value"))
+    return np.unique(first.to_series().to_numpy(), return_inverse=True)[1]

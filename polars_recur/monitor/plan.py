@@ -1,0 +1,187 @@
+"""What a monitor computes: the panel's keys and steps, the model, and their form in JSON."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property, partial
+from typing import Any, Literal, get_args
+
+import polars as pl
+
+from polars_recur.design import levels
+from polars_recur.design.block import Block, Keys
+from polars_recur.design.coding import Coding
+from polars_recur.design.factors import Factor
+from polars_recur.design.formula import parse
+from polars_recur.design.recipe import Recipe, Step
+from polars_recur.design.sample import Selection
+from polars_recur.design.steps import Count, Episodes, Lag, Rate, Since
+from polars_recur.errors import DataError, RecurError, check_choice, check_columns, check_whole
+from polars_recur.frames.clock import Stride
+from polars_recur.frames.values import without_nan
+from polars_recur.models.additive import Singular
+from polars_recur.monitor import types
+from polars_recur.solvers.cusum import WARM_UP
+
+Model = Literal["additive", "logistic"]
+Levels = Mapping[str, Sequence[Any]]
+
+# These names and options are part of the store's format.
+_VERBS: dict[str, tuple[type[Step], tuple[str, ...]]] = {
+    "lag": (Lag, ("k", "fill")),
+    "rate": (Rate, ("recent", "decay", "at_risk", "fill")),
+    "count": (Count, ("recent", "decay")),
+    "since": (Since, ()),
+    "episodes": (Episodes, ("clear", "unobserved")),
+}
+_VERB_OF = {kind: verb for verb, (kind, _) in _VERBS.items()}
+_ADD_IT = "add that column to the rows before making the panel, and before each `update`"
+_REMEDIES = {
+    "WithColumns": f"`with_columns` cannot be stored; {_ADD_IT}",
+    "Filter": "`filter` cannot be stored; filter the rows before making the panel and before each "
+    "`update`, or name a column of the rows to use in `at_risk=`",
+    "Grid": "`grid` needs the future to tell a gap from dropout; leave it out, as absent rows "
+    "already count as not observed",
+}
+
+
+@dataclass(frozen=True)
+class Settings:
+    formula: str
+    model: Model
+    at_risk: str | None
+    weights: str | None
+    singular: Singular
+    firth: bool
+    baseline: int
+
+    def __post_init__(self) -> None:
+        check_choice("model", self.model, get_args(Model))
+        check_choice("singular", self.singular, get_args(Singular))
+        check_choice("firth", self.firth, (False, True))
+        check_whole("baseline", self.baseline, least=WARM_UP)
+        if self.firth and self.model != "logistic":
+            raise RecurError('`firth` applies to the logistic model; pass model="logistic"')
+        if self.singular != "skip" and self.model != "additive":
+            raise RecurError("`singular` applies to the additive model; leave it out")
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    recipe: Recipe  # with no rows
+    settings: Settings
+    levels: Levels  # those that a batch may have, by categorical factor
+
+    @staticmethod
+    def of(recipe: Recipe, settings: Settings) -> "Plan":
+        """Check that a panel can be monitored, and read its levels."""
+        for step in recipe.steps:
+            if type(step) not in _VERB_OF:
+                needs_future = f"`ipw` needs the future to know who has left; {_ADD_IT}"
+                why = _REMEDIES.get(type(step).__name__, needs_future)
+                raise RecurError(f"a monitor takes the steps {', '.join(_VERBS)}, but {why}")
+        schema = recipe.source.collect_schema()
+        types.check_storable(schema)
+        plan = Plan(_recipe(schema, recipe.keys, recipe.steps, recipe.block_rows), settings, {})
+        check_columns(plan.selection.columns, recipe.schema)
+        plan = replace(plan, levels=_levels_of(recipe, plan.categorical))
+        Coding.of(plan.selection.formula, plan.levels)
+        return plan
+
+    @property
+    def schema(self) -> pl.Schema:
+        """Of the raw rows."""
+        return self.recipe.source.collect_schema()
+
+    @cached_property
+    def selection(self) -> Selection:
+        formula = parse(self.settings.formula, allow=("dynamic", "const"))
+        for term in formula.terms:
+            if term.const:
+                raise RecurError(
+                    f"a monitor fits each day alone, but `{term.text}` needs all days; write "
+                    f"`{term.name}`, and fit the constant effect to `monitor.rows()` when needed"
+                )
+        return Selection(formula, self.settings.at_risk, self.settings.weights)
+
+    @cached_property
+    def categorical(self) -> list[Factor]:
+        factors = self.selection.formula.factors
+        return [factor for factor in factors if levels.is_categorical(factor, self.recipe.schema)]
+
+    def to_json(self, stored_names: Mapping[str, str]) -> str:
+        keys = self.recipe.keys
+        written = {
+            "columns": [
+                {"name": name, "stored_as": stored_names[name], "type": types.type_to_json(dtype)}
+                for name, dtype in self.schema.items()
+            ],
+            "id": keys.id,
+            "time": keys.time,
+            "every": {"size": keys.stride.size, "of": keys.stride.of},
+            "duplicates": keys.duplicates,
+            "block_rows": types.value_to_json(self.recipe.block_rows),
+            "steps": [_step_to_json(step) for step in self.recipe.steps],
+            "settings": {k: types.value_to_json(v) for k, v in asdict(self.settings).items()},
+            "levels": {k: list(map(types.value_to_json, v)) for k, v in self.levels.items()},
+        }
+        return json.dumps(written, indent=1, allow_nan=False)
+
+    @staticmethod
+    def from_json(text: str) -> "Plan":
+        read = json.loads(text)
+        schema = pl.Schema({c["name"]: types.type_from_json(c["type"]) for c in read["columns"]})
+        keys = Keys(read["id"], read["time"], Stride(**read["every"]), read["duplicates"])
+        steps = [_step_from_json(step) for step in read["steps"]]
+        return Plan(
+            _recipe(schema, keys, steps, read["block_rows"]),
+            Settings(**read["settings"]),
+            {k: list(map(types.value_from_json, v)) for k, v in read["levels"].items()},
+        )
+
+
+def _recipe(schema: pl.Schema, keys: Keys, steps: Sequence[Step], rows: int | None) -> Recipe:
+    for key in (keys.id, keys.time):
+        if schema[key] == pl.Null:
+            raise DataError(f"`{key}` has no type, so it could hold no value later; cast it")
+    recipe = Recipe.start(pl.DataFrame(schema=schema), keys, rows, None)
+    for step in steps:
+        recipe = recipe.then(step)
+    return recipe
+
+
+def _step_to_json(step: Step) -> dict[str, Any]:
+    verb = _VERB_OF[type(step)]
+    options = ("col", "name", *_VERBS[verb][1])
+    return {"verb": verb} | {name: types.value_to_json(getattr(step, name)) for name in options}
+
+
+def _step_from_json(written: dict[str, Any]) -> Step:
+    options = {name: types.value_from_json(value) for name, value in written.items()}
+    return _VERBS[options.pop("verb")][0](**options)
+
+
+def _levels_of(recipe: Recipe, factors: list[Factor]) -> Levels:
+    """The levels on any row, used or not, and those that an Enum declares."""
+    if not factors:
+        return {}
+    names = [factor.columns[0] for factor in factors]
+    seen = zip(*recipe.blocks(names).each(partial(_distinct, names)), strict=True)
+    found = {}
+    for factor, pieces in zip(factors, seen, strict=True):
+        column = pl.concat(pieces)
+        if factor.columns[0] == recipe.keys.id:
+            raise DataError(f"`{factor.name}` would make a term of each subject; remove it")
+        if isinstance(column.dtype, pl.Enum):
+            column = column.dtype.categories.cast(column.dtype)
+        if column.n_unique() < 2:
+            raise DataError(
+                f"a monitor's levels are fixed when it is made, but `{factor.name}` has fewer "
+                "than two so far; cast it to a pl.Enum that lists them all"
+            )
+        found[factor.name] = levels.settle(factor, column)
+    return found
+
+
+def _distinct(names: list[str], block: Block) -> list[pl.Series]:
+    return [levels.distinct(without_nan(block.frame[name])) for name in names]

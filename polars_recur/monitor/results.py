@@ -1,0 +1,139 @@
+"""The results of a span of days: each day's fit, and its events against the earlier days' fits."""
+
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from polars_recur.design.block import Block
+from polars_recur.design.blocks import Blocks, MemoryStore
+from polars_recur.design.coding import Coding
+from polars_recur.design.daily import Daily
+from polars_recur.design.sample import Sample, Study
+from polars_recur.errors import FitError, RecurWarning
+from polars_recur.frames.values import without_nan
+from polars_recur.models.daily.logistic import LogisticFit
+from polars_recur.monitor.plan import Plan
+from polars_recur.solvers.additive import DaySums, day_sums, solve
+from polars_recur.solvers.forecast import Predictors, chances
+
+_LEAST_CHANCE = 1e-4  # in the dispersion, which needs chances between 0 and 1
+
+
+@dataclass(frozen=True)
+class Results:
+    """The frames have a `step`, and leave out the days with nobody at risk."""
+
+    coefficients: pl.DataFrame
+    predictors: pl.DataFrame
+    parts: pl.DataFrame  # what each used row adds to the counts
+    sample: Sample
+    recent: Predictors  # the baseline of the next day
+
+    def counts(self, by: str | None = None) -> pl.DataFrame:
+        parts, keys = self.parts, ["step"]
+        if by is not None:
+            group = without_nan(self.sample.block.frame[by])
+            parts, keys = parts.with_columns(group=group), ["step", "group"]
+        sums = parts.group_by(keys).agg(
+            pl.all().sum(), n_at_risk=pl.len(), dispersion=pl.sum("variance") / pl.sum("mean")
+        )
+        return sums.sort("step")
+
+
+def results_of(plan: Plan, coding: Coding, sample: Sample, recent: Predictors) -> Results:
+    """The sample must have some rows."""
+    daily = Daily.of(_study(plan, coding, sample))
+    steps, settings, width = daily.tiler.steps, plan.settings, len(coding.columns)
+    estimate, error, own = _fit(plan, daily)
+    known = recent.then(own)
+    day = daily.tiler.days_of(sample.block.line.step) + len(recent)
+    fitted, predicted = chances(coding.matrix(sample.block.frame), day, known, settings.baseline)
+
+    weight = np.ones(len(day)) if sample.weight is None else sample.weight
+    chance = np.clip(predicted, _LEAST_CHANCE, 1 - _LEAST_CHANCE)
+    parts = {
+        "step": sample.block.line.step,
+        "n_events": sample.outcome.astype(np.int64),
+        "weight": weight,
+        "observed": weight * sample.outcome,
+        "fitted": weight * fitted,
+        "predicted": weight * predicted,
+        "mean": weight * chance,
+        "variance": weight**2 * chance * (1 - chance),
+    }
+    step, position = np.repeat(steps, width), np.tile(np.arange(width), len(steps))
+    coefficients = {"term": pl.Series(coding.names)[position], "estimate": estimate}
+    predictors = {
+        "weight": np.repeat(own.weight, width),
+        "logit": np.repeat(own.logit, width),
+        "position": position,
+        "centre": own.centre.ravel(),
+        "slope": own.slope.ravel(),
+    }
+    return Results(
+        pl.DataFrame({"step": step, **coefficients, "std_error": error}),
+        pl.DataFrame({"step": step, **predictors}),
+        pl.DataFrame(parts),
+        sample,
+        known[-settings.baseline :],
+    )
+
+
+def predictors_of(table: pl.DataFrame, width: int) -> Predictors:
+    """The reverse of `Results.predictors`, from rows in order of time and position."""
+    weight, logit, centre, slope = (
+        table[name].to_numpy().reshape(-1, width) for name in ("weight", "logit", "centre", "slope")
+    )
+    return Predictors(weight[:, 0], logit[:, 0], centre, slope)
+
+
+def levels_used(plan: Plan, sample: Sample) -> Iterable[pl.DataFrame]:
+    """For each factor: `step`, `factor`, and the index of each `level` that the day has."""
+    for factor in plan.categorical:
+        column = sample.block.frame[factor.columns[0]]
+        pairs = pl.DataFrame({"step": sample.block.line.step, "level": column}).unique()
+        index = {level: place for place, level in enumerate(plan.levels[factor.name])}
+        level = pl.Series([index[level] for level in pairs["level"]], dtype=pl.Int64)
+        yield pairs.with_columns(factor=pl.lit(factor.name), level=level)
+
+
+def _study(plan: Plan, coding: Coding, sample: Sample) -> Study:
+    """A span takes the coding of the whole table, whatever levels it has itself."""
+    samples: Blocks[Sample] = Blocks(MemoryStore([sample]))
+    blocks: Blocks[Block] = Blocks(MemoryStore([sample.block]))
+    selection, clock = plan.selection, sample.block.clock
+    return Study(selection, samples, coding, sample.tally, clock, selection, lambda _: blocks)
+
+
+def _fit(plan: Plan, daily: Daily) -> tuple[pl.Series, pl.Series, Predictors]:
+    """Each day's estimates and errors, raveled, and the fit that later days expect events from.
+
+    That is least squares without any aliased term, unless the day has finite logistic
+    coefficients. A separated day's limit is unique on its own rows only, so cannot predict others.
+    """
+    sums: DaySums = daily.tiles.sum(day_sums)
+    linear = solve(sums, daily.basis, drop_aliased=True)
+    slope, logit = linear.coefficients, np.zeros(len(sums.weight), dtype=np.bool_)
+    estimate = error = pl.Series(dtype=pl.Float64).clear(slope.size)
+    if plan.settings.model == "additive":
+        lost = linear.aliased
+        lost = lost if plan.settings.singular == "drop" else lost.any(1, keepdims=True)
+        estimate = pl.Series(np.where(lost, np.nan, linear.increments).ravel(), nan_to_null=True)
+    elif (fit := _logistic(daily, plan.settings.firth)) is not None:
+        has_rows = np.repeat(daily.on_grid(~logit), slope.shape[1])
+        estimate, error = fit.coefficients().filter(has_rows)["estimate", "std_error"]
+        logit = fit._days.estimated.all(1)
+        slope = np.where(logit[:, None], fit._model.coefficients, slope)
+    return estimate, error, Predictors(sums.weight, logit, daily.tiler.centre, slope)
+
+
+def _logistic(daily: Daily, firth: bool) -> LogisticFit | None:
+    """Cautions are for `Monitor.fit`, which sees all days; so is the error when none is fitted."""
+    try:
+        with warnings.catch_warnings(action="ignore", category=RecurWarning):
+            return LogisticFit(daily, firth)
+    except FitError:
+        return None

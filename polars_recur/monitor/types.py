@@ -1,0 +1,138 @@
+"""How polars types and values are kept in DuckDB and in JSON, so that they come back whole."""
+
+import math
+import numbers
+from typing import Any
+
+import polars as pl
+
+from polars_recur.errors import DataError, listing
+from polars_recur.frames.values import is_text, without_nan
+
+_PLAIN: dict[type[pl.DataType], str] = {
+    pl.Boolean: "BOOLEAN",
+    pl.Int8: "TINYINT",
+    pl.Int16: "SMALLINT",
+    pl.Int32: "INTEGER",
+    pl.Int64: "BIGINT",
+    pl.UInt8: "UTINYINT",
+    pl.UInt16: "USMALLINT",
+    pl.UInt32: "UINTEGER",
+    pl.UInt64: "UBIGINT",
+    pl.Float32: "FLOAT",
+    pl.Float64: "DOUBLE",
+    pl.String: "VARCHAR",
+    pl.Binary: "BLOB",
+    pl.Date: "DATE",
+}
+_STORED_AS: dict[type[pl.DataType], pl.DataType] = {
+    pl.Null: pl.Boolean(),
+    pl.Categorical: pl.String(),
+    pl.Enum: pl.String(),
+    pl.Int128: pl.String(),
+    pl.UInt128: pl.String(),
+    pl.Float16: pl.Float32(),
+    pl.Duration: pl.Int64(),
+    pl.Time: pl.Int64(),
+}
+_TIMESTAMPS = {"ms": "TIMESTAMP_MS", "us": "TIMESTAMP", "ns": "TIMESTAMP_NS"}
+_OPTIONS = {
+    "Datetime": ("time_unit", "time_zone"),
+    "Duration": ("time_unit",),
+    "Decimal": ("precision", "scale"),
+}
+_BY_NAME = {kind.__name__: kind for kind in (*_PLAIN, *_STORED_AS, pl.Datetime, pl.Decimal)}
+
+
+def check_storable(schema: pl.Schema) -> None:
+    for name, dtype in schema.items():
+        if dtype.base_type().__name__ not in _BY_NAME:
+            raise DataError(
+                f"a monitor keeps numbers, text and times, but `{name}` is {dtype}; drop it or "
+                "unnest it before making the panel"
+            )
+
+
+def sql_type(dtype: pl.DataType) -> str:
+    if isinstance(dtype, pl.Datetime):
+        return _TIMESTAMPS[dtype.time_unit]
+    if isinstance(dtype, pl.Decimal):
+        return f"DECIMAL({dtype.precision}, {dtype.scale})"
+    return _PLAIN[_STORED_AS.get(dtype.base_type(), dtype).base_type()]
+
+
+def to_stored(column: pl.Series) -> pl.Series:
+    """A column in a type that DuckDB has. A time in a zone is kept as UTC."""
+    if isinstance(column.dtype, pl.Datetime):
+        return column.cast(pl.Int64).cast(pl.Datetime(column.dtype.time_unit))
+    return without_nan(column.cast(_STORED_AS.get(column.dtype.base_type(), column.dtype)))
+
+
+def from_stored(column: pl.Series, dtype: pl.DataType) -> pl.Series:
+    if dtype == pl.Null:
+        return pl.Series(column.name, dtype=dtype).clear(len(column))
+    return (column.cast(pl.Int64) if dtype == pl.Datetime else column).cast(dtype)
+
+
+def conformed(column: pl.Series, dtype: pl.DataType) -> pl.Series:
+    """A column of a batch in the stored type, if no value changes by that."""
+    column = without_nan(column)
+    if column.dtype == dtype:
+        return column
+    if column.null_count() == len(column):
+        return pl.Series(column.name, dtype=dtype).clear(len(column))
+    if _family(column.dtype) != _family(dtype):
+        raise DataError(
+            f"`{column.name}` is {dtype} in the store, but {column.dtype} here; cast it"
+        )
+    column = column.cast(pl.String) if is_text(dtype) else column
+    column = column.cast(pl.Int8) if column.dtype == pl.Boolean else column
+    cast = column.cast(dtype, strict=False)
+    changed = column.filter(cast.cast(column.dtype, strict=False).ne_missing(column))
+    if len(changed):
+        raise DataError(
+            f"`{column.name}` is {dtype} in the store, which cannot hold "
+            f"{listing(changed.unique().sort().head(100))}; correct those values, or make a new "
+            "monitor with a wider type"
+        )
+    return cast
+
+
+def _family(dtype: pl.DataType) -> object:
+    if dtype.is_numeric() or dtype == pl.Boolean:
+        return "number"
+    if isinstance(dtype, pl.Datetime):
+        return pl.Date if dtype.time_zone is None else pl.Datetime
+    return "text" if is_text(dtype) else dtype.base_type()
+
+
+def type_to_json(dtype: pl.DataType) -> dict[str, Any]:
+    name = dtype.base_type().__name__
+    if isinstance(dtype, pl.Enum):
+        return {"name": name, "categories": dtype.categories.to_list()}
+    return {"name": name} | {option: getattr(dtype, option) for option in _OPTIONS.get(name, ())}
+
+
+def type_from_json(written: dict[str, Any]) -> pl.DataType:
+    options = dict(written)
+    return _BY_NAME[options.pop("name")](**options)
+
+
+def value_to_json(value: Any) -> Any:
+    """What JSON lacks, such as a date or infinity, becomes a `type` with its `value` as text."""
+    if value is None or isinstance(value, bool | str):
+        return value
+    if isinstance(value, numbers.Integral):
+        return int(value)
+    if isinstance(value, numbers.Real) and math.isfinite(value):
+        return float(value)
+    column = pl.Series([value])
+    text = (column.to_physical() if column.dtype.is_temporal() else column).cast(pl.String)
+    return {"type": type_to_json(column.dtype), "value": text.item()}
+
+
+def value_from_json(written: Any) -> Any:
+    if not isinstance(written, dict):
+        return written
+    dtype, text = type_from_json(written["type"]), pl.Series([written["value"]])
+    return (text.cast(pl.Int64) if dtype.is_temporal() else text).cast(dtype).item()
