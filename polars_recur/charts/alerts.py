@@ -34,7 +34,7 @@ def _row(table: pl.DataFrame, time: str, label: str, height: int) -> alt.HConcat
     scale = alt.Scale(domain=list(_COLOURS), range=list(_COLOURS.values()))
     colour = alt.Color("line:N", title=None, scale=scale, legend=alt.Legend(orient="bottom"))
 
-    def panel(value: str, reference: str, axis: str) -> alt.LayerChart:
+    def panel(value: str, reference: str, axis: str) -> alt.LayerChart | alt.FacetChart:
         lines = (
             base.transform_calculate(line=repr(name))
             .mark_line(strokeWidth=width)
@@ -42,7 +42,9 @@ def _row(table: pl.DataFrame, time: str, label: str, height: int) -> alt.HConcat
             for name, width in ((value, 1), (reference, 1.5))
         )
         dots = base.transform_filter("datum.alert").mark_circle(color=ORANGE, size=45, opacity=1)
-        layers: alt.LayerChart = alt.layer(*lines, dots.encode(y=f"{value.lower()}:Q"))
+        layers: alt.LayerChart | alt.FacetChart = alt.layer(
+            *lines, dots.encode(y=f"{value.lower()}:Q")
+        )
         return layers.properties(title=label, width=400, height=height)
 
     return alt.hconcat(

@@ -140,14 +140,17 @@ def _episodes(step: Episodes, span: _Span) -> _Carried:
 
 def _window(step: Count | Rate, span: _Span) -> _Carried:
     """A stand-in holds sums: of the values, and of the rows' weights."""
-    value = values.numeric(span.block.frame[step.col]).cast(pl.Float64)
-    counts = value.is_not_null()
+    column = values.numeric(span.block.frame[step.col])
+    counts = column.is_not_null().to_numpy()
     if isinstance(step, Rate) and step.at_risk is not None:
-        counts &= pl.Series(_is_one(values.binary(span.block.frame[step.at_risk])))
-    weight = counts.cast(pl.Float64)
-    rows = span.joined(value=value.fill_null(0) * weight, weight=weight)
+        counts = counts & _is_one(values.binary(span.block.frame[step.at_risk]))
+    value, weight = np.where(counts, column.to_numpy().astype(np.float64), 0), 1.0 * counts
+    recent = int(step.recent) if step.decay else 0
+    window_start = max(span.next_step - recent, 0)
+    staying, span = _merged_within(window_start, span)
+    rows = span.joined(value=pl.Series(value), weight=pl.Series(weight))
     sums = [rows.frame[name].to_numpy() for name in ("value", "weight")]
-    line, seen, recent = rows.line, sums[1] > 0, int(step.recent)
+    line, seen = rows.line, sums[1] > 0
     if isinstance(step, Count):
         result = history.count(line, seen, sums[0], recent, step.decay)[rows.new]
     else:
@@ -157,22 +160,37 @@ def _window(step: Count | Rate, span: _Span) -> _Carried:
         if step.fill is not None:
             result[np.isnan(result)] = step.fill
     added = pl.Series(step.name, result, nan_to_null=isinstance(step, Rate) and step.fill is None)
-    window_start = max(span.next_step - recent, 0) if step.decay else span.next_step
-    return [added], _folded(rows, sums, seen, window_start, step.decay)
+    old = _folded(rows.frame.filter(seen & (line.step < window_start)), step.decay)
+    entering = span.keys.hstack(pl.DataFrame({"value": value, "weight": weight}))
+    entering = entering.filter(counts & (span.block.line.step >= window_start))
+    return [added], pl.concat([old, *staying, entering], rechunk=True)
 
 
-def _folded(
-    rows: _Joined, sums: list[Numbers], seen: Bools, window_start: int, decay: float
-) -> pl.DataFrame:
+def _merged_within(window_start: int, span: _Span) -> tuple[list[pl.DataFrame], _Span]:
+    """Set aside the stand-ins that count in full throughout a span, leaving one sum of them.
+
+    Otherwise a day would cost as much as the whole window.
+    """
+    if span.past is None or not (stays := span.past["step"].to_numpy() >= window_start).any():
+        return [], span
+    staying = span.past.filter(stays)
+    subject = staying["subject"].to_numpy().astype(np.int64)
+    value, weight = (np.bincount(subject, staying[name].to_numpy()) for name in ("value", "weight"))
+    present = np.flatnonzero(weight)
+    last_step = np.full(len(present), span.block.line.step.min() - 1)
+    columns = [present, last_step, value[present], weight[present]]
+    merged = pl.DataFrame(columns, staying.schema, orient="col")
+    return [staying], replace(span, past=pl.concat([span.past.filter(~stays), merged]))
+
+
+def _folded(old: pl.DataFrame, decay: float) -> pl.DataFrame:
     """From now on the rows before the window fade together, so the last can stand for all."""
-    is_old = seen & (rows.line.step < window_start)
-    keep, (value, weight) = seen & ~is_old, (column.copy() for column in sums)
-    if decay < np.inf:
-        old = np.flatnonzero(is_old)
-        line = rows.line[old]
-        value[old], weight[old] = line.running_sums([value[old], weight[old]], decay)
-        keep[old[np.roll(line.is_first, -1)]] = True
-    return rows.frame.with_columns(value=value, weight=weight).filter(keep)
+    if decay == np.inf:
+        return old.clear()
+    line = Timeline(old["subject"].to_numpy(), old["step"].to_numpy())
+    value, weight = line.running_sums([old["value"].to_numpy(), old["weight"].to_numpy()], decay)
+    sums = pl.DataFrame({"value": value, "weight": weight})
+    return old[["subject", "step"]].hstack(sums).filter(np.roll(line.is_first, -1))
 
 
 def _is_one(binary: pl.Series) -> Bools:

@@ -127,8 +127,8 @@ class Database:
     def insert(self, table: SqlTable, frame: pl.DataFrame) -> None:
         if frame.is_empty():
             return
-        columns = (types.to_stored(frame[name].cast(t)) for name, t in table.schema.items())
-        numbered = pl.DataFrame({f"c{index}": column for index, column in enumerate(columns)})
+        columns = (types.as_type(frame[name], dtype) for name, dtype in table.schema.items())
+        numbered = pl.DataFrame({f"c{i}": types.to_stored(c) for i, c in enumerate(columns)})
         self._connection.from_arrow(_Stream(numbered)).insert_into(table.name)
 
     def delete(self, table: SqlTable, where: str) -> int:

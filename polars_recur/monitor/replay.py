@@ -46,7 +46,7 @@ class _Span:
     def timed(self, frame: pl.DataFrame) -> pl.DataFrame:
         times = self.days["time"]
         place = np.searchsorted(self.clock.steps(times).to_numpy(), frame["step"].to_numpy())
-        return frame.with_columns(time=times[place]).fill_nan(None)
+        return frame.hstack([times[place]])
 
 
 def refresh(store: Store, changed: pl.Series, head: Head | None) -> Head:

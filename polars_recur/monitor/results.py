@@ -120,12 +120,13 @@ def _fit(plan: Plan, daily: Daily) -> tuple[pl.Series, pl.Series, Predictors]:
     estimate = error = pl.Series(dtype=pl.Float64).clear(slope.size)
     if plan.settings.model == "additive":
         lost = linear.aliased
-        lost = lost if plan.settings.singular == "drop" else lost.any(1, keepdims=True)
+        if plan.settings.singular == "skip":
+            lost = np.asarray(lost.any(1, keepdims=True))
         estimate = pl.Series(np.where(lost, np.nan, linear.increments).ravel(), nan_to_null=True)
     elif (fit := _logistic(daily, plan.settings.firth)) is not None:
         has_rows = np.repeat(daily.on_grid(~logit), slope.shape[1])
         estimate, error = fit.coefficients().filter(has_rows)["estimate", "std_error"]
-        logit = fit._days.estimated.all(1)
+        logit = np.asarray(fit._days.estimated.all(1))
         slope = np.where(logit[:, None], fit._model.coefficients, slope)
     return estimate, error, Predictors(sums.weight, logit, daily.tiler.centre, slope)
 

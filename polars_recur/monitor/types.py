@@ -41,7 +41,8 @@ _OPTIONS = {
     "Duration": ("time_unit",),
     "Decimal": ("precision", "scale"),
 }
-_BY_NAME = {kind.__name__: kind for kind in (*_PLAIN, *_STORED_AS, pl.Datetime, pl.Decimal)}
+_KINDS: list[type[pl.DataType]] = [*_PLAIN, *_STORED_AS, pl.Datetime, pl.Decimal]
+_BY_NAME = {kind.__name__: kind for kind in _KINDS}
 
 
 def check_storable(schema: pl.Schema) -> None:
@@ -61,17 +62,22 @@ def sql_type(dtype: pl.DataType) -> str:
     return _PLAIN[_STORED_AS.get(dtype.base_type(), dtype).base_type()]
 
 
+def as_type(column: pl.Series, dtype: pl.DataType) -> pl.Series:
+    """An update makes so many casts that those which do nothing are worth sparing."""
+    return column if column.dtype == dtype else column.cast(dtype)
+
+
 def to_stored(column: pl.Series) -> pl.Series:
     """A column in a type that DuckDB has. A time in a zone is kept as UTC."""
     if isinstance(column.dtype, pl.Datetime):
         return column.cast(pl.Int64).cast(pl.Datetime(column.dtype.time_unit))
-    return without_nan(column.cast(_STORED_AS.get(column.dtype.base_type(), column.dtype)))
+    return without_nan(as_type(column, _STORED_AS.get(column.dtype.base_type(), column.dtype)))
 
 
 def from_stored(column: pl.Series, dtype: pl.DataType) -> pl.Series:
     if dtype == pl.Null:
         return pl.Series(column.name, dtype=dtype).clear(len(column))
-    return (column.cast(pl.Int64) if dtype == pl.Datetime else column).cast(dtype)
+    return as_type(column.cast(pl.Int64) if dtype == pl.Datetime else column, dtype)
 
 
 def conformed(column: pl.Series, dtype: pl.DataType) -> pl.Series:

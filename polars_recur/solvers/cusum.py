@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import pdtr
 
-from polars_recur.solvers.arrays import Bools, Floats
+from polars_recur.solvers.arrays import Bools, Floats, Numbers
 
 WARM_UP = 14  # earlier days that a series needs
 
@@ -59,16 +59,16 @@ def watch(counts: Counts, baseline: int, false_alarm_rate: float) -> Watch:
     return Watch(expected, np.where(np.isnan(mean), np.nan, cusum), threshold, cusum > threshold)
 
 
-def _earlier(values: Floats, baseline: int) -> Floats:
+def _earlier(values: Numbers, baseline: int) -> Floats:
     """The sum over the `baseline` days before each."""
-    running = np.cumsum(np.concatenate([np.zeros_like(values[:1]), values[:-1]]), axis=0)
+    running = np.cumsum(np.concatenate([np.zeros_like(values[:1]), values[:-1]]), 0, np.float64)
     running[baseline:] -= running[:-baseline].copy()
     return running
 
 
 def _expectation(counts: Counts, baseline: int) -> tuple[Floats, Floats]:
     at_risk = counts.weight > 0
-    watched = at_risk & (_earlier(1.0 * at_risk, baseline) >= WARM_UP)
+    watched = at_risk & (_earlier(at_risk, baseline) >= WARM_UP)
     share = counts.weight / np.where(watched, _earlier(counts.weight, baseline), np.nan)
     # A group that has always had more events than the model says is not an outbreak.
     expected = counts.predicted + share * _earlier(counts.observed - counts.fitted, baseline)
@@ -80,14 +80,16 @@ def _expectation(counts: Counts, baseline: int) -> tuple[Floats, Floats]:
 def _overdispersion(residual: Floats, baseline: int) -> Floats:
     """The variance of the earlier residuals where it is clearly above 1, and otherwise 1.
 
-    It is taken from changes between days, to which a lasting rise adds little.
+    It is taken from changes between days, to which a lasting rise adds little. One standard error
+    is added, as an estimate that is too low costs more alarms than one too high saves.
     """
     change = np.diff(residual, axis=0, prepend=np.nan)
-    n_days = np.maximum(_earlier(1.0 * np.isfinite(change), baseline), 1)
+    n_days = np.maximum(_earlier(np.isfinite(change), baseline), 1)
     squares = np.nan_to_num(change) ** 2 / 2
     variance, fourth = (_earlier(power, baseline) / n_days for power in (squares, squares**2))
     error = np.sqrt(np.maximum(fourth / np.maximum(variance, 1e-9) ** 2, 3) / n_days)
-    return np.where((n_days >= WARM_UP) & (variance > 1 + _EXCESS * error), variance, 1.0)
+    excessive = (n_days >= WARM_UP) & (variance > 1 + _EXCESS * error)
+    return np.where(excessive, variance * (1 + error), 1.0)
 
 
 def _ratio(mean: Floats) -> Floats:
