@@ -1,11 +1,9 @@
 """Charts of the interval-censored model."""
 
 import altair as alt
-import numpy as np
 import polars as pl
 
 from polars_recur.charts.canvas import BLUE, GREY, ORANGE, Chart, inline, time_axis
-from polars_recur.errors import RecurError
 
 _MOST_TIMES = 120
 _WIDEST_RATIO = 1e12
@@ -62,22 +60,13 @@ def hazard(table: pl.DataFrame, *, time: str) -> Chart:
     return chart
 
 
-def windows(table: pl.DataFrame, n_subjects: int, *, id: str, time: str) -> Chart:
+def windows(table: pl.DataFrame, ids: pl.Series, *, n_censored: int, time: str) -> Chart:
     """A line for each subject's window, with a circle for the chance of each visit in it."""
-    spans = (
-        table.group_by("subject")
-        .agg(first=pl.min("time"), last=pl.max("time"))
-        .filter(pl.col("first") < pl.col("last"))
-        .sort("first", "last", "subject")
-    )
-    if spans.is_empty():
-        raise RecurError("every event's visit is known, so there is no window to draw")
-    picked = np.linspace(0, len(spans) - 1, min(n_subjects, len(spans))).round().astype(int)
-    shown = spans[picked].join(table, on="subject", maintain_order="left_right")
+    shown = ids.to_frame("subject").join(table, on="subject", maintain_order="left_right")
     x = time_axis(shown, time).scale(zero=False, nice=False, padding=12)
-    base = alt.Chart().encode(x=x, y=alt.Y("subject:N", sort=None, title=id))
+    base = alt.Chart().encode(x=x, y=alt.Y("subject:N", sort=None, title=ids.name))
     size = alt.Size("probability:Q", title="Probability").scale(domain=[0, 1], range=[0, 220])
-    title = f"Time of the event for {len(picked):,} of {len(spans):,} interval-censored subjects"
+    title = f"Time of the event for {len(ids):,} of {n_censored:,} interval-censored subjects"
     chart: Chart = alt.layer(
         base.mark_line(color=GREY, strokeWidth=1).encode(detail="subject:N"),
         base.mark_circle(color=BLUE, opacity=1).encode(size=size.legend(format=".0%")),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -11,12 +12,14 @@ import numpy as np
 import polars as pl
 
 from polars_recur.charts.summary import Summary
-from polars_recur.errors import RecurError, suggestion
+from polars_recur.errors import RecurError, check_number, suggestion
 from polars_recur.solvers import inference
 from polars_recur.solvers.arrays import Floats
 
 if TYPE_CHECKING:
     from polars_recur.charts.canvas import Chart
+
+_LARGEST = float(np.finfo(np.float64).max)
 
 
 def check_level(level: float) -> None:
@@ -45,6 +48,11 @@ def tidy_table(
 ) -> pl.DataFrame:
     term = pl.Series("term", terms, dtype=pl.String)
     return estimates(estimate, variance, level).insert_column(0, term)
+
+
+def chi_squared_table(test: inference.Wald) -> pl.DataFrame:
+    """One row of `statistic`, `df` and `p_value`. What cannot be tested is null."""
+    return pl.DataFrame([asdict(test)]).fill_nan(None)
 
 
 def of_terms(
@@ -126,9 +134,20 @@ class IterativeFit(Fit):
         rows = [row for term in terms for row in self._combinations(term)]
         if not rows or not all(row.any() for row in rows):
             raise RecurError("`wald` needs a term to test; `tidy()` lists them")
-        test = inference.wald(self._estimate, self._covariance, np.array(rows))
-        table = {"statistic": [test.statistic], "df": [test.df], "p_value": [test.p_value]}
-        return pl.DataFrame(table).fill_nan(None)
+        return chi_squared_table(inference.wald(self._estimate, self._covariance, np.array(rows)))
+
+    def wald_at(self, values: Mapping[str, float]) -> pl.DataFrame:
+        """Test jointly that terms have these values: one row of `statistic`, `df` and `p_value`.
+
+        >>> fit = pr.Panel(pr.simulate.trial()).gee("y ~ treated")
+        >>> fit.wald_at({"Intercept": -0.5, "treated": 1})["df"].item()
+        2
+        """
+        if not isinstance(values, Mapping) or not values:
+            raise RecurError(f'`wald_at` takes terms and values, as in {{"x": 1}}; got {values!r}')
+        distance = self._estimate - self._combination(values)
+        rows = np.array([self._combination({name: 1}) for name in values])
+        return chi_squared_table(inference.wald(distance, self._covariance, rows))
 
     def contrast(self, weights: Mapping[str, float], *, level: float = 0.95) -> pl.DataFrame:
         """Estimate a linear combination, such as `{"arm[T.b]": 1, "arm[T.c]": -1}`."""
@@ -147,5 +166,9 @@ class IterativeFit(Fit):
         return [row for each in term for row in self._combinations(each)]
 
     def _combination(self, weights: Mapping[str, float]) -> Floats:
+        if not isinstance(weights, Mapping) or not weights:
+            raise RecurError(f'give terms and their weights, as in {{"x": 1}}; got {weights!r}')
         _check_terms(weights, self._names, self._groups)
+        for name, weight in weights.items():
+            check_number(name, weight, least=-_LARGEST, most=_LARGEST)
         return np.array([weights.get(name, 0) for name in self._names], dtype=np.float64)

@@ -14,9 +14,13 @@ if TYPE_CHECKING:
 
 
 def ratios(tidy: pl.DataFrame, name: str) -> pl.DataFrame:
-    """The exponentials of a tidy table's estimates and limits."""
+    """The exponentials of a tidy table's estimates and limits.
+
+    Every row stays. That of an intercept is the odds, or the rate, where all other terms are 0.
+    """
+    labels = tidy.columns[: tidy.columns.index("estimate")]
     limits = pl.col("conf_low", "conf_high").exp()
-    return tidy.select("term", pl.col("estimate").exp().alias(name), limits, "p_value")
+    return tidy.select(*labels, pl.col("estimate").exp().alias(name), limits, "p_value")
 
 
 class EstimatePlots:

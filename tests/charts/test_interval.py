@@ -27,11 +27,19 @@ def fit():
 
 def test_charts_show_the_tables(fit):
     ratios = drawn(fit.plot.odds_ratios(level=0.8))
-    assert ratios.row(0) == pytest.approx(fit.odds_ratios(level=0.8).row(0)[:4])
+    assert ratios.row(0) == pytest.approx(fit.odds_ratios(level=0.8).row(1)[:4])
     assert drawn(fit.plot.hazard())["fitted"].to_list() == pytest.approx(fit.hazard()["fitted"])
-    windows = drawn(fit.plot.event_probabilities(n_subjects=12))
+    windows = drawn(fit.plot.event_probabilities(subjects=12))
     totals = windows.group_by("subject").agg(pl.sum("probability"))["probability"]
     assert totals.to_list() == pytest.approx([1] * 12)
+
+
+def test_subjects_are_chosen_as_in_the_descriptives(fit):
+    ids = drawn(fit.plot.event_probabilities(subjects=2))["subject"].unique().cast(int).to_list()
+    named = drawn(fit.plot.event_probabilities(subjects=ids))
+    assert named["subject"].unique(maintain_order=True).cast(int).to_list() == ids
+    with pytest.raises(pr.DataError, match=r"no window for `child's\.id` -1"):
+        fit.plot.event_probabilities(subjects=[-1])
 
 
 def test_many_times_are_pooled():

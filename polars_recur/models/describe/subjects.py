@@ -1,6 +1,6 @@
 """Subjects one by one: when each was observed, and what happened to a few of them."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any, TypeAlias
 
@@ -100,29 +100,42 @@ def _of_subjects(
     blocks = blocks.hold()
     present = pl.concat(blocks.each(_present))
     reading.refuse_empty(len(present))
-    if isinstance(subjects, Iterable) and not isinstance(subjects, str):
-        chosen = _named(present, list(subjects), reading.col)
-    elif isinstance(subjects, str):
-        raise RecurError(f"`subjects` is a number or a list of ids, as in [{subjects!r}]")
-    else:
-        check_whole("subjects", subjects, least=1)
-        # Ordered as text, so that neither row order nor the type of the id changes the draw.
-        ordered = present.gather(present.cast(pl.String).arg_sort())
-        chosen = ordered.gather(np.random.default_rng(seed).permutation(len(ordered))[:subjects])
+    draw, lacking = partial(_at_random, seed=seed), f"`{reading.col}` is not observed"
+    chosen = chosen_ids(present, subjects, draw=draw, lacking=lacking)
     return blocks.map(partial(_only, ids=chosen))
+
+
+def chosen_ids(
+    ids: pl.Series, subjects: Subjects, *, draw: Callable[[pl.Series, int], pl.Series], lacking: str
+) -> pl.Series:
+    """The ids that `subjects=` asks for. `lacking` says what is wrong with any other id."""
+    if subjects is None:
+        return ids
+    if isinstance(subjects, str):
+        raise RecurError(f"`subjects` is a number or a list of ids, as in [{subjects!r}]")
+    if isinstance(subjects, Iterable):
+        return _named(ids, list(subjects), lacking)
+    check_whole("subjects", subjects, least=1)
+    return draw(ids, subjects)
+
+
+def _at_random(ids: pl.Series, count: int, seed: int) -> pl.Series:
+    # Ordered as text, so that neither row order nor the type of the id changes the draw.
+    ordered = ids.gather(ids.cast(pl.String).arg_sort())
+    return ordered.gather(np.random.default_rng(seed).permutation(len(ordered))[:count])
 
 
 def _present(block: Block) -> pl.Series:
     return block.ids.gather(block.line.subject[block.line.is_first])
 
 
-def _named(present: pl.Series, asked: list[Any], col: str) -> pl.Series:
+def _named(present: pl.Series, asked: list[Any], lacking: str) -> pl.Series:
     if not asked:
         raise RecurError("`subjects` is empty; give some ids, or how many to draw")
     place = {id: index for index, id in enumerate(present)}
     if unknown := [id for id in asked if id not in place]:
         raise DataError(
-            f"`{col}` is not observed for `{present.name}` {listing(unknown)}; choose ids such as "
+            f"{lacking} for `{present.name}` {listing(unknown)}; choose ids such as "
             f"{listing(present.sort().head(3))}"
         )
     return present.gather([place[id] for id in asked])

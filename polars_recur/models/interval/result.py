@@ -2,25 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
 
 from polars_recur.charts.summary import Summary
-from polars_recur.errors import RecurError, check_number, check_whole, warn
+from polars_recur.errors import RecurError, warn
+from polars_recur.models.describe.subjects import Subjects, chosen_ids
 from polars_recur.models.fit import IterativeFit, of_terms
 from polars_recur.models.interval.cautions import cautions, notes
 from polars_recur.models.interval.risk_set import RiskSet
-from polars_recur.solvers import inference
+from polars_recur.models.ratios import EstimatePlots, ratios
 from polars_recur.solvers.interval import solve
 
 if TYPE_CHECKING:
     from polars_recur.charts.canvas import Chart
-
-_LARGEST = float(np.finfo(np.float64).max)
 
 
 class IntervalFit(IterativeFit):
@@ -52,33 +51,13 @@ class IntervalFit(IterativeFit):
             warn(caution)
 
     def odds_ratios(self, *, level: float = 0.95) -> pl.DataFrame:
-        """`term, odds_ratio, conf_low, conf_high, p_value`, for each term but the intercept.
+        """`term, odds_ratio, conf_low, conf_high, p_value`. The intercept's is the baseline odds.
 
         >>> fit = pr.Panel(pr.simulate.screening(seed=1)).interval_logistic("event ~ x1 + x2")
         >>> fit.odds_ratios()["term"].to_list()
-        ['x1', 'x2']
+        ['Intercept', 'x1', 'x2']
         """
-        coding = self._risk_set.coding
-        # Levels that stand in for the intercept are odds, not ratios of odds.
-        constant = [coding.names[column] for column in coding.constant]
-        ratios = pl.col("estimate").exp().alias("odds_ratio"), pl.col("conf_low", "conf_high").exp()
-        table = self.tidy(level=level).filter(~pl.col("term").is_in(constant))
-        return table.select("term", *ratios, "p_value")
-
-    def wald_at(self, values: Mapping[str, float]) -> pl.DataFrame:
-        """Test jointly that terms have these values: one row of `statistic`, `df` and `p_value`.
-
-        >>> fit = pr.Panel(pr.simulate.screening(seed=1)).interval_logistic("event ~ x1 + x2")
-        >>> fit.wald_at({"x1": 3.6, "x2": 0})["df"].item()
-        2
-        """
-        if not isinstance(values, Mapping) or not values:
-            raise RecurError(f'`wald_at` takes terms and values, as in {{"x": 1}}; got {values!r}')
-        for name, value in values.items():
-            check_number(name, value, least=-_LARGEST, most=_LARGEST)
-        rows = np.array([self._combination({name: 1}) for name in values])
-        test = inference.wald(self._estimate - self._combination(values), self._covariance, rows)
-        return pl.DataFrame([asdict(test)]).fill_nan(None)
+        return ratios(self.tidy(level=level), "odds_ratio")
 
     def event_probabilities(self) -> pl.DataFrame:
         """The `probability` that an event happened at each visit where it can have, by id and time.
@@ -131,6 +110,11 @@ class IntervalFit(IterativeFit):
     def _keys(self) -> list[str]:
         return [self._risk_set.block.ids.name, self._risk_set.block.clock.name]
 
+    def _effects(self, level: float = 0.95) -> pl.DataFrame:
+        """The odds ratios, without the intercept or the levels that stand in for it."""
+        constant = [self._names[column] for column in self._risk_set.coding.constant]
+        return self.odds_ratios(level=level).filter(~pl.col("term").is_in(constant))
+
     def _summary(self) -> Summary:
         solution = self._solution
         steps = f"{solution.em_steps} EM and {solution.newton_steps} Newton steps"
@@ -144,20 +128,20 @@ class IntervalFit(IterativeFit):
         return Summary(title, facts, tables, self._cautions, notes(self._risk_set, self._ridge))
 
     def _full_summary(self) -> Summary:
-        summary, ratios = self._summary(), self.odds_ratios()
-        more = {"Odds ratios": ratios} if len(ratios) else {}
+        summary, effects = self._summary(), self._effects()
+        more = {"Odds ratios": effects} if len(effects) else {}
         return replace(summary, tables={**summary.tables, **more, "By time": self.hazard()})
 
     def _charts(self) -> dict[str, Chart]:
         charts = {"Fit over time": self.plot.hazard()}
-        if self.odds_ratios()["odds_ratio"].is_not_null().any():
+        if self._effects()["odds_ratio"].is_not_null().any():
             charts = {"Effects": self.plot.odds_ratios()} | charts
         if self._risk_set.windows.sizes.max() > 1:
             charts["When the censored events happened"] = self.plot.event_probabilities()
         return charts
 
 
-class IntervalPlots:
+class IntervalPlots(EstimatePlots):
     """Altair charts of an interval-censored fit.
 
     >>> fit = pr.Panel(pr.simulate.screening(seed=1)).interval_logistic("event ~ x1")
@@ -165,8 +149,10 @@ class IntervalPlots:
     'Chance of the event among those still at risk'
     """
 
+    _fit: IntervalFit
+
     def __init__(self, fit: IntervalFit) -> None:
-        self._fit = fit
+        super().__init__(fit, "Log odds ratio")
 
     def odds_ratios(
         self, terms: str | Sequence[str] | None = None, *, level: float = 0.95
@@ -174,7 +160,7 @@ class IntervalPlots:
         """Each term's odds ratio and interval, on a logarithmic axis."""
         from polars_recur.charts.interval import odds_ratios
 
-        table = of_terms(self._fit.odds_ratios(level=level), terms, self._fit._groups)
+        table = of_terms(self._fit._effects(level), terms, self._fit._groups)
         return odds_ratios(table, title=f"Odds ratios with {100 * level:g}% intervals")
 
     def hazard(self) -> Chart:
@@ -183,15 +169,25 @@ class IntervalPlots:
 
         return hazard(self._fit.hazard(), time=self._fit._keys[1])
 
-    def event_probabilities(self, *, n_subjects: int = 30) -> Chart:
-        """Where in its window each event lies, for up to `n_subjects` interval-censored subjects.
+    def event_probabilities(self, *, subjects: Subjects = 30) -> Chart:
+        """Where in its window each interval-censored event lies.
 
-        They are spread evenly from the earliest window to the latest.
+        `subjects` is a list of ids, or how many to draw, spread evenly from the earliest window
+        to the latest; None takes all.
         """
         from polars_recur.charts.interval import windows
 
-        check_whole("n_subjects", n_subjects, least=1)
         id, time = self._fit._keys
         table = self._fit.event_probabilities()
         table.columns = ["subject", "time", "probability"]
-        return windows(table, n_subjects, id=id, time=time)
+        spans = table.group_by("subject").agg(first=pl.min("time"), last=pl.max("time"))
+        censored = spans.filter(pl.col("first") < pl.col("last")).sort("first", "last", "subject")
+        if censored.is_empty():
+            raise RecurError("every event's visit is known, so there is no window to draw")
+        ids = censored["subject"].alias(id)
+        shown = chosen_ids(ids, subjects, draw=_spread_evenly, lacking="there is no window")
+        return windows(table, shown, n_censored=len(ids), time=time)
+
+
+def _spread_evenly(ids: pl.Series, count: int) -> pl.Series:
+    return ids.gather(np.linspace(0, len(ids) - 1, min(count, len(ids))).round().astype(int))

@@ -13,7 +13,8 @@ from scipy.special import chdtrc
 
 from polars_recur.charts.summary import Summary
 from polars_recur.errors import FitError, RecurError, check_whole, listing, warn
-from polars_recur.models.fit import IterativeFit, estimates
+from polars_recur.models.fit import IterativeFit, chi_squared_table, estimates
+from polars_recur.models.ratios import ratios
 from polars_recur.models.transition import wording
 from polars_recur.models.transition.eta import ETAS, signed_etas
 from polars_recur.models.transition.follow_up import STATUSES
@@ -22,6 +23,7 @@ from polars_recur.models.transition.prepare import Prepared
 from polars_recur.models.transition.terms import Terms
 from polars_recur.progress import progress
 from polars_recur.solvers.arrays import Floats
+from polars_recur.solvers.inference import Wald
 from polars_recur.solvers.transition.series import OBSERVED
 
 if TYPE_CHECKING:
@@ -67,6 +69,15 @@ class TransitionFit(IterativeFit):
         """
         return self._labels.hstack(estimates(self._estimate, np.diag(self._covariance), level))
 
+    def odds_ratios(self, *, level: float = 0.95) -> pl.DataFrame:
+        """`model, term, odds_ratio, conf_low, conf_high, p_value`. An intercept's is the odds.
+
+        >>> fit = pr.simulate.transitions().recur.transition("y ~ x", status="status", eta=0)
+        >>> fit.odds_ratios().filter(model="miss", term="y")["odds_ratio"].item()
+        1.0
+        """
+        return ratios(self.tidy(level=level), "odds_ratio")
+
     def test_eta(self) -> pl.DataFrame:
         """The likelihood ratio test that every estimated η is 0: `statistic`, `df`, `p_value`.
 
@@ -80,8 +91,7 @@ class TransitionFit(IterativeFit):
                 "nothing to test"
             )
         statistic, df = self._likelihood_ratio, len(self._free_etas)
-        table = {"statistic": [statistic], "df": [df], "p_value": [float(chdtrc(df, statistic))]}
-        return pl.DataFrame(table).fill_nan(None)
+        return chi_squared_table(Wald(statistic, df, float(chdtrc(df, statistic))))
 
     @property
     def _free_etas(self) -> list[str]:

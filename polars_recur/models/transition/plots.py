@@ -22,11 +22,13 @@ class TransitionPlots:
     def __init__(self, fit: TransitionFit) -> None:
         self._fit = fit
 
-    def estimates(self, *, level: float = 0.95) -> Chart:
+    def estimates(self, terms: str | Sequence[str] | None = None, *, level: float = 0.95) -> Chart:
         """Each model's log odds ratios with their intervals. Intercepts are left out."""
         from polars_recur.charts.transition import by_model
 
+        prepared = self._fit._prepared
         table = self._fit.tidy(level=level).filter(pl.col("term") != "Intercept")
+        table = of_terms(table, terms, {**prepared.missing.groups, **prepared.event.groups})
         return by_model(table, title=self._title(f"Estimates with {100 * level:g}% intervals"))
 
     def sensitivity(

@@ -129,7 +129,7 @@ def test_wald_tests_and_odds_ratios(visits):
         (statistic, 2, stats.chi2.sf(statistic, 2))
     )
     assert fit.wald("x", "arm").equals(fit.wald_at({"x": 0, "arm": 0}))
-    logs = fit.tidy(level=0.9).select("estimate", "conf_low", "conf_high").to_numpy()[1:]
+    logs = fit.tidy(level=0.9).select("estimate", "conf_low", "conf_high").to_numpy()
     assert_allclose(fit.odds_ratios(level=0.9)[:, 1:4].to_numpy(), np.exp(logs))
 
 

@@ -89,4 +89,4 @@ def test_levels_may_stand_in_for_the_intercept(visits):
     plain = pr.Panel(visits).interval_logistic("event ~ arm + x")
     difference = levels.contrast({"C(arm)[1]": 1, "C(arm)[0]": -1})
     assert_frame_equal(difference.drop("term"), plain.tidy()[1].drop("term"))
-    assert levels.odds_ratios()["term"].to_list() == ["x"]
+    assert levels._effects()["term"].to_list() == ["x"]
