@@ -4,6 +4,7 @@ Time should be linear in the visits, and a table far beyond the limit should be 
 """
 
 import argparse
+import math
 import resource
 import sys
 import tempfile
@@ -14,7 +15,7 @@ import polars as pl
 
 import polars_recur as pr
 from benchmarks.tables import seconds, show
-from polars_recur.models.interval.capacity import needed_gb
+from polars_recur.models.interval.follow_up import capacity_of
 
 
 def measure(n_subjects, n_covariates):
@@ -54,7 +55,7 @@ def main():
     rows = []
     for size, n_covariates in [(n_subjects // 10, 2), (n_subjects, 2), (n_subjects, 15)]:
         n_visits, taken, peak = measure(size, n_covariates)
-        reckoned = needed_gb(n_visits, n_covariates + 1)
+        reckoned = capacity_of(math.inf).needed_gb(n_visits, n_covariates + 1)
         rows.append([f"{size:,}", n_covariates, f"{n_visits:,}", reckoned, taken, peak])
     header = ["Subjects", "Covariates", "Visits", "Reckoned GB", "Seconds", "Peak GB so far"]
     show("Fits with errors", header, rows)

@@ -52,7 +52,9 @@ def plural(count: int, noun: str) -> str:
 def suggestion(name: str, known: Iterable[str]) -> str:
     """The nearest known name as a question, or else the names there are."""
     folded = {each.strip().casefold(): each for each in known}
-    nearest = get_close_matches(name.strip().casefold(), folded, n=1)
+    # One slip in a short name changes a third of it; long names share as much by chance.
+    cutoff = 0.6 if len(name) <= 4 else 0.7
+    nearest = get_close_matches(name.strip().casefold(), folded, n=1, cutoff=cutoff)
     if nearest:
         return f"did you mean `{folded[nearest[0]]}`?"
     return f"choose from {listing(folded.values(), most=20)}"

@@ -27,6 +27,8 @@ def test_evidence_is_short_and_shows_spaces():
 def test_a_suggestion_is_the_nearest_name_or_else_all():
     assert errors.suggestion("AGE", ["sex", " Age"]) == "did you mean ` Age`?"
     assert errors.suggestion("weight", ["sex", "id"]) == "choose from 'sex', 'id'"
+    assert errors.suggestion("aeg", ["sex", "age"]) == "did you mean `age`?"
+    assert errors.suggestion("village", ["ill_rate"]) == "choose from 'ill_rate'"
 
 
 @pytest.mark.parametrize("value", [0, 1.0, True, "1", None])

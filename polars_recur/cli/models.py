@@ -15,6 +15,8 @@ from polars_recur.panel import Panel
 
 _MODELS = ("additive", "logistic", "gee", "transition", "interval_logistic")
 _COLUMN = {"metavar": "COLUMN"}
+_WHOLE = {"type": int, "metavar": "N"}
+_NUMBER = {"type": float, "metavar": "X"}
 _SWITCH = {"action": "store_const", "const": True}
 # The library checks each value, and its signatures say which models take which option.
 _MODEL_OPTIONS: dict[str, tuple[str, dict[str, Any]]] = {
@@ -28,22 +30,30 @@ _MODEL_OPTIONS: dict[str, tuple[str, dict[str, Any]]] = {
     "offset": ("a column added to the linear predictor", _COLUMN),
     "end": ("the last planned time, or a column of it", {"type": literal, "metavar": "TIME"}),
     "missing_formula": ("the terms of the missingness models", {"metavar": "FORMULA"}),
-    "order": ("how many earlier outcomes are terms", {"type": int, "metavar": "N"}),
+    "order": ("how many earlier outcomes are terms", _WHOLE),
     "status": ("a column of observed, missed and dropout", _COLUMN),
-    "eta": ("fix the outcome's effect on missingness", {"type": float, "metavar": "X"}),
+    "eta": ("fix the outcome's effect on missingness", _NUMBER),
     "ordinal": ("a covariate to impute as ordinal; may repeat", {"action": "append", **_COLUMN}),
-    "ridge": ("the ridge penalty", {"type": float, "metavar": "X"}),
-    "baseline": ("an intercept for each visit", _SWITCH),
-    "memory_gb": ("the most memory to take", {"type": float, "metavar": "X"}),
-    "max_iterations": ("when to give up", {"type": int, "metavar": "N"}),
+    "ridge": ("the ridge penalty", _NUMBER),
+    "baseline": ("the first visit only enrols the event-free, and is not at risk", _SWITCH),
+    "memory_gb": ("the most memory to take, in GB", _NUMBER),
+    "max_iterations": ("when to give up", _WHOLE),
 }
 _IN_PYTHON = {"missing_formula": "missing"}  # --missing belongs to the reader.
 _TABLES = (
-    *("tidy", "cumulative", "increments", "coefficients", "skipped", "test_effects"),
-    *("residuals", "diagnostics", "test_fit", "odds_ratios", "rate_ratios", "influence"),
-    "event_probabilities",
+    *("tidy", "cumulative", "increments", "constants", "bands", "paths", "test_effects"),
+    *("test_supremum", "coefficients", "smoothed", "skipped", "residuals", "diagnostics"),
+    *("test_fit", "odds_ratios", "rate_ratios", "influence", "test_eta", "posterior"),
+    *("sensitivity", "event_probabilities", "hazard", "imputed", "imputation"),
 )
-_TABLE_OPTIONS = ("se", "level", "t0")
+_TABLE_OPTIONS: dict[str, tuple[str, dict[str, Any]]] = {
+    "se": ("the kind of standard error (default: robust)", {"metavar": "KIND"}),
+    "t0": ("the fitted day that diagnostics start at (default: 10)", _WHOLE),
+    "level": ("of the intervals (default: 0.95)", {"type": float, "metavar": "P"}),
+    "draws": ("of the resampling behind bands and test_supremum (default: 1000)", _WHOLE),
+    "seed": ("of that resampling (default: 0)", _WHOLE),
+    "bandwidth": ("of smoothed, in steps to each side", _WHOLE),
+}
 
 
 def add_model_options(parser: Parser) -> None:
@@ -62,11 +72,8 @@ def add_table_options(parser: Parser) -> None:
         metavar="NAME",
         help=f"the table to give, by its Python name: {', '.join(_TABLES)} (default: tidy)",
     )
-    add("--se", metavar="KIND", help="the kind of standard error (default: robust)")
-    add(
-        "--t0", type=int, metavar="N", help="the fitted day that diagnostics start at (default: 10)"
-    )
-    add("--level", type=float, metavar="P", help="of the intervals (default: 0.95)")
+    for name, (about, settings) in _TABLE_OPTIONS.items():
+        add(flag(name), help=about, **settings)
 
 
 def model_arguments(options: argparse.Namespace) -> dict[str, Any]:

@@ -17,8 +17,8 @@ from polars_recur.design.sample import Sample
 from polars_recur.errors import FitError
 from polars_recur.solvers import glm
 from polars_recur.solvers.arrays import Bools, Floats, Numbers
-from polars_recur.solvers.basis import Basis, factor
 from polars_recur.solvers.history import Timeline
+from polars_recur.solvers.whitening import Whitening
 
 R = TypeVar("R")
 
@@ -119,17 +119,16 @@ class Pooled:
         sparse = may_be_sparse and width > max(40, 4 * len(coding.formula.terms))
         coder = Coder(coding, _centre(cases, coding), None, sparse)
         raw = cases.sum(partial(_raw_moments, coder))
-        gram = raw.gram / raw.weight
-        factored = factor(gram[None], Basis(coder.centre[None], coding.constant, ()))
-        kept = ~factored.aliased[0]
+        whitening = Whitening.of(
+            raw.gram / raw.weight, coder.centre, coding.constant, only_scale=sparse
+        )
+        kept = ~whitening.aliased
         if not kept.any():
             raise FitError(f"every term of {coding.formula.text!r} is always 0; add an intercept")
-        gram = gram[np.ix_(kept, kept)]
-        whiten = np.zeros((len(gram), width))
-        whiten[:, kept] = np.diag(np.diag(gram) ** -0.5) if sparse else glm.whitener(gram)
+        whiten = whitening.mixing[kept]
         coder = replace(coder, whiten=whiten)
         chunks = cases.map(partial(_chunks, coder)).hold()
-        return Pooled(coder, chunks, raw.in_columns(whiten), ~kept, factored.to_terms[0] @ whiten.T)
+        return Pooled(coder, chunks, raw.in_columns(whiten), ~kept, whitening.to_terms[:, kept])
 
     def total(self, function: Callable[[glm.Rows], R], /) -> R:
         return self.chunks.sum(partial(_over_chunks, function))

@@ -43,7 +43,7 @@ def with_every_step(block: Block, first: Ints, last: Ints) -> Block:
     subject = np.repeat(np.arange(len(length), dtype=np.int32), length)[absent]
     added = Timeline(subject, (np.flatnonzero(absent) - offset[subject]).astype(np.int32))
 
-    slot = np.searchsorted(_sort_key(line), _sort_key(added))
+    slot = np.searchsorted(sort_key(line), sort_key(added))
     merged = Timeline(
         np.insert(line.subject, slot, added.subject), np.insert(line.step, slot, added.step)
     )
@@ -70,7 +70,8 @@ def carried_forward(block: Block, names: Iterable[str], onto: Bools) -> Block:
     return block.with_columns(*columns)
 
 
-def _sort_key(line: Timeline) -> Ints:
+def sort_key(line: Timeline) -> Ints:
+    """One number a row, which rises with the subject and then the step."""
     return np.asarray((line.subject.astype(np.int64) << 32) + line.step)
 
 

@@ -5,9 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from polars_recur.solvers.arrays import Floats
+from polars_recur.solvers.arrays import Floats, Sums
 from polars_recur.solvers.correlation import Correlation, Pairs
-from polars_recur.solvers.glm import Addable, Family, Rows, Total
+from polars_recur.solvers.glm import Family, Rows, Total
 
 _TOLERANCE = 1e-7  # a step, in standard errors
 _NEAR = 0.3  # likewise
@@ -40,7 +40,7 @@ class Equations:
 
 
 @dataclass(frozen=True)
-class _Scoring(Addable):
+class _Scoring(Sums):
     score: Floats
     bread: Floats
 
@@ -101,7 +101,7 @@ def solve(
 
 
 @dataclass(frozen=True)
-class Spread(Addable):
+class Spread(Sums):
     """What the covariance and QIC need."""
 
     bread: Floats  # ΣD'V⁻¹WD, not symmetric

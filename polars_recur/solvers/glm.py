@@ -4,15 +4,16 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any, Protocol, Self, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
-from polars_recur.solvers.arrays import Bools, Floats, Ints
+from polars_recur.solvers.arrays import Bools, Floats, Ints, Sums
 from polars_recur.solvers.history import Timeline
 from polars_recur.solvers.newton import Curvature, maximise
+from polars_recur.solvers.whitening import whitener
 
 R = TypeVar("R")
 
@@ -20,14 +21,6 @@ R = TypeVar("R")
 _SEPARATED = 1e-9
 _SETTLED = 1e-11  # ... and is followed no further below this share
 _EDGE = 1e-6  # keeps the starting value finite when the outcome never varies
-
-
-class Addable:
-    """A dataclass of sums, added field by field."""
-
-    def __add__(self, other: Self) -> Self:
-        names = [field.name for field in fields(self)]  # type: ignore[arg-type]
-        return type(self)(*(getattr(self, name) + getattr(other, name) for name in names))
 
 
 @dataclass(frozen=True)
@@ -133,7 +126,7 @@ class Total(Protocol):
 
 
 @dataclass(frozen=True)
-class Moments(Addable):
+class Moments(Sums):
     """Weighted sums."""
 
     gram: Floats  # [columns, columns]
@@ -230,9 +223,3 @@ def _without_settled_slopes(at: Curvature, n_rows: int) -> Curvature:
     slopes = at.gradient @ vectors
     settled = (values < _SETTLED * values[-1]) & (np.abs(slopes) < 1e-7 * n_rows)
     return replace(at, gradient=at.gradient - vectors[:, settled] @ slopes[settled])
-
-
-def whitener(gram: Floats) -> Floats:
-    """W such that W @ gram @ W.T is the identity."""
-    size = np.sqrt(np.diag(gram))
-    return np.asarray(np.linalg.inv(np.linalg.cholesky(gram / np.outer(size, size))) / size)

@@ -10,9 +10,9 @@ from functools import cached_property, partial
 import numpy as np
 
 from polars_recur.solvers.arrays import Bools, Floats, Ints
-from polars_recur.solvers.basis import Basis, factor
 from polars_recur.solvers.history import Timeline
 from polars_recur.solvers.newton import Curvature, maximise
+from polars_recur.solvers.whitening import Whitening, take_out_means
 
 _MOST_EM_STEPS = 20
 _HAND_OVER = 0.02  # Newton takes over once EM gains less than this share of the objective
@@ -166,20 +166,16 @@ def _orthonormalise(
 
     Returns the map from its coefficients to the terms', the aliased terms, and the penalty.
     """
-    slopes = np.ones(len(design), dtype=np.bool_)
-    slopes[list(constant)] = False
-    centre = design.mean(1) * slopes * bool(constant)
-    design -= centre[:, None]
-    varies = slopes & (np.ptp(design, axis=1) > 0)
+    centre = take_out_means(design, constant)
+    varies = np.ptp(design, axis=1) > 0
+    varies[list(constant)] = False
     penalty = np.diag(ridge * varies * np.array([column.var() for column in design]))
-    gram = design @ design.T + penalty
-    factored = factor(gram[None], Basis(centre[None], constant, ()))
-    kept = np.flatnonzero(~factored.aliased[0])
-    basis = np.zeros((len(design), len(kept)))
-    basis[kept] = np.linalg.inv(np.linalg.cholesky(gram[np.ix_(kept, kept)])).T
+    whitening = Whitening.of(design @ design.T + penalty, centre, constant)
+    kept = ~whitening.aliased
+    mixing = whitening.mixing[kept]
     for rows in _chunks(design):
-        design[: len(kept), rows] = basis.T @ design[:, rows]
-    return factored.to_terms[0] @ basis, factored.aliased[0], basis.T @ penalty @ basis
+        design[: len(mixing), rows] = mixing @ design[:, rows]
+    return whitening.to_terms[:, kept], whitening.aliased, mixing @ penalty @ mixing.T
 
 
 def _logistic(logit: Floats) -> tuple[Floats, Floats]:

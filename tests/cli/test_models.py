@@ -50,6 +50,25 @@ def test_transition(run):
     result.assert_gives(fit.tidy())
 
 
+@pytest.mark.parametrize("table", ["posterior", "test_eta", "odds_ratios"])
+def test_tables_of_a_transition_model(run, table):
+    trial = pr.simulate.transitions(150, 6)
+    trial.write_csv("trial.csv")
+    result = run(f"fit trial.csv 'y ~ x' --model transition --table {table} --format csv")
+    result.assert_gives(getattr(pr.Panel(trial).transition("y ~ x"), table)())
+
+
+def test_tables_that_resample_or_smooth(run, diary):
+    fit = diary.additive("ill ~ poor")
+    run(f"{FIT} additive --table bands --draws 200 --seed 3").assert_gives(
+        fit.bands(draws=200, seed=3)
+    )
+    run(f"{FIT} additive --table test_supremum").assert_gives(fit.test_supremum())
+    run(f"{FIT} logistic --firth --table smoothed --bandwidth 3").assert_gives(
+        diary.logistic("ill ~ poor", firth=True).smoothed(bandwidth=3)
+    )
+
+
 def test_interval_logistic(run):
     visits = pr.simulate.screening(100).with_columns(pl.col("x1").round())
     visits.write_csv("visits.csv")
@@ -59,6 +78,12 @@ def test_interval_logistic(run):
     )
     fit = pr.Panel(visits).interval_logistic("event ~ x1", ordinal="x1", ridge=0.5)
     result.assert_gives(fit.event_probabilities())
+    for table in ("hazard", "imputed"):
+        result = run(
+            "fit visits.csv 'event ~ x1' --model interval_logistic --ordinal x1 --ridge 0.5 "
+            f"--table {table} --format csv"
+        )
+        result.assert_gives(getattr(fit, table)())
 
 
 def test_a_date_as_the_end(run, cohort):

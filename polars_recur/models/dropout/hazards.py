@@ -15,11 +15,12 @@ from polars_recur.design.blocks import Blocks
 from polars_recur.design.daily import Daily, Tiler
 from polars_recur.design.pooled import Cases, Coder
 from polars_recur.design.sample import Sample, Selection, Study
+from polars_recur.design.visits import sort_key
 from polars_recur.errors import plural
 from polars_recur.models.additive import AdditiveFit
 from polars_recur.models.dropout.causes import EVENT, Cause
 from polars_recur.models.dropout.hazard_fit import HazardFit
-from polars_recur.solvers.arrays import Floats, Ints, Numbers
+from polars_recur.solvers.arrays import Floats, Ints
 from polars_recur.solvers.glm import Glm
 from polars_recur.solvers.history import Timeline
 
@@ -142,18 +143,14 @@ class Hazards:
         certain = hazard > _CERTAIN
         terms = np.where(certain, NO_CHANCE, np.log1p(-np.where(certain, 0.0, hazard)))
         running, owner = np.append(0.0, at_risk.running_sum(terms)), np.append(-1, at_risk.subject)
-        keys = _key(at_risk.subject, at_risk.step)
+        keys = sort_key(at_risk)
 
         def up_to(step: Ints) -> Floats:
-            latest = np.searchsorted(keys, _key(rows.subject, step), side="right")
+            latest = np.searchsorted(keys, sort_key(Timeline(rows.subject, step)), side="right")
             return np.where(owner[latest] == rows.subject, running[latest], 0.0)
 
         after, until = self.cause.window(rows.step.astype(np.int64))
         return up_to(until) - up_to(after)
-
-
-def _key(subject: Numbers, step: Numbers) -> Ints:
-    return np.asarray((subject.astype(np.int64) << 32) + step)
 
 
 def _schema(block: Block) -> pl.Schema:

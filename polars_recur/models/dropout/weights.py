@@ -15,8 +15,7 @@ from polars_recur.design.blocks import Blocks
 from polars_recur.design.follow_up import Schedule
 from polars_recur.errors import listing, plural
 from polars_recur.models.dropout.hazards import MOST_ADDITIVE_HAZARD, NO_CHANCE, Hazards
-from polars_recur.solvers.arrays import Bools, Floats, Ints
-from polars_recur.solvers.glm import Addable
+from polars_recur.solvers.arrays import Bools, Floats, Ints, Sums
 from polars_recur.solvers.quantiles import quantiles
 
 _EXTREME = 20  # times the mean weight
@@ -33,7 +32,7 @@ class Weighed:
 
 
 @dataclass(frozen=True)
-class Counts(Addable):
+class Counts(Sums):
     n_subjects: int
     n_dropouts: int
     n_certain: Ints

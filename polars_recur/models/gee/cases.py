@@ -8,20 +8,18 @@ import polars as pl
 
 from polars_recur.design.block import Block
 from polars_recur.design.coding import Coding
-from polars_recur.design.follow_up import End, distinct_steps, end_steps
+from polars_recur.design.follow_up import End, distinct_steps, end_steps, is_seen
 from polars_recur.design.pooled import Cases, WeightedBlock
 from polars_recur.design.sample import Sample, Selection
 from polars_recur.design.visits import carried_forward, observed_span, with_every_step
 from polars_recur.errors import DataError
-from polars_recur.frames.values import without_nan
-from polars_recur.solvers.arrays import Bools, Ints, Numbers
-from polars_recur.solvers.glm import Addable
+from polars_recur.solvers.arrays import Bools, Ints, Numbers, Sums
 
 _ROW = "__recur_row__"
 
 
 @dataclass(frozen=True)
-class Carried(Addable):
+class Carried(Sums):
     """By covariate: values carried forward, and changes between a subject's rows."""
 
     n_values: Counter[str]
@@ -64,9 +62,9 @@ class Plan:
         planned = (step >= first[subject]) & (step <= last[subject]) & np.isin(step, self.steps)
         filled = carried_forward(block, covariates, planned)
         for name in covariates:  # before a covariate's first value there is nothing to carry
-            planned &= _is_known(filled, name)
+            planned &= is_seen(filled, name)
         carried = Carried(
-            Counter({name: int((planned & ~_is_known(block, name)).sum()) for name in covariates}),
+            Counter({name: int((planned & ~is_seen(block, name)).sum()) for name in covariates}),
             Counter({name: _n_changes(sample.block, name) for name in covariates}),
         )
         filled = filled.filter(planned)
@@ -85,10 +83,6 @@ class Plan:
 
 def used_steps(sample: Sample) -> Numbers:
     return distinct_steps(sample.block.line.step)
-
-
-def _is_known(block: Block, name: str) -> Bools:
-    return without_nan(block.frame[name]).is_not_null().to_numpy()
 
 
 def _n_changes(block: Block, name: str) -> int:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from polars_recur.design.formula import parse
 from polars_recur.design.recipe import Recipe
 from polars_recur.errors import check_choice, check_number, check_whole
-from polars_recur.models.interval.capacity import Capacity
+from polars_recur.models.interval.follow_up import capacity_of
 from polars_recur.models.interval.result import IntervalFit
 from polars_recur.models.interval.risk_set import RiskSet
 
@@ -41,10 +41,8 @@ def interval_logistic(
     check_number("ridge", ridge, least=0, most=1e15)
     check_choice("baseline", baseline, (False, True))
     check_whole("max_iterations", max_iterations, least=1)
-    check_number("memory_gb", memory_gb, least=0)
+    capacity = capacity_of(memory_gb)
     is_several = isinstance(ordinal, Iterable) and not isinstance(ordinal, str)
     names = list(ordinal) if is_several else [str(ordinal)]
-    risk_set = RiskSet.of(
-        recipe, parse(formula), names, Capacity(memory_gb), baseline=bool(baseline)
-    )
+    risk_set = RiskSet.of(recipe, parse(formula), names, capacity, baseline=bool(baseline))
     return IntervalFit(risk_set, float(ridge), max_iterations)

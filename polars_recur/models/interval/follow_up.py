@@ -14,12 +14,13 @@ from polars_recur.design.sample import Selection
 from polars_recur.design.visits import observed_span, with_every_step
 from polars_recur.errors import DataError, FitError, check_columns, plural
 from polars_recur.frames.values import without_nan
-from polars_recur.models.interval.capacity import Capacity
+from polars_recur.models.capacity import Capacity
 from polars_recur.solvers.arrays import Bools, Ints
 from polars_recur.solvers.history import Timeline
 from polars_recur.solvers.interval import Windows
 
 _OUTCOME = "__recur_outcome__"
+_FAR_BEYOND = 5  # rows after an event are not held, so a table may well exceed the limit
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +46,10 @@ class FollowUp:
         """The most steps that divide every gap between a subject's attended visits."""
         line = self.block.line[self.attended]
         return max(1, int(np.gcd.reduce(np.diff(line.step)[~line.is_first[1:]])))
+
+
+def capacity_of(memory_gb: float) -> Capacity:
+    return Capacity("interval_logistic", memory_gb, working_bytes=250, column_bytes=25)
 
 
 def follow_up(recipe: Recipe, formula: Formula, capacity: Capacity, *, baseline: bool) -> FollowUp:
@@ -101,7 +106,9 @@ def account(left_out: Counter[str], noun: str = "subject") -> str:
 def _gathered(recipe: Recipe, formula: Formula, capacity: Capacity) -> tuple[Block, int]:
     selection = Selection(formula)
     check_columns(selection.columns, recipe.schema)
-    capacity.check_source(recipe, len(formula.terms))
+    capacity.check_source(
+        recipe, len(formula.terms), unused="after each subject's first event", slack=_FAR_BEYOND
+    )
     blocks, n_visits, n_later_rows = [], 0, 0
     for block, n_steps, n_later in recipe.blocks(selection.columns).each(partial(_cut, selection)):
         n_visits, n_later_rows = n_visits + n_steps, n_later_rows + n_later

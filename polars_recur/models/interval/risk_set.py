@@ -15,7 +15,7 @@ from polars_recur.design.coding import Coding
 from polars_recur.design.formula import Formula
 from polars_recur.design.recipe import Recipe
 from polars_recur.errors import FitError, check_columns
-from polars_recur.models.interval.capacity import Capacity
+from polars_recur.models.capacity import Capacity
 from polars_recur.models.interval.follow_up import FollowUp, account, follow_up
 from polars_recur.models.interval.imputation import check_ordinal, impute
 from polars_recur.solvers.arrays import Bools

@@ -6,7 +6,7 @@ from dataclasses import replace
 from polars_recur.design.follow_up import End
 from polars_recur.design.formula import parse
 from polars_recur.design.recipe import Recipe
-from polars_recur.errors import RecurError, check_choice, check_number, check_whole
+from polars_recur.errors import RecurError, check_choice, check_whole
 from polars_recur.models.transition.eta import fixed_etas
 from polars_recur.models.transition.fit import TransitionFit, fitted
 from polars_recur.models.transition.prepare import Options, prepare
@@ -45,7 +45,6 @@ def transition(
     check_whole("order", order, least=1)
     check_choice("order", order, range(1, 5))
     check_whole("max_iterations", max_iterations, least=1)
-    check_number("memory_gb", memory_gb, least=0)
     if status is not None and end is not None:
         raise RecurError("`status` already says where each follow-up ends; leave out `end`")
     fixed = fixed_etas(eta)

@@ -15,12 +15,11 @@ from polars_recur.design.follow_up import End, check_end
 from polars_recur.design.formula import Formula
 from polars_recur.design.recipe import Recipe
 from polars_recur.design.sample import Selection
-from polars_recur.design.split import count_rows
-from polars_recur.design.steps import Count, Filter, Lag, Rate, Since
+from polars_recur.design.steps import Count, Lag, Rate, Since
 from polars_recur.errors import DataError, FitError, check_columns, plural
 from polars_recur.frames.values import without_nan
+from polars_recur.models.capacity import Capacity
 from polars_recur.models.transition.follow_up import FollowUp, Visits
-from polars_recur.models.transition.memory import check_memory
 from polars_recur.solvers.arrays import Bools, Ints, Numbers
 from polars_recur.solvers.history import Timeline
 from polars_recur.solvers.transition.estimation import Problem
@@ -31,7 +30,7 @@ from polars_recur.solvers.transition.series import (
     lagged_states,
     until_incomplete,
 )
-from polars_recur.solvers.transition.whitening import whiten
+from polars_recur.solvers.whitening import whiten
 
 
 @dataclass(frozen=True)
@@ -48,6 +47,12 @@ class Options:
     @property
     def covariates(self) -> list[str]:
         return list(dict.fromkeys([*self.event.covariates, *self.missing.covariates]))
+
+    @property
+    def capacity(self) -> Capacity:
+        """About twice the measured peak of a fit, which leaves room for a bootstrap sample."""
+        working_bytes = 250 + (20 << self.order)
+        return Capacity("transition", self.memory_gb, working_bytes, column_bytes=30)
 
     @property
     def lags(self) -> list[str]:
@@ -130,7 +135,7 @@ def prepare(recipe: Recipe, options: Options) -> Prepared:
 
     frame, before = frame.filter(pl.Series(used)), np.roll(status, 1)[used]
     event, missing = _codings(frame, options)
-    check_memory(len(used), len(event.names + missing.names), options.order, options.memory_gb)
+    options.capacity.check_visits(len(used), len(event.names + missing.names))
     of_event, of_missing = event.matrix(frame).T, missing.matrix(frame).T
     by_origin = {}
     for origin in (OBSERVED, MISSED):
@@ -161,17 +166,14 @@ def _read(recipe: Recipe, options: Options) -> tuple[list[Visits], End]:
     check_columns(columns, recipe.schema)
     check_end(recipe.empty, options.end)
     n_terms = len(options.event.terms + options.missing.terms)
-    check = partial(
-        check_memory, n_columns=n_terms, order=options.order, memory_gb=options.memory_gb
-    )
-    if not any(isinstance(step, Filter) for step in recipe.steps):
-        check(count_rows(recipe.source.lazy()))
+    options.capacity.check_source(recipe, n_terms, unused="outside follow-up")
 
     blocks = recipe.blocks(columns).hold()
     last_seen, clock = max(blocks.each(follow_up.last_seen), key=itemgetter(0))
     if last_seen < 0:
         raise DataError(f"`{options.outcome}` is never observed; check the column and any filter")
-    check(blocks.sum(partial(follow_up.n_visits, last_seen=last_seen)))
+    n_visits = blocks.sum(partial(follow_up.n_visits, last_seen=last_seen))
+    options.capacity.check_visits(n_visits, n_terms)
     end = clock.times(pl.Series([last_seen])).item() if options.end is None else options.end
     return list(blocks.each(partial(follow_up.visits, last_seen=last_seen))), end
 

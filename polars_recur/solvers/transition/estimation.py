@@ -10,7 +10,7 @@ from polars_recur.solvers.arrays import Bools, Floats
 from polars_recur.solvers.transition.likelihood import Likelihood
 from polars_recur.solvers.transition.search import FLAT, Peak, approach, climb, directions
 from polars_recur.solvers.transition.series import MOVES, Layout, Series
-from polars_recur.solvers.transition.whitening import Whitening
+from polars_recur.solvers.whitening import Whitening
 
 _UNMOVED = 1e-10  # a term with less than this share of itself in flat directions is identified
 
