@@ -16,7 +16,7 @@ from polars_recur.design.grid import grid
 from polars_recur.design.recipe import Recipe
 from polars_recur.errors import RecurError, check_choice, check_columns, check_whole
 from polars_recur.frames.clock import Every, stride_for
-from polars_recur.frames.inputs import Table, as_polars
+from polars_recur.frames.inputs import Table, as_source
 from polars_recur.models import describe, dropout
 from polars_recur.models.additive import additive
 from polars_recur.models.daily.logistic import logistic
@@ -80,7 +80,7 @@ class Panel:
         block_rows: int | None = None,
         client: Any = None,
     ) -> None:
-        source = as_polars(frame)
+        source = as_source(frame)
         schema = source.collect_schema()
         check_columns([id, time], schema)
         check_choice("duplicates", duplicates, get_args(Duplicates))

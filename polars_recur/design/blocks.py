@@ -24,12 +24,19 @@ class Store(Protocol):
         """A store of the same kind with the function's results."""
 
 
+class LocalStore(Store, Protocol):
+    def item(self, index: int) -> Any: ...
+
+
 @dataclass(frozen=True)
 class MemoryStore:
     items: Sequence[Any]
 
     def __len__(self) -> int:
         return len(self.items)
+
+    def item(self, index: int) -> Any:
+        return self.items[index]
 
     def each(self, function: Callable[[Any], R]) -> Iterator[R]:
         return progress(map(function, self.items), "Blocks", len(self))

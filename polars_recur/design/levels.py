@@ -1,5 +1,6 @@
 """The levels of categorical factors: found once for the whole table, and checked."""
 
+import unicodedata
 from collections import defaultdict
 from typing import Any
 
@@ -66,17 +67,19 @@ def _question_text(factor: Factor, levels: list[str]) -> None:
     name = factor.columns[0]
     spellings = defaultdict(list)
     for level in levels:
-        spellings["".join(level.split()).casefold()].append(level)
+        plain = unicodedata.normalize("NFKC", level).casefold()
+        spellings["".join(plain.split()).rstrip(".,;")].append(level)
     if alike := [level for group in spellings.values() if len(group) > 1 for level in group]:
         warn(
-            f"levels of `{name}` differ only by case or spaces, and count as different: "
-            f"{listing(alike, most=12)}; make them agree, or cast to an Enum if they do differ"
+            f"levels of `{name}` differ only by case or spaces (or a full stop), and count as "
+            f"different: {listing(alike, most=12)}; make them agree, or cast to an Enum if they "
+            "do differ"
         )
-    if "" in spellings:
+    if not all(level.strip() for level in levels):
         warn(f"`{name}` has blank text, which counts as a level; set it to null if it is missing")
     text = pl.Series(levels).str.strip_chars().str.replace(",", ".")
     numbers = text.cast(pl.Float64, strict=False).is_not_null()
-    if not factor.forced_categorical and 2 * numbers.sum() > len(levels):
+    if not factor.forced_categorical and 2 * numbers.sum() >= max(len(levels), 3):
         warn(
             f"`{name}` holds numbers as text ({listing(levels)}), so each value becomes a term; "
             f"cast it to a number, or write C({name}) if that is what you mean"

@@ -6,13 +6,14 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import polars as pl
-from polars.io.plugins import register_io_source
 
 from polars_recur.design import split
 from polars_recur.design.block import POSITION, Block, Keys, arrange
 from polars_recur.design.blocks import Blocks
+from polars_recur.design.cluster import check_client
 from polars_recur.errors import check_columns
 from polars_recur.frames.clock import Clock
+from polars_recur.frames.scans import scan
 
 
 class Step(ABC):
@@ -44,6 +45,7 @@ class Recipe:
     def start(
         source: pl.DataFrame | pl.LazyFrame, keys: Keys, block_rows: int | None, client: Any
     ) -> "Recipe":
+        check_client(client)
         no_rows = pl.DataFrame(schema=source.collect_schema()).with_row_index(POSITION)
         clock = Clock(split.earliest_of(no_rows[keys.time]), keys.stride)
         return Recipe(
@@ -61,7 +63,8 @@ class Recipe:
     def blocks(self, columns: Iterable[str] | None = None) -> Blocks[Block]:
         """Run the steps, reading only what they and these columns need."""
         source = self._source_for(columns)
-        blocks = split.split(source, self.keys, self._rows_a_block(len(source.collect_schema())))
+        block_rows = self._rows_a_block(len(source.collect_schema()))
+        blocks = split.split(source, self.keys, block_rows, self.client)
         for step in self.steps:
             blocks = step.run(blocks)
         return blocks
@@ -70,24 +73,11 @@ class Recipe:
         return split.join(self.blocks().map(Block.positioned))
 
     def lazy(self) -> pl.LazyFrame:
-        # As a source of its own, the result is out of reach of the optimiser: no later filter
-        # can move ahead of a history step.
-        return register_io_source(self._scan, schema=self.schema, explain_name="recur")
+        return scan(self._pieces, self.schema)
 
-    def _scan(
-        self, columns: list[str] | None, keep: pl.Expr | None, n_rows: int | None, _: int | None
-    ) -> Iterator[pl.DataFrame]:
-        filtered_on = [] if keep is None else keep.meta.root_names()
-        blocks = self.blocks(None if columns is None else [*columns, *filtered_on])
-        rows_a_block = self._rows_a_block(len(self.schema))
-        for piece in split.stream(blocks.map(Block.positioned), rows_a_block):
-            if n_rows is not None:
-                piece = piece.head(n_rows)
-                n_rows -= piece.height
-            piece = piece if keep is None else piece.filter(keep)
-            yield piece if columns is None else piece.select(columns)
-            if n_rows == 0:
-                return
+    def _pieces(self, columns: list[str] | None) -> Iterator[pl.DataFrame]:
+        positioned = self.blocks(columns).map(Block.positioned)
+        return split.stream(positioned, self._rows_a_block(len(self.schema)))
 
     def _rows_a_block(self, width: int) -> int:
         return self.block_rows or split.default_block_rows(width)

@@ -8,6 +8,7 @@ import weakref
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any, TypeVar
 
 import polars as pl
@@ -62,34 +63,76 @@ def _no_room(error: OSError) -> RecurError:
 
 
 @dataclass(frozen=True)
-class DiskStore:
+class _Piece:
     scratch: _Scratch
-    extents: Sequence[Sequence[range]]  # an item is stored whole, or as a frame in pieces
+    extent: range
+    n_rows: int = 0
+
+    def read(self) -> Any:
+        return self.scratch.read(self.extent)
+
+
+@dataclass(frozen=True)
+class DiskStore:
+    items: Sequence[Sequence[_Piece]]  # an item is stored whole, or as a frame in pieces
 
     @staticmethod
     def regroup(frames: Iterable[pl.DataFrame], part: pl.Expr) -> "DiskStore":
         """One item for each value of `part`, in its order. Rows keep their order within it."""
         scratch = _Scratch()
-        pieces: dict[Any, list[range]] = defaultdict(list)
+        pieces: dict[Any, list[_Piece]] = defaultdict(list)
         for frame in frames:
-            for key, piece in split_by(frame, part).items():
-                pieces[key].append(scratch.write(piece))
-        return DiskStore(scratch, [pieces[key] for key in sorted(pieces)])
+            for key, rows in split_by(frame, part).items():
+                pieces[key].append(_Piece(scratch, scratch.write(rows), len(rows)))
+        return DiskStore([pieces[key] for key in sorted(pieces)])
+
+    def resized(self, n_rows: int, part_of: Callable[[int], pl.Expr]) -> "DiskStore":
+        """Frames of about `n_rows`: small ones joined, and large ones split into so many parts."""
+        fitting: list[Sequence[_Piece]] = []
+        for pieces in progress(self.items, "Splitting", len(self)):
+            n_parts = round(_n_rows(pieces) / n_rows)
+            if n_parts > 1:
+                fitting += DiskStore.regroup(_batches(pieces, n_rows), part_of(n_parts)).items
+            else:
+                fitting.append(pieces)
+        return DiskStore([list(chain(*run)) for run in _runs(fitting, _n_rows, n_rows)])
 
     def __len__(self) -> int:
-        return len(self.extents)
+        return len(self.items)
+
+    def item(self, index: int) -> Any:
+        pieces = [piece.read() for piece in self.items[index]]
+        return pieces[0] if len(pieces) == 1 else pl.concat(pieces, rechunk=True)
 
     def each(self, function: Callable[[Any], R]) -> Iterator[R]:
-        results = (function(self._read(extents)) for extents in self.extents)
+        results = (function(self.item(index)) for index in range(len(self)))
         return progress(results, "Blocks", len(self))
 
     def keep(self, function: Callable[[Any], Any]) -> "DiskStore":
         scratch = _Scratch()
-        return DiskStore(scratch, [[scratch.write(item)] for item in self.each(function)])
+        return DiskStore([[_Piece(scratch, scratch.write(item))] for item in self.each(function)])
 
-    def _read(self, extents: Sequence[range]) -> Any:
-        pieces = [self.scratch.read(extent) for extent in extents]
-        return pieces[0] if len(pieces) == 1 else pl.concat(pieces, rechunk=True)
+
+def _n_rows(pieces: Sequence[_Piece]) -> int:
+    return sum(piece.n_rows for piece in pieces)
+
+
+def _runs(items: Iterable[R], size: Callable[[R], int], most: int) -> Iterator[list[R]]:
+    """Neighbours together, for as long as their sizes add up to at most `most`."""
+    run: list[R] = []
+    total = 0
+    for item in items:
+        if run and total + size(item) > most:
+            yield run
+            run, total = [], 0
+        run.append(item)
+        total += size(item)
+    yield run
+
+
+def _batches(pieces: Sequence[_Piece], n_rows: int) -> Iterator[pl.DataFrame]:
+    for run in _runs(pieces, lambda piece: piece.n_rows, n_rows):
+        yield pl.concat(piece.read() for piece in run)
 
 
 def split_by(frame: pl.DataFrame, part: pl.Expr) -> dict[Any, pl.DataFrame]:

@@ -3,12 +3,14 @@
 from collections.abc import Iterator
 from functools import partial
 from itertools import chain, pairwise
+from typing import Any
 
 import numpy as np
 import polars as pl
 
 from polars_recur.design.block import POSITION, Block, Keys, arrange, subject_starts
-from polars_recur.design.blocks import Blocks, MemoryStore, Store
+from polars_recur.design.blocks import Blocks, LocalStore, MemoryStore, Store
+from polars_recur.design.cluster import ClusterStore
 from polars_recur.design.spill import DiskStore, split_by
 from polars_recur.errors import DataError
 from polars_recur.frames.clock import Clock
@@ -18,19 +20,22 @@ from polars_recur.progress import progress
 _BLOCK_ROWS = 1_000_000
 _BLOCK_CELLS = 24_000_000
 _BLOCKS_IN_MEMORY = 4  # a lazy source of more blocks than this goes to disk
+_FIRST_PARTS = 128
 
 
 def default_block_rows(width: int) -> int:
     return min(_BLOCK_ROWS, _BLOCK_CELLS // width)
 
 
-def split(source: pl.DataFrame | pl.LazyFrame, keys: Keys, block_rows: int) -> Blocks[Block]:
-    """Read the source once, and count its rows as well if it is too large for memory."""
+def split(
+    source: pl.DataFrame | pl.LazyFrame, keys: Keys, block_rows: int, client: Any
+) -> Blocks[Block]:
+    """Read the source, once."""
     if isinstance(source, pl.DataFrame):
-        store, earliest = _split_frame(source, keys, block_rows)
+        parts, earliest = _split_frame(source, keys, block_rows)
     else:
-        store, earliest = _split_stream(source, keys, block_rows)
-    return blocks_of(store, keys, earliest)
+        parts, earliest = _split_stream(source, keys, block_rows)
+    return blocks_of(parts if client is None else ClusterStore.of(parts, client), keys, earliest)
 
 
 def blocks_of(parts: Store, keys: Keys, earliest: pl.Series) -> Blocks[Block]:
@@ -39,17 +44,17 @@ def blocks_of(parts: Store, keys: Keys, earliest: pl.Series) -> Blocks[Block]:
     return Blocks(parts).map(partial(arrange, keys=keys, clock=clock, whole=len(parts) == 1))
 
 
-def part_of(id: str, dtype: pl.DataType, n_parts: int) -> pl.Expr:
-    """The part that a row's subject belongs to."""
+def part_of(id: str, dtype: pl.DataType, n_parts: int, *, within: int = 1) -> pl.Expr:
+    """The part that a row's subject belongs to, `within` an earlier split into so many."""
     subject = pl.col(id).cast(pl.String) if is_text(dtype) else pl.col(id)
-    return subject.hash() % n_parts
+    return subject.hash() // within % n_parts
 
 
 def earliest_of(times: pl.Series) -> pl.Series:
     return times.to_frame().min().to_series()
 
 
-def _split_frame(frame: pl.DataFrame, keys: Keys, block_rows: int) -> tuple[Store, pl.Series]:
+def _split_frame(frame: pl.DataFrame, keys: Keys, block_rows: int) -> tuple[LocalStore, pl.Series]:
     if frame.is_empty():
         raise DataError("the table has no rows; check the file, query or filter that made it")
     frame = frame.with_row_index(POSITION)
@@ -65,7 +70,9 @@ def _split_frame(frame: pl.DataFrame, keys: Keys, block_rows: int) -> tuple[Stor
     return MemoryStore(parts), earliest_of(frame[keys.time])
 
 
-def _split_stream(source: pl.LazyFrame, keys: Keys, block_rows: int) -> tuple[Store, pl.Series]:
+def _split_stream(
+    source: pl.LazyFrame, keys: Keys, block_rows: int
+) -> tuple[LocalStore, pl.Series]:
     schema = source.collect_schema()
     batches = iter(source.collect_batches(chunk_size=max(block_rows, 50_000)))
     held = [pl.DataFrame(schema=schema)]
@@ -84,8 +91,10 @@ def _split_stream(source: pl.LazyFrame, keys: Keys, block_rows: int) -> tuple[St
             yield batch.with_columns(pl.Series(POSITION, np.arange(first, first + len(batch))))
             first += len(batch)
 
-    n_parts = -(-count_rows(source) // block_rows)
-    store = DiskStore.regroup(numbered(), part_of(keys.id, schema[keys.id], n_parts))
+    # The number of rows is not known yet, so the parts are brought to size afterwards.
+    part = partial(part_of, keys.id, schema[keys.id])
+    store = DiskStore.regroup(numbered(), part(_FIRST_PARTS))
+    store = store.resized(block_rows, partial(part, within=_FIRST_PARTS))
     return store, earliest_of(pl.concat(earliest))
 
 

@@ -1,10 +1,12 @@
 """Take whatever table a user brings as a polars frame."""
 
+from contextlib import suppress
 from typing import Any, Protocol, TypeAlias
 
 import polars as pl
 
-from polars_recur.errors import DataError
+from polars_recur.errors import DataError, listing
+from polars_recur.frames.relation import scan_relation
 
 
 class ArrowStream(Protocol):
@@ -16,17 +18,29 @@ class ArrowStream(Protocol):
 Table: TypeAlias = pl.DataFrame | pl.LazyFrame | ArrowStream
 
 
+def as_source(frame: Table) -> pl.DataFrame | pl.LazyFrame:
+    """Like `as_polars`, but a DuckDB relation is streamed when it is needed."""
+    return scan_relation(frame) if _is_relation(frame) else as_polars(frame)
+
+
 def as_polars(frame: Table) -> pl.DataFrame | pl.LazyFrame:
     if isinstance(frame, pl.DataFrame | pl.LazyFrame):
         return frame
     if _is_a(frame, "pandas", "DataFrame"):
         return _from_pandas(frame)
+    if _is_relation(frame):
+        return scan_relation(frame).collect()
     if hasattr(frame, "__arrow_c_stream__"):
-        return pl.DataFrame(frame)
+        with suppress(pl.exceptions.SchemaError):  # a single column speaks Arrow too
+            return pl.DataFrame(frame)
     raise DataError(
         f"expected a polars or pandas frame, an Arrow table or a DuckDB relation, but got a "
         f"{type(frame).__name__}; to load a file, use `read_table(path)`"
     )
+
+
+def _is_relation(frame: object) -> bool:
+    return _is_a(frame, "duckdb", "DuckDBPyRelation")
 
 
 def _is_a(value: object, package: str, name: str) -> bool:
@@ -39,14 +53,21 @@ def _is_a(value: object, package: str, name: str) -> bool:
 
 def _from_pandas(frame: Any) -> pl.DataFrame:
     keys = [name for name in frame.index.names if name is not None and name not in frame.columns]
-    table = frame.reset_index(keys) if keys else frame
+    # polars would share the numbers' memory, and so see the user's later edits.
+    table = (frame.reset_index(keys) if keys else frame).copy()
+    if len(repeated := table.columns[table.columns.duplicated()]):
+        raise DataError(f"each column needs its own name, but {listing(repeated)} is repeated")
     return pl.DataFrame([_from_pandas_column(str(name), column) for name, column in table.items()])
 
 
 def _from_pandas_column(name: str, column: Any) -> pl.Series:
     if column.dtype.name == "category":
-        levels = _from_pandas_column(name, column.cat.categories.to_series())
-        if levels.dtype == pl.String:  # an Enum keeps the order, and so the reference level
+        categories = column.cat.categories
+        if _is_a(categories, "pandas", "IntervalIndex"):  # from pd.cut
+            categories = categories.astype(str)
+        levels = _from_pandas_column(name, categories.to_series())
+        # An Enum keeps a chosen order, and so the reference level. Plain text is checked for slips.
+        if levels.dtype == pl.String and not levels.is_sorted():
             levels = levels.cast(pl.Enum(levels))
         return levels.gather(pl.Series(column.cat.codes.to_numpy()).replace(-1, None))
     try:

@@ -76,3 +76,21 @@ def test_free_text_as_a_term():
 def test_a_misspelt_column(use, name):
     with pytest.raises(pr.DataError, match="did you mean `water`"):
         use(panel(["well", "tap"]), name)
+
+
+@pytest.mark.parametrize("twin", ["well.", "ｗｅｌｌ"])
+def test_levels_that_only_look_different(twin):
+    with pytest.warns(pr.RecurWarning, match="`water` differ only by"):
+        panel(["well", twin]).additive("ill ~ water")
+
+
+def test_an_indicator_with_codes_for_missing():
+    with pytest.warns(pr.RecurWarning, match="numbers as text"):
+        panel(["0", "1", "NA", "."]).additive("ill ~ water")
+
+
+@pytest.mark.parametrize("values", [["well", "Well"], ["1", "2"]])
+def test_pandas_categories_are_checked_too(values):
+    table = panel(values).collect().to_pandas().astype({"water": "category"})
+    with pytest.warns(pr.RecurWarning, match="`water`"):
+        pr.Panel(table).additive("ill ~ water")

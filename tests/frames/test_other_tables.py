@@ -81,6 +81,8 @@ def test_a_pandas_diary_whose_columns_are_numbers():
     ("table", "message"),
     [
         ("diary.csv", "read_table"),
+        (pd.Series([1]), "got a Series"),
+        (pd.DataFrame([[1, 1, 1]], columns=["id", "time", "id"]), "'id' is repeated"),
         (np.zeros((2, 2)), "got a ndarray"),
         (pd.DataFrame({"id": [1, "a"], "time": [1, 1]}), "`id` mixes types"),
     ],
@@ -88,3 +90,16 @@ def test_a_pandas_diary_whose_columns_are_numbers():
 def test_what_is_no_table(table, message):
     with pytest.raises(pr.DataError, match=message):
         pr.Panel(table)
+
+
+def test_later_changes_to_a_pandas_frame_do_not_reach_the_panel():
+    table = pd.DataFrame({"id": [1], "time": [1], "x": [1.0]})
+    panel = pr.Panel(table)
+    table.loc[0, "x"] = 2.0
+    assert panel.collect()["x"].item() == 1
+
+
+def test_groups_from_cut():
+    table = DIARY.to_pandas().assign(group=lambda rows: pd.cut(rows["age"], [0, 9, 18, 99]))
+    terms = pr.Panel(table).additive("ill ~ group").tidy()["term"].to_list()
+    assert terms == ["Intercept", "group[T.(9, 18]]", "group[T.(18, 99]]"]
