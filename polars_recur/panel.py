@@ -89,7 +89,7 @@ class Panel:
         if block_rows is not None:
             check_whole("block_rows", block_rows, least=1)
         keys = Keys(id, time, stride_for(time, schema[time], every), duplicates)
-        self._recipe = Recipe.start(source.clone(), keys, block_rows, client)
+        self._recipe = Recipe.start(source, keys, block_rows, client)
 
     lag = _verb(verbs.lag)
     rate = _verb(verbs.rate)

@@ -14,33 +14,48 @@ from polars_recur.progress import progress
 
 R = TypeVar("R")
 
-_ATTEMPTS = 8
+_MOST_LOSSES = 10
+_CHECK_SECONDS = 2
 _TASKS_A_THREAD = 2  # enough to keep a worker busy, without piling up results
 
 
 class _Remote:
-    """A value on a worker, with the way to make it again if that worker dies."""
+    """A value on a worker, with the way to make it again if that worker dies.
 
-    def __init__(self, make: Callable[[], Any]) -> None:
-        self._make = make
+    Dask reruns lost tasks, but cannot replace lost data, nor anything made from it.
+    """
+
+    def __init__(self, make: Callable[..., Any], *inputs: "_Remote") -> None:
+        self._make, self._inputs = make, inputs
         self._future: Any = None
+        self._made_from: list[Any] = []
+        self._losses = 0
 
     def future(self) -> Any:
-        if self._future is None or self._future.status in ("cancelled", "lost"):
-            self._future = self._make()
+        status = None if self._future is None else self._future.status
+        if status in ("finished", "error"):
+            return self._future
+        inputs = [each.future() for each in self._inputs]
+        if status != "pending" or inputs != self._made_from:
+            self._losses += status is not None
+            if self._losses > _MOST_LOSSES:
+                raise RecurError(
+                    "the cluster keeps losing this work; check the workers' logs, and if they run "
+                    "out of memory pass a smaller `block_rows=`"
+                )
+            self._future, self._made_from = self._make(*inputs), inputs
         return self._future
 
     def result(self) -> Any:
-        for attempt in range(_ATTEMPTS):
+        while True:
+            future = self.future()
             try:
-                return self.future().result()
-            except CancelledError:  # Dask reruns lost tasks, but cannot replace lost data
-                self._future = None
-                time.sleep(0.1 * attempt)
-        raise RecurError(
-            "the cluster keeps losing this work; check the workers' logs, and if they run out of "
-            "memory pass a smaller `block_rows=`"
-        )
+                return future.result(timeout=None if future.done() else _CHECK_SECONDS)
+            except CancelledError:
+                time.sleep(0.2)  # until the news of what was lost has arrived
+            except TimeoutError:
+                if future.status == "error":
+                    raise
 
 
 @dataclass(frozen=True)
@@ -54,8 +69,8 @@ def _send(client: Any, read: Callable[[], Any]) -> Any:
     return client.scatter([_Opaque(read())], hash=False)[0]
 
 
-def _submit(client: Any, function: _Remote, item: _Remote) -> Any:
-    return client.submit(_apply, function.future(), item.future(), pure=False)
+def _submit(client: Any, function: Any, item: Any) -> Any:
+    return client.submit(_apply, function, item, pure=False)
 
 
 def _apply(function: _Opaque, item: _Opaque) -> _Opaque:
@@ -82,7 +97,7 @@ class ClusterStore:
 
     def keep(self, function: Callable[[Any], Any]) -> "ClusterStore":
         shared = _Remote(partial(_send, self.client, lambda: function))
-        tasks = [_Remote(partial(_submit, self.client, shared, item)) for item in self.items]
+        tasks = [_Remote(partial(_submit, self.client), shared, item) for item in self.items]
         return ClusterStore(self.client, tasks)
 
     def _results(self, waiting: deque[_Remote]) -> Iterator[Any]:

@@ -13,6 +13,7 @@ from polars_recur.design.blocks import Blocks
 from polars_recur.design.cluster import check_client
 from polars_recur.errors import check_columns
 from polars_recur.frames.clock import Clock
+from polars_recur.frames.inputs import Source
 from polars_recur.frames.scans import scan
 
 
@@ -34,7 +35,7 @@ class Step(ABC):
 
 @dataclass(frozen=True, eq=False)
 class Recipe:
-    source: pl.DataFrame | pl.LazyFrame
+    source: Source
     keys: Keys
     empty: Block  # the result's columns, with no rows
     steps: tuple[Step, ...] = ()
@@ -42,9 +43,7 @@ class Recipe:
     client: Any = None
 
     @staticmethod
-    def start(
-        source: pl.DataFrame | pl.LazyFrame, keys: Keys, block_rows: int | None, client: Any
-    ) -> "Recipe":
+    def start(source: Source, keys: Keys, block_rows: int | None, client: Any) -> "Recipe":
         check_client(client)
         no_rows = pl.DataFrame(schema=source.collect_schema()).with_row_index(POSITION)
         clock = Clock(split.earliest_of(no_rows[keys.time]), keys.stride)
@@ -82,7 +81,7 @@ class Recipe:
     def _rows_a_block(self, width: int) -> int:
         return self.block_rows or split.default_block_rows(width)
 
-    def _source_for(self, columns: Iterable[str] | None) -> pl.DataFrame | pl.LazyFrame:
+    def _source_for(self, columns: Iterable[str] | None) -> Source:
         if columns is None:
             return self.source
         needed = [self.keys.id, self.keys.time, *columns]

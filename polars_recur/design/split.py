@@ -1,6 +1,7 @@
 """Split a source into blocks of whole subjects, and put blocks together again."""
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
+from contextlib import closing
 from functools import partial
 from itertools import chain, pairwise
 from typing import Any
@@ -14,6 +15,8 @@ from polars_recur.design.cluster import ClusterStore
 from polars_recur.design.spill import DiskStore, split_by
 from polars_recur.errors import DataError
 from polars_recur.frames.clock import Clock
+from polars_recur.frames.inputs import Source
+from polars_recur.frames.relation import Relation
 from polars_recur.frames.values import is_text
 from polars_recur.progress import progress
 
@@ -27,14 +30,13 @@ def default_block_rows(width: int) -> int:
     return min(_BLOCK_ROWS, _BLOCK_CELLS // width)
 
 
-def split(
-    source: pl.DataFrame | pl.LazyFrame, keys: Keys, block_rows: int, client: Any
-) -> Blocks[Block]:
+def split(source: Source, keys: Keys, block_rows: int, client: Any) -> Blocks[Block]:
     """Read the source, once."""
     if isinstance(source, pl.DataFrame):
         parts, earliest = _split_frame(source, keys, block_rows)
     else:
-        parts, earliest = _split_stream(source, keys, block_rows)
+        with closing(_batches(source, max(block_rows, 50_000))) as batches:
+            parts, earliest = _split_stream(batches, source.collect_schema(), keys, block_rows)
     return blocks_of(parts if client is None else ClusterStore.of(parts, client), keys, earliest)
 
 
@@ -70,11 +72,13 @@ def _split_frame(frame: pl.DataFrame, keys: Keys, block_rows: int) -> tuple[Loca
     return MemoryStore(parts), earliest_of(frame[keys.time])
 
 
+def _batches(source: pl.LazyFrame | Relation, n_rows: int) -> Generator[pl.DataFrame, None, None]:
+    yield from source.collect_batches(chunk_size=n_rows)
+
+
 def _split_stream(
-    source: pl.LazyFrame, keys: Keys, block_rows: int
+    batches: Iterator[pl.DataFrame], schema: pl.Schema, keys: Keys, block_rows: int
 ) -> tuple[LocalStore, pl.Series]:
-    schema = source.collect_schema()
-    batches = iter(source.collect_batches(chunk_size=max(block_rows, 50_000)))
     held = [pl.DataFrame(schema=schema)]
     while sum(map(len, held)) <= _BLOCKS_IN_MEMORY * block_rows:
         if (batch := next(batches, None)) is None:

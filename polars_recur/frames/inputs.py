@@ -6,7 +6,7 @@ from typing import Any, Protocol, TypeAlias
 import polars as pl
 
 from polars_recur.errors import DataError, listing
-from polars_recur.frames.relation import scan_relation
+from polars_recur.frames.relation import Relation
 
 
 class ArrowStream(Protocol):
@@ -16,11 +16,12 @@ class ArrowStream(Protocol):
 
 
 Table: TypeAlias = pl.DataFrame | pl.LazyFrame | ArrowStream
+Source: TypeAlias = pl.DataFrame | pl.LazyFrame | Relation
 
 
-def as_source(frame: Table) -> pl.DataFrame | pl.LazyFrame:
+def as_source(frame: Table) -> Source:
     """Like `as_polars`, but a DuckDB relation is streamed when it is needed."""
-    return scan_relation(frame) if _is_relation(frame) else as_polars(frame)
+    return Relation.of(frame) if _is_relation(frame) else as_polars(frame).clone()
 
 
 def as_polars(frame: Table) -> pl.DataFrame | pl.LazyFrame:
@@ -29,7 +30,7 @@ def as_polars(frame: Table) -> pl.DataFrame | pl.LazyFrame:
     if _is_a(frame, "pandas", "DataFrame"):
         return _from_pandas(frame)
     if _is_relation(frame):
-        return scan_relation(frame).collect()
+        return Relation.of(frame).collect()
     if hasattr(frame, "__arrow_c_stream__"):
         with suppress(pl.exceptions.SchemaError):  # a single column speaks Arrow too
             return pl.DataFrame(frame)

@@ -1,7 +1,7 @@
-"""A DuckDB relation as a LazyFrame that streams it."""
+"""A DuckDB relation as a source of polars frames."""
 
-from collections.abc import Iterator
-from functools import partial
+from collections.abc import Generator
+from dataclasses import dataclass
 from typing import Any
 
 import polars as pl
@@ -9,35 +9,57 @@ import polars as pl
 from polars_recur.errors import DataError, listing
 from polars_recur.frames.scans import scan
 
-_BATCH_ROWS = 250_000
+
+@dataclass(frozen=True, eq=False)
+class Relation:
+    """It has the few methods of a LazyFrame that a panel needs.
+
+    Unlike a LazyFrame it runs in the caller's thread, so it never outlives a failed fit.
+    """
+
+    query: Any
+    schema: pl.Schema
+
+    @staticmethod
+    def of(query: Any) -> "Relation":
+        names = query.columns
+        if repeated := sorted({name for name in names if names.count(name) > 1}):
+            raise DataError(f"each column needs its own name, but {listing(repeated)} is repeated")
+        types = pl.DataFrame(_columns(query, names).limit(0)).dtypes
+        for place, kind in enumerate(query.types):
+            if kind.id == "enum":  # its order decides the reference level
+                types[place] = pl.Enum(kind.children[0][1])
+        return Relation(query, pl.Schema(zip(names, types, strict=True)))
+
+    def collect_schema(self) -> pl.Schema:
+        return self.schema
+
+    def select(self, names: list[str]) -> "Relation":
+        return Relation(self.query, pl.Schema({name: self.schema[name] for name in names}))
+
+    def collect_batches(self, *, chunk_size: int = 250_000) -> Generator[pl.DataFrame, None, None]:
+        """An open result blocks its connection: close this unless it is read to the end."""
+        with _columns(self.query, self.schema.names()).to_arrow_reader(chunk_size) as reader:
+            for batch in reader:
+                frame = pl.DataFrame(batch)
+                frame.columns = self.schema.names()
+                yield frame.cast(self.schema)
+
+    def collect(self) -> pl.DataFrame:
+        return pl.concat([pl.DataFrame(schema=self.schema), *self.collect_batches()])
+
+    def lazy(self) -> pl.LazyFrame:
+        def pieces(wanted: list[str] | None) -> Generator[pl.DataFrame, None, None]:
+            names = self.schema.names()
+            return self.select(names if wanted is None else wanted or names[:1]).collect_batches()
+
+        return scan(pieces, self.schema)
 
 
-def scan_relation(relation: Any) -> pl.LazyFrame:
-    """The query runs anew for each collect, and only for the columns that are needed."""
-    names = relation.columns
-    if repeated := sorted({name for name in names if names.count(name) > 1}):
-        raise DataError(f"each column needs its own name, but {listing(repeated)} is repeated")
-    schema = pl.Schema(
-        zip(names, pl.DataFrame(_columns(relation, names).limit(0)).dtypes, strict=True)
-    )
-    for name, kind in zip(names, relation.types, strict=True):
-        if kind.id == "enum":  # its order decides the reference level
-            schema[name] = pl.Enum(kind.children[0][1])
-    return scan(partial(_batches, relation, schema), schema)
-
-
-def _columns(relation: Any, wanted: list[str]) -> Any:
+def _columns(query: Any, wanted: list[str]) -> Any:
     """Chosen by position, so that no name enters the SQL."""
-    places = [relation.columns.index(name) for name in wanted]
+    places = [query.columns.index(name) for name in wanted]
     # polars has no type for an interval of months and days.
-    casts = ["::VARCHAR" if relation.types[place].id == "interval" else "" for place in places]
+    casts = ["::VARCHAR" if query.types[place].id == "interval" else "" for place in places]
     chosen = (f"#{place + 1}{cast} AS c{place}" for place, cast in zip(places, casts, strict=True))
-    return relation.project(", ".join(chosen))
-
-
-def _batches(relation: Any, schema: pl.Schema, columns: list[str] | None) -> Iterator[pl.DataFrame]:
-    wanted = [name for name in schema if columns is None or name in columns] or schema.names()[:1]
-    for batch in _columns(relation, wanted).to_arrow_reader(_BATCH_ROWS):
-        frame = pl.DataFrame(batch)
-        frame.columns = wanted
-        yield frame.cast({name: schema[name] for name in wanted})
+    return query.project(", ".join(chosen))

@@ -62,7 +62,8 @@ def test_a_sink_keeps_the_input_order_and_may_replace_its_source(tmp_path):
 
 def test_a_relation_keeps_awkward_names_and_the_order_of_an_enum(con):
     relation = con.sql(
-        """SELECT id, time, y AS "a""b.c", g::ENUM('w', 'v', 'u') AS g, to_days(1) AS d FROM diary"""
+        """SELECT id, time, y AS "a""b.c", g::ENUM('w', 'v', 'u') AS g, to_days(1) AS d
+        FROM diary"""
     )
     fit = pr.Panel(relation).additive('`a"b.c` ~ g')
     assert fit.tidy()["term"].to_list() == ["Intercept", "g[T.v]", "g[T.u]"]
@@ -73,6 +74,17 @@ def test_a_relation_is_not_run_until_it_is_needed(con):
     panel = pr.Panel(con.sql("SELECT id, time, error('ran')::INT AS y FROM diary")).rate("y")
     with pytest.raises(Exception, match="ran"):
         panel.collect()
+
+
+def test_the_connection_is_free_after_a_fit_that_fails_midway(con, monkeypatch):
+    def refuse(**_):
+        raise OSError(errno.EACCES, os.strerror(errno.EACCES))
+
+    monkeypatch.setattr(tempfile, "TemporaryFile", refuse)
+    relation = con.sql("SELECT range // 9 AS id, range % 9 AS time, 0 AS y FROM range(9000000)")
+    with pytest.raises(pr.RecurError, match="temporary disk space"):
+        pr.Panel(relation, block_rows=100).additive("y ~ 1")
+    assert con.sql("SELECT 1").fetchall() == [(1,)]
 
 
 def test_a_full_disk_gives_a_clear_error(monkeypatch):
