@@ -1,14 +1,21 @@
 """From the stored counts of each day, to alerts."""
 
+from dataclasses import fields
+
 import numpy as np
 import polars as pl
 
-from polars_recur.errors import DataError, check_columns
+from polars_recur.errors import DataError, check_columns, check_number
 from polars_recur.monitor import replay
 from polars_recur.monitor.store import Store
 from polars_recur.solvers import cusum
+from polars_recur.solvers.arrays import Floats, Ints
 
 MOST_GROUPS = 1000
+
+
+def check_rate(false_alarm_rate: float) -> None:
+    check_number("false_alarm_rate", false_alarm_rate, least=1e-6, most=0.1)
 
 
 def counts(store: Store, by: str | None) -> pl.DataFrame:
@@ -38,18 +45,18 @@ def alerts(table: pl.DataFrame, baseline: int, false_alarm_rate: float) -> pl.Da
     day = _index(table["time"])
     series = _index(table["group"]) if "group" in keys else np.zeros_like(day)
 
-    def spread(name: str) -> np.ndarray:
+    def spread(name: str) -> Floats:
         grid = np.zeros((day.max(initial=0) + 1, series.max(initial=0) + 1))
         grid[day, series] = table[name].fill_null(0).to_numpy()
         return grid
 
-    by_day = cusum.Counts(*map(spread, ("weight", "observed", "fitted", "predicted", "dispersion")))
+    by_day = cusum.Counts(*(spread(field.name) for field in fields(cusum.Counts)))
     watch = cusum.watch(by_day, baseline, false_alarm_rate)
     found = {name: values[day, series] for name, values in vars(watch).items()}
     return table[[*keys, "n_at_risk", "observed"]].hstack(pl.DataFrame(found, nan_to_null=True))
 
 
-def _index(column: pl.Series) -> np.ndarray:
+def _index(column: pl.Series) -> Ints:
     """Number the values from 0 as they first appear."""
     first = column.to_frame("value").with_row_index().select(pl.min("index").over("value"))
     return np.unique(first.to_series().to_numpy(), return_inverse=True)[1]

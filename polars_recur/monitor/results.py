@@ -38,7 +38,10 @@ class Results:
             group = without_nan(self.sample.block.frame[by])
             parts, keys = parts.with_columns(group=group), ["step", "group"]
         sums = parts.group_by(keys).agg(
-            pl.all().sum(), n_at_risk=pl.len(), dispersion=pl.sum("variance") / pl.sum("mean")
+            pl.all().sum(),
+            n_at_risk=pl.len(),
+            dispersion=pl.sum("variance") / pl.sum("mean"),
+            skew=pl.sum("third_moment") / pl.sum("variance"),
         )
         return sums.sort("step")
 
@@ -54,6 +57,7 @@ def results_of(plan: Plan, coding: Coding, sample: Sample, recent: Predictors) -
 
     weight = np.ones(len(day)) if sample.weight is None else sample.weight
     chance = np.clip(predicted, _LEAST_CHANCE, 1 - _LEAST_CHANCE)
+    variance = weight**2 * chance * (1 - chance)
     parts = {
         "step": sample.block.line.step,
         "n_events": sample.outcome.astype(np.int64),
@@ -62,7 +66,8 @@ def results_of(plan: Plan, coding: Coding, sample: Sample, recent: Predictors) -
         "fitted": weight * fitted,
         "predicted": weight * predicted,
         "mean": weight * chance,
-        "variance": weight**2 * chance * (1 - chance),
+        "variance": variance,
+        "third_moment": variance * weight * (1 - 2 * chance),
     }
     step, position = np.repeat(steps, width), np.tile(np.arange(width), len(steps))
     coefficients = {"term": pl.Series(coding.names)[position], "estimate": estimate}

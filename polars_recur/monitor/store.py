@@ -16,7 +16,7 @@ _TEXT, _WHOLE, _REAL, _FLAG = pl.String(), pl.Int64(), pl.Float64(), pl.Boolean(
 _MONITOR = SqlTable("monitor", {"format_version": pl.Int32(), "recipe": _TEXT})
 _GROUPINGS = SqlTable("groupings", {"number": _WHOLE, "name": _TEXT})
 COUNTS = {"n_at_risk": _WHOLE, "n_events": _WHOLE} | dict.fromkeys(
-    ["weight", "observed", "fitted", "predicted", "dispersion"], _REAL
+    ["weight", "observed", "fitted", "predicted", "dispersion", "skew"], _REAL
 )
 
 

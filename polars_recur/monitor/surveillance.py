@@ -15,10 +15,11 @@ from polars_recur.charts.summary import Summary
 from polars_recur.design.daily import Daily
 from polars_recur.design.recipe import Recipe
 from polars_recur.design.sample import Study
-from polars_recur.errors import DataError, RecurError, check_columns, check_number
+from polars_recur.errors import DataError, RecurError, check_columns
 from polars_recur.frames.inputs import Table
 from polars_recur.models.additive import AdditiveFit, Singular
 from polars_recur.models.daily.logistic import LogisticFit
+from polars_recur.models.fit import Fit
 from polars_recur.monitor import alerts, changes, replay
 from polars_recur.monitor.changes import Change, Update
 from polars_recur.monitor.database import Database, new_database
@@ -153,10 +154,16 @@ class Monitor:
         `threshold` and `alert`. With no change in incidence, each series raises an alert on about
         `false_alarm_rate` of its days. Its first 14 days are not watched.
         """
-        check_number("false_alarm_rate", false_alarm_rate, least=1e-6, most=0.1)
+        alerts.check_rate(false_alarm_rate)
         with self._store.db.transaction(writes=False):
             counts = alerts.counts(self._store, by)
         return alerts.alerts(counts, self._store.plan.settings.baseline, float(false_alarm_rate))
+
+    def report(
+        self, path: str | Path, *, by: str | None = None, false_alarm_rate: float = ONCE_A_YEAR
+    ) -> Path:
+        """Write the fit's HTML report with the alerts in it, and return its path."""
+        return self._report(self.fit(), path, by, false_alarm_rate)
 
     def rows(self) -> pl.LazyFrame:
         """A copy of the stored rows, by id and time. A large one is kept in a temporary file."""
@@ -211,6 +218,26 @@ class Monitor:
         if now["n_days"]:
             facts["Period"] = f"{now['first_time']} to {now['last_time']}"
         return Summary("Monitor", facts, {})
+
+    def _report(
+        self,
+        fit: Fit,
+        path: str | Path,
+        by: str | None = None,
+        false_alarm_rate: float = ONCE_A_YEAR,
+    ) -> Path:
+        from polars_recur.charts.report import page
+
+        tables, charts = {}, {}
+        for each in dict.fromkeys([None, by]):
+            title = "Alerts" if each is None else f"Alerts by {each}"
+            raised = self.alerts(each, false_alarm_rate=false_alarm_rate).filter("alert")
+            tables[f"{title}, latest first"] = raised.drop("alert").reverse()
+            charts[title] = self.plot.alerts(each, false_alarm_rate=false_alarm_rate)
+        summary = fit._full_summary()
+        summary = replace(summary, tables={**tables, **summary.tables})
+        Path(path).write_text(page(summary, charts | fit._charts()), encoding="utf-8")
+        return Path(path)
 
     def _change(self, apply: Callable[[Store], Change]) -> Update:
         with self._changing:

@@ -1,7 +1,7 @@
 """A self-starting Poisson CUSUM (Page, 1954; Lucas, 1985) with a set rate of false alarms.
 
-Counts are divided by their dispersion, so that they are about Poisson. The chart is tuned to a
-rise of one standard deviation. Then it forgets within days at any level of counts, and errors in
+Each count is shifted and scaled to the Poisson count with the same skewness. The chart is tuned to
+a rise of one standard deviation. Then it forgets within days at any level of counts, and errors in
 the expected counts, which last as long as the baseline, do not pile up.
 """
 
@@ -30,6 +30,7 @@ class Counts:
     fitted: Floats  # by the day's own fit
     predicted: Floats  # by the earlier days' fits
     dispersion: Floats  # variance over mean, if subjects are independent
+    skew: Floats  # third central moment over variance, likewise
 
 
 @dataclass(frozen=True)
@@ -43,15 +44,20 @@ class Watch:
 
 
 def watch(counts: Counts, baseline: int, false_alarm_rate: float) -> Watch:
-    expected, dispersion = _expectation(counts, baseline)
-    dispersion *= _overdispersion(
-        (counts.observed - expected) / np.sqrt(dispersion * expected), baseline
-    )
-    mean = expected / dispersion
-    ratio = _ratio(mean)
-    evidence = counts.observed / dispersion * np.log(ratio) - (ratio - 1) * mean
-    threshold = np.interp(np.log(mean), np.log(_MEANS), _thresholds(false_alarm_rate))
+    expected, share = _expectation(counts, baseline)
+    variance = counts.dispersion * expected * (1 + share)  # with the baseline's own noise
+    excess = _overdispersion((counts.observed - expected) / np.sqrt(variance), baseline)
+    variance *= excess
+    residual = (counts.observed - expected) / np.sqrt(variance)
+    # An excess is taken to be as skewed as in a negative binomial count, unless events are so rare
+    # that a single one would then be an alert.
+    extra_skew = 2 * (excess - 1) * counts.dispersion * (expected > counts.dispersion)
+    skew = (counts.skew + extra_skew) * (1 + share)
+    mean = variance / np.maximum(skew, np.sqrt(variance / _MEANS[-1])) ** 2
 
+    ratio = _ratio(mean)
+    evidence = (mean + residual * np.sqrt(mean)) * np.log(ratio) - (ratio - 1) * mean
+    threshold = np.interp(np.log(mean), np.log(_MEANS), _thresholds(false_alarm_rate))
     cusum, level = np.nan_to_num(evidence), np.zeros(mean.shape[1])
     for today, limit in zip(cusum, threshold, strict=True):
         today[:] = np.maximum(level + today, 0)
@@ -67,14 +73,14 @@ def _earlier(values: Numbers, baseline: int) -> Floats:
 
 
 def _expectation(counts: Counts, baseline: int) -> tuple[Floats, Floats]:
+    """The expected events, and the day's size as a share of its baseline's."""
     at_risk = counts.weight > 0
     watched = at_risk & (_earlier(at_risk, baseline) >= WARM_UP)
     share = counts.weight / np.where(watched, _earlier(counts.weight, baseline), np.nan)
     # A group that has always had more events than the model says is not an outbreak.
     expected = counts.predicted + share * _earlier(counts.observed - counts.fitted, baseline)
     half_an_event = share * counts.dispersion / 2
-    # The baseline's own noise adds `share` to the variance.
-    return np.maximum(expected, half_an_event), counts.dispersion * (1 + share)
+    return np.maximum(expected, half_an_event), share
 
 
 def _overdispersion(residual: Floats, baseline: int) -> Floats:
