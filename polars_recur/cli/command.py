@@ -13,12 +13,12 @@ from importlib import metadata
 
 import polars as pl
 
-from polars_recur.cli import fit, sql
+from polars_recur.cli import fit, monitor, sql
 from polars_recur.cli.exits import MEANINGS, Exit, exit_for
 from polars_recur.cli.messages import PROGRAM, say, shown_warnings, with_flags
 from polars_recur.cli.parsers import Parser
 
-_SUBCOMMANDS = (fit, sql)
+_SUBCOMMANDS = (fit, monitor, sql)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -135,19 +135,25 @@ def _report(options: argparse.Namespace) -> Exit:
 
 
 def _batch(monitor: Monitor, options: argparse.Namespace) -> pl.DataFrame:
-    """One day's file may look different from the first: all of its ids may read as numbers."""
     plan = monitor._store.plan
-    time, table = plan.recipe.keys.time, source.scan(options)
     texts = {name.casefold() for name, dtype in plan.schema.items() if is_text(dtype)}
-    found = table.collect_schema()
-    if misread := [n for n, t in found.items() if n.casefold() in texts and not is_text(t)]:
-        options.text = [*(options.text or []), *misread]
-        with suppress(RecurError):  # a typed file has no such option, and the update will say why
-            table = source.scan(options)
-    batch = repairs.in_case_of(table, set(plan.schema)).collect()
+    table = repairs.in_case_of(_read(options, texts).lazy(), set(plan.schema))
+    time, batch = plan.recipe.keys.time, table.collect()
     if time in batch.columns and len(batch):
-        return repairs.with_typed_time(batch.lazy(), time, options.date_order).collect()
+        return repairs.with_typed_time(table, time, options.date_order).collect()
     return batch
+
+
+def _read(options: argparse.Namespace, texts: set[str]) -> pl.DataFrame:
+    """What the store holds as text stays text, though one day's ids may all read as numbers."""
+    table = source.scan(options).collect()
+    misread = [c for c in table if c.name.casefold() in texts and not is_text(c.dtype)]
+    if misread:
+        options.text = [*(options.text or []), *(column.name for column in misread)]
+        with suppress(RecurError):  # a typed file has no such option, and the update will say why
+            written = source.scan(options).collect()
+            table = table.with_columns(written[c.name].set(c.is_null(), None) for c in misread)
+    return table
 
 
 def _alerts(monitor: Monitor, options: argparse.Namespace) -> pl.DataFrame:

@@ -14,6 +14,7 @@ from polars_recur.frames.clock import Clock
 from polars_recur.frames.inputs import Table, as_polars
 from polars_recur.monitor import types
 from polars_recur.monitor.database import SqlTable
+from polars_recur.monitor.plan import has_rows
 from polars_recur.monitor.store import Store
 
 
@@ -37,7 +38,7 @@ Change = tuple[Update, pl.Series]
 def load(store: Store, recipe: Recipe) -> pl.Series:
     """Fill a new store with a panel's rows. In time order, a day is read without the others."""
     rows, time = store.rows, store.rows.quoted(recipe.keys.time)
-    if not recipe.source.lazy().head(1).collect().is_empty():
+    if has_rows(recipe):
         blocks = replace(recipe, steps=()).blocks()
         with store.db.staged(SqlTable("incoming", rows.schema), blocks.each(_frame)):
             order = rows.listed([recipe.keys.time, recipe.keys.id])

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 # DuckDB's lock keeps out other processes only, so this process keeps its own account.
 _WRITERS: weakref.WeakValueDictionary[Path, Database] = weakref.WeakValueDictionary()
 _OPENING = threading.Lock()
+_UNWRITABLE = ("not write", "not open", "no space", "fsync")
 _LOCKED = ("lock on file", "used by another process", "already open")
 
 
@@ -171,6 +172,8 @@ class Database:
 
         try:
             yield
+        except duckdb.InterruptException as error:
+            raise KeyboardInterrupt from error
         except duckdb.OutOfMemoryException as error:
             raise MemoryError(str(error)) from error
         except (duckdb.Error, pl.exceptions.ComputeError) as error:
@@ -178,7 +181,8 @@ class Database:
             shared = duckdb.ConnectionException | duckdb.ResourceInUseException
             if isinstance(error, shared) or any(words in reason for words in _LOCKED):
                 raise _in_use(self.path) from BlockingIOError(reason)
-            if any(words in reason.lower() for words in ("not write", "not open", "no space")):
+            failed_commit = isinstance(error, duckdb.TransactionException)
+            if failed_commit or any(words in reason.lower() for words in _UNWRITABLE):
                 raise _unwritable(self.path, reason) from OSError(reason)
             if isinstance(error, duckdb.Error) or "corrupt" in reason.lower():
                 raise damaged(self.path, reason) from error

@@ -10,6 +10,7 @@ import polars as pl
 
 from polars_recur.design import levels
 from polars_recur.design.block import Block, Keys
+from polars_recur.design.blocks import Blocks, MemoryStore
 from polars_recur.design.coding import Coding
 from polars_recur.design.factors import Factor
 from polars_recur.design.formula import parse
@@ -140,10 +141,16 @@ class Plan:
         )
 
 
+def has_rows(recipe: Recipe) -> bool:
+    return not recipe.source.lazy().head(1).collect().is_empty()
+
+
 def _recipe(schema: pl.Schema, keys: Keys, steps: Sequence[Step], rows: int | None) -> Recipe:
     for key in (keys.id, keys.time):
         if schema[key] == pl.Null:
             raise DataError(f"`{key}` has no type, so it could hold no value later; cast it")
+    if schema[keys.time] in (pl.Int128, pl.UInt128):  # stored as text, which sorts otherwise
+        raise DataError(f"a monitor's time has at most 64 bits; cast `{keys.time}` to Int64")
     recipe = Recipe.start(pl.DataFrame(schema=schema), keys, rows, None)
     for step in steps:
         recipe = recipe.then(step)
@@ -166,7 +173,8 @@ def _levels_of(recipe: Recipe, factors: list[Factor]) -> Levels:
     if not factors:
         return {}
     names = [factor.columns[0] for factor in factors]
-    seen = zip(*recipe.blocks(names).each(partial(_distinct, names)), strict=True)
+    blocks = recipe.blocks(names) if has_rows(recipe) else Blocks(MemoryStore([recipe.empty]))
+    seen = zip(*blocks.each(partial(_distinct, names)), strict=True)
     found = {}
     for factor, pieces in zip(factors, seen, strict=True):
         column = pl.concat(pieces)

@@ -15,7 +15,9 @@ N_KILLS = 50
 ROWS = diary(20, 34)
 START = ROWS.filter(pl.col("time") < 31)
 # New days across a checkpoint, and a correction that rewinds.
-BATCH = pl.concat([ROWS.filter(pl.col("time") >= 31), START.filter(time=25).with_columns(ill=1)])
+BATCH = pl.concat(
+    [ROWS.filter(pl.col("time") >= 31), START.filter(time=25).with_columns(ill=1 - pl.col("ill"))]
+)
 
 
 def update_and_wait(path, pipe):

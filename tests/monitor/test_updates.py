@@ -135,13 +135,15 @@ def test_the_models_options_and_the_rule_for_duplicates(tmp_path, options):
 
 
 def test_plain_sql_reads_the_results(monitor):
+    monitor.remove(0)
     curves = monitor.fit().cumulative()["time", "term", "estimate"]
     monitor.close()
     with duckdb.connect(monitor.path, read_only=True) as con:
         assert_same(
             con.sql("FROM cumulative").pl().sort("time", "term"), curves.sort("time", "term")
         )
-        assert con.sql("SELECT sum(n_events) FROM days").fetchone() == (START["ill"].sum(),)
+        [(n_events,)] = con.sql("SELECT sum(n_events) FROM days").fetchall()
+    assert n_events == START.remove(id=0)["ill"].sum()
 
 
 @pytest.mark.parametrize(
