@@ -41,6 +41,6 @@ def curves(table: pl.DataFrame, *, title: str, time: str, axis: str, steps: bool
     ).properties(width=230, height=150)
     header = alt.Header(labelFontSize=12, labelFontWeight="bold", labelPadding=2)
     facet = alt.Facet("term:N", sort=terms, title=None, header=header)
-    grid = panel.facet(facet, columns=3, title=title)
+    grid = panel.facet(facet, columns=2 if len(terms) == 4 else 3, title=title)
     chart: Chart = grid.resolve_scale(y="independent").resolve_axis(x="independent")
     return chart

@@ -15,7 +15,9 @@ def diagnostics(models: Mapping[str, pl.DataFrame], time: str) -> Chart:
     legend = alt.Legend(orient="bottom", labelLimit=400) if len(models) > 1 else None
     scale = alt.Scale(domain=list(models), range=PALETTE)
     colour = alt.Color("model:N", title=None, legend=legend, scale=scale)
-    lines = alt.Chart().mark_line(clip=True).encode(x=time_axis(table, time), color=colour)
+    # With more ticks some labels are dropped, and among dates the year can be one of them.
+    x = time_axis(table, time).axis(tickCount=5, tickMinStep=1)
+    lines = alt.Chart().mark_line(clip=True).encode(x=x, color=colour)
 
     # On the first days a few variances are near zero, and their spikes would flatten the rest.
     settled = pl.col("residual_sd").tail(pl.len() * 9 // 10 + 1).max()

@@ -1,0 +1,121 @@
+"""Write docs/api.md from the public signatures and docstrings: python docs/make_api.py"""
+
+import ast
+import inspect
+import re
+import textwrap
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import polars_recur as pr
+from polars_recur.namespace import ExprNamespace
+
+PAGE = Path(__file__).with_name("api.md")
+OPENING = """\
+# API reference
+
+`python docs/make_api.py` writes this page from the signatures and docstrings. The examples assume
+`import polars as pl` and `import polars_recur as pr`.
+
+Each verb and fit of `Panel` is also `frame.recur.NAME(..., id=, time=)` on a polars DataFrame or
+LazyFrame. So are `panel` and `joint`."""
+
+
+def page() -> str:
+    public = {name: getattr(pr, name) for name in pr.__all__}
+    classes = {name: item for name, item in public.items() if inspect.isclass(item)}
+    errors = {name: item for name, item in classes.items() if issubclass(item, Exception)}
+    functions = {name: item for name, item in public.items() if inspect.isfunction(item)}
+    sections = {
+        "Panel": _class("Panel", pr.Panel),
+        "Expressions": _class("Expr.recur", ExprNamespace),
+        "Functions": _entries("pr", functions),
+        **{
+            name: _class(name, item)
+            for name, item in classes.items()
+            if name not in ("Panel", *errors)
+        },
+        "Simulators": _entries("pr.simulate", _exports(pr.simulate)),
+        "SQL": _entries("pr.sql", _exports(pr.sql)),
+        "Errors": _entries("pr", errors),
+    }
+    parts = [OPENING, " · ".join(f"[{title}](#{title.lower()})" for title in sections)]
+    for title, paragraphs in sections.items():
+        parts += [f"## {title}", *paragraphs]
+    return "\n\n".join(filter(None, parts)) + "\n"
+
+
+def _exports(module: Any) -> dict[str, Any]:
+    return {name: getattr(module, name) for name in module.__all__}
+
+
+def _class(name: str, cls: type) -> Iterator[str]:
+    if cls is pr.Panel:  # the only class that users call
+        yield _signature("pr.Panel", cls.__init__)
+    yield _prose(cls)
+    if attributes := _attributes(cls):
+        yield f"Attributes: {', '.join(f'`{each}`' for each in attributes)}."
+    members = _members(cls)
+    plot = members.pop("plot", None)
+    yield from _entries(name, {key: item for key, item in members.items() if key not in attributes})
+    if plot is not None:
+        plots = eval(plot.fget.__annotations__["return"], plot.fget.__globals__)
+        yield from _entries(f"{name}.plot", _members(plots))
+
+
+def _members(cls: type) -> dict[str, Any]:
+    return {name: item for name, item in inspect.getmembers(cls) if not name.startswith("_")}
+
+
+def _attributes(cls: type) -> list[str]:
+    """The public fields, and what the methods assign to `self`."""
+    names = set()
+    for base in cls.__mro__:
+        if base.__module__.startswith("polars_recur"):
+            names |= set(inspect.get_annotations(base))
+            names |= {
+                node.attr
+                for node in ast.walk(ast.parse(inspect.getsource(base)))
+                if isinstance(node, ast.Attribute)
+                and isinstance(node.ctx, ast.Store)
+                and ast.unparse(node.value) == "self"
+            }
+    return sorted(name for name in names if not name.startswith("_"))
+
+
+def _entries(owner: str, items: dict[str, Any]) -> Iterator[str]:
+    for name, item in items.items():
+        yield f"### `{owner}.{name}`"
+        if inspect.isroutine(item) and callable(item):
+            yield _signature(name, item)
+        yield f"`{dict(item)}`" if hasattr(item, "keys") else _prose(item)
+
+
+def _signature(name: str, function: Any) -> str:
+    """As it is written in the source, which reads the same on every version of Python."""
+    source = textwrap.dedent(inspect.getsource(inspect.unwrap(function)))
+    node = ast.parse(source).body[0]
+    assert isinstance(node, ast.FunctionDef)
+    arguments = re.sub(r"^(self|cls|recipe: Recipe)(, |$)", "", ast.unparse(node.args))
+    returns = ast.unparse(node.returns) if node.returns else "None"
+    ending = {"None": "", "Recipe": " -> Panel"}.get(returns, f" -> {returns}")
+    text = f"{name}({arguments}){ending}"
+    # Break lines only before a parameter.
+    pieces = re.split(r"(?<=,) (?=\*|\w+:)", text)
+    lines = [pieces[0]]
+    for piece in pieces[1:]:
+        if len(lines[-1]) + len(piece) < 96:
+            lines[-1] += f" {piece}"
+        else:
+            lines.append(f"    {piece}")
+    return "\n".join(["```text", *lines, "```"])
+
+
+def _prose(item: Any) -> str:
+    paragraphs = (inspect.getdoc(item) or "").split("\n\n")
+    return "\n\n".join(f"```pycon\n{p}\n```" if p.startswith(">>>") else p for p in paragraphs)
+
+
+if __name__ == "__main__":
+    PAGE.write_text(page(), encoding="utf-8")
