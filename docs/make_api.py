@@ -6,7 +6,7 @@ import re
 import textwrap
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, get_args, get_origin
 
 import polars_recur as pr
 from polars_recur.namespace import ExprNamespace
@@ -94,22 +94,31 @@ def _entries(owner: str, items: dict[str, Any]) -> Iterator[str]:
 
 def _signature(name: str, function: Any) -> str:
     """As it is written in the source, which reads the same on every version of Python."""
-    source = textwrap.dedent(inspect.getsource(inspect.unwrap(function)))
-    node = ast.parse(source).body[0]
+    function = inspect.unwrap(function)
+    node = ast.parse(textwrap.dedent(inspect.getsource(function))).body[0]
     assert isinstance(node, ast.FunctionDef)
+    for parameter in [*node.args.args, *node.args.kwonlyargs]:
+        if isinstance(parameter.annotation, ast.Name):
+            alias = function.__globals__.get(parameter.annotation.id)
+            if get_origin(alias) is Literal:
+                parameter.annotation.id = f"Literal{list(get_args(alias))}"
     arguments = re.sub(r"^(self|cls|recipe: Recipe)(, |$)", "", ast.unparse(node.args))
     returns = ast.unparse(node.returns) if node.returns else "None"
     ending = {"None": "", "Recipe": " -> Panel"}.get(returns, f" -> {returns}")
-    text = f"{name}({arguments}){ending}"
-    # Break lines only before a parameter.
-    pieces = re.split(r"(?<=,) (?=\*|\w+:)", text)
-    lines = [pieces[0]]
-    for piece in pieces[1:]:
-        if len(lines[-1]) + len(piece) < 96:
-            lines[-1] += f" {piece}"
+    text = f"{name}({arguments}){ending}".replace("=", " = ").replace("'", '"')
+    return "\n".join(["```text", *_lines(text), "```"])
+
+
+def _lines(signature: str) -> list[str]:
+    """Broken only before a parameter."""
+    first, *parameters = re.split(r"(?<=,) (?=\*|\w+:)", signature)
+    lines = [first]
+    for parameter in parameters:
+        if len(lines[-1]) + len(parameter) < 96:
+            lines[-1] += f" {parameter}"
         else:
-            lines.append(f"    {piece}")
-    return "\n".join(["```text", *lines, "```"])
+            lines.append(f"    {parameter}")
+    return lines
 
 
 def _prose(item: Any) -> str:

@@ -129,7 +129,7 @@ def test_a_date_axis_over_a_year_names_the_years():
 
 @pytest.mark.parametrize("model", MODELS)
 def test_charts_do_not_grow_with_the_subjects(model):
-    few, many = (every_chart(plain_fit(model, diary(n, 12))) for n in (200, 4000))
+    few, many = (every_chart(plain_fit(model, diary(n, 40))) for n in (200, 4000))
     for name, chart in many.items():
         assert len(chart.data.values) < 1.2 * len(few[name].data.values), name
 
