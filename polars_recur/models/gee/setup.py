@@ -31,6 +31,7 @@ from polars_recur.errors import (
 from polars_recur.frames import values
 from polars_recur.models.dropout.step import Ipw, Remembering
 from polars_recur.models.gee.cases import Plan, used_steps
+from polars_recur.models.gee.feedback import feedback_cautions
 from polars_recur.models.gee.fit import GeeFit
 from polars_recur.models.gee.problem import Corr, Family, Problem
 
@@ -94,6 +95,10 @@ def gee(
         rows, cautions = _planned_visits(blocks, study, _plan(study, end))
     if offset is not None:
         rows = rows.map(partial(_offset_by, offset))
+    if corr != "independence":
+        assert asked.outcome is not None
+        used = [*selection.formula.covariates, *filter(None, [at_risk])]
+        cautions += feedback_cautions(recipe.steps, asked.outcome.columns, used)
     study = study.with_formula(asked)
     return GeeFit(Problem(study, rows, family, corr, offset, step, max_iterations, facts, cautions))
 

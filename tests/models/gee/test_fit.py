@@ -25,6 +25,31 @@ def test_complete_cases_are_the_subjects_with_every_visit():
     assert table.recur.gee("y ~ x", cases="complete", end=2).n_rows == len(early)
 
 
+@pytest.mark.parametrize(
+    ("formula", "options", "named"),
+    [
+        ("y ~ y_lag1", {}, "'y_lag1'"),
+        ("y ~ twice", {}, "'twice'"),
+        ("y_onset ~ y_rate", {}, "'y_rate'"),
+        ("y_onset ~ x", {"at_risk": "y_at_risk"}, "'y_at_risk'"),
+    ],
+)
+def test_a_correlation_with_the_outcomes_own_history_is_called_biased(formula, options, named):
+    panel = pr.Panel(TABLE).lag("y", fill=0).rate("y").episodes("y", clear=1)
+    panel = panel.with_columns(twice=2 * pl.col("y_lag1"))
+    panel.gee(formula, **options)
+    with pytest.warns(pr.RecurWarning, match=f"^{named} depends on earlier outcomes"):
+        fit = panel.gee(formula, corr="exchangeable", **options)
+    assert "depends on earlier outcomes" in repr(fit)
+
+
+def test_so_is_a_filter_on_that_history_but_not_the_history_of_a_covariate():
+    panel = pr.Panel(TABLE).lag("y", fill=0).lag("x", fill=0)
+    assert panel.filter(pl.col("x_lag1") < 1).gee("y ~ x_lag1", corr="ar1").converged
+    with pytest.warns(pr.RecurWarning, match=r"filter.* depends on earlier outcomes"):
+        panel.filter(y_lag1=0).filter(pl.col("x") < 1).gee("y ~ x", corr="ar1")
+
+
 def test_rows_not_at_risk_or_without_an_offset_are_left_out():
     table = TABLE.with_columns(risk=pl.col("time") != 2, o=pl.when(pl.col("time") != 4).then("x"))
     fit = table.recur.gee("y ~ x", corr="ar1", at_risk="risk", offset="o")
