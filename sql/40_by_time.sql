@@ -1,5 +1,5 @@
--- Tables with a row for each time in the source. Each macro has a second form that takes `by`,
--- and returns a row for each stratum and time.
+-- Tables with a row for each time at which `value` is observed. Each macro has a second form that
+-- takes `by`, and returns a row for each stratum and time.
 
 -- What a row brings to a table by time. A row that counts must have a weight.
 CREATE OR REPLACE MACRO _recur_member(stratum, weights, admitted) AS {
@@ -25,6 +25,7 @@ SELECT
         / nullif(sum(if(outcome IS NULL, 0, _recur_weight(__recur_extra))), 0) AS share
 FROM query_table(working)
 GROUP BY __recur_extra['stratum'], __recur_time
+HAVING count(__recur_value) > 0
 ORDER BY ALL;
 
 CREATE OR REPLACE MACRO _recur_shares(source, id, time, value, stratum, at_risk, weights, every) AS TABLE

@@ -35,8 +35,4 @@ def test_a_risk_set_counts_the_observed_within_several_columns_of_strata(con):
     rows = [(1, 1, 1, "f"), (2, 1, 0, "f"), (3, 1, None, "f"), (4, 1, 1, "m"), (1, 3, None, "f")]
     con.register("diary", pl.DataFrame(rows, schema=["id", "day", "ill", "sex"], orient="row"))
     counted = con.sql("""FROM recur_risk_set('diary', id, day, ill, "by" := (sex, id < 9))""")
-    assert counted.fetchall() == [
-        (("f", True), 1, 2, 1),
-        (("f", True), 3, 0, 0),
-        (("m", True), 1, 1, 1),
-    ]
+    assert counted.fetchall() == [(("f", True), 1, 2, 1), (("m", True), 1, 1, 1)]

@@ -7,7 +7,7 @@ import polars as pl
 from polars_recur.design.block import Block
 from polars_recur.design.blocks import Blocks
 from polars_recur.design.recipe import Recipe
-from polars_recur.design.steps import Episodes
+from polars_recur.design.steps import Episodes, Filter
 from polars_recur.frames.options import Unobserved
 from polars_recur.models.describe.rows import Reading, step_totals
 
@@ -17,15 +17,15 @@ def prevalence(
 ) -> pl.DataFrame:
     """The share of observed subjects with the event: `time`, `observed`, `cases`, `prevalence`.
 
-    There is a row for each time in the table. `by` names a column of groups, which comes first as
-    `stratum`. `weights` change the prevalence, not the counts.
+    There is a row for each time at which anyone is observed. `by` names a column of groups, which
+    comes first as `stratum`. `weights` change the prevalence, not the counts.
 
     >>> diary = pl.DataFrame({"id": [1, 1, 2, 2], "time": [1, 2, 1, 2], "ill": [0, 1, 1, None]})
     >>> diary.recur.prevalence("ill").rows()
     [(1, 2, 1, 0.5), (2, 1, 1, 1.0)]
     """
     reading = Reading(col, by, weights=weights)
-    return _shares(reading, reading.blocks(recipe), "observed", "cases", "prevalence")
+    return _shares(reading, reading.counted(recipe), "observed", "cases", "prevalence")
 
 
 def incidence(
@@ -48,7 +48,8 @@ def incidence(
     """
     episodes = Episodes(col, "__recur", clear, unobserved)
     reading = Reading(col, by, "__recur_at_risk", weights)
-    blocks = reading.blocks(recipe.then(episodes))
+    observed = Filter((pl.col("__recur_onset").is_not_null(),))
+    blocks = reading.blocks(recipe.then(episodes).then(observed))
     return _shares(replace(reading, at_risk=None), blocks, "at_risk", "onsets", "incidence")
 
 

@@ -24,8 +24,6 @@ def test_only_the_observed_values_matter(name, dated, panel_of):
         pl.col("ill").cast(pl.Float64).fill_null(float("nan")), pl.col("arm").cast(pl.Categorical)
     ).rename({"ill": "value", "arm": "step", "w": "stratum"})
     result = getattr(panel_of(rewritten), name)("value", by="step")
-    if name in ("prevalence", "incidence"):  # these also list the times at which nobody counts
-        plain, result = (table.drop_nulls(name) for table in (plain, result))
     assert_frame_equal(result.cast({"stratum": pl.String}), plain, rel_tol=1e-10)
 
 

@@ -35,10 +35,10 @@ def test_equal_to_the_macros(diary, sql, name, options, arguments):
 
 def test_prevalence_equals_a_loop(diary, panel_of):
     result = panel_of(diary).prevalence("ill", by="season", weights="w")
-    groups = diary.rows_by_key(["season", "time"], named=True)
+    groups = diary.drop_nulls("ill").rows_by_key(["season", "time"], named=True)
     assert len(result) == len(groups)
     for stratum, time, observed, cases, share in result.rows():
-        rows = [row for row in groups[stratum, time] if row["ill"] is not None]
+        rows = groups[stratum, time]
         total = sum(row["w"] for row in rows)
         assert (observed, cases) == (len(rows), sum(row["ill"] for row in rows))
         assert share == (sum(row["w"] * row["ill"] for row in rows) / total if total else None)
