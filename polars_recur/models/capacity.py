@@ -6,6 +6,7 @@ from polars_recur.design.recipe import Recipe
 from polars_recur.design.split import count_rows
 from polars_recur.design.steps import Filter
 from polars_recur.errors import DataError, check_number
+from polars_recur.frames.relation import Relation
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,8 @@ class Capacity:
         `unused` names the rows that the model would not hold.
         """
         if any(isinstance(step, Filter) for step in recipe.steps):
+            return
+        if isinstance(recipe.source, Relation):  # to count would run the query twice
             return
         n_rows = count_rows(recipe.source.lazy())
         if (needed := self.needed_gb(n_rows, n_columns)) > slack * self.memory_gb:

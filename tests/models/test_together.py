@@ -148,3 +148,9 @@ def test_a_second_set_of_weights_leaves_the_errors_of_the_first():
 def test_the_status_of_a_grid_is_the_transition_models_own():
     panel = pr.Panel(TABLE)
     assert_same(transition(panel.grid("y"), status="status"), transition(panel))
+
+
+@pytest.mark.parametrize("name", ["transition", "interval"])
+def test_a_relation_that_can_be_read_only_once(plainly, name):
+    relation = duckdb.connect().from_arrow(TABLE.to_arrow().to_reader())
+    assert_same(RESULTS[name](pr.Panel(relation), END), plainly[name])
