@@ -11,11 +11,13 @@ from polars_recur.frames.clock import Clock, Stride
 from polars_recur.frames.values import without_nan
 from polars_recur.solvers.arrays import Bools, Ints, Numbers
 from polars_recur.solvers.history import Timeline
+from polars_recur.solvers.sorting import stable_order
 
 Duplicates = Literal["error", "first", "last"]
 
 # Carries each row's place in the input while the table is split into parts.
 POSITION = "__recur_position__"
+_PLAIN_INTEGERS = (pl.Int16, pl.Int32, pl.Int64, pl.UInt16, pl.UInt32)
 
 
 @dataclass(frozen=True)
@@ -55,13 +57,12 @@ class Block:
 def arrange(part: pl.DataFrame, keys: Keys, clock: Clock, *, whole: bool) -> Block:
     """Check the keys of a part, which may be the `whole` table, and put its rows in order."""
     _refuse_null_keys(part, keys, whole)
-    step = clock.steps(part[keys.time]).to_numpy().astype(np.int32)
+    step = clock.step_array(part[keys.time])
     starts = subject_starts(part[keys.id])
     if starts is None or not _rises_within_subjects(step, starts):
-        pairs = pl.DataFrame({"id": part[keys.id], "step": step})
-        order = pairs.select(pl.arg_sort_by("id", "step", maintain_order=True)).to_series()
-        part, step = part[order], step[order.to_numpy()]
-        starts = _run_starts(part[keys.id])
+        number = _numbered(part[keys.id])
+        order = stable_order(number * (int(step.max()) + 1) + step)
+        part, step, starts = part[order], step[order], _run_starts(pl.Series(number[order]))
     subject = np.repeat(np.arange(len(starts), dtype=np.int32), np.diff(starts, append=len(step)))
     line = Timeline(subject, step)
     block = Block(
@@ -74,13 +75,27 @@ def subject_starts(ids: pl.Series) -> Ints | None:
     """The first row of each subject, or None if some subject's rows are not adjacent."""
     starts = _run_starts(ids)
     early = starts[:100_000]  # a table in day order shows itself early
-    adjacent = all(ids[rows].n_unique() == len(rows) for rows in (early, starts))
-    return starts if adjacent else None
+    tried = [starts] if len(early) == len(starts) else [early, starts]
+    return starts if all(ids[rows].n_unique() == len(rows) for rows in tried) else None
 
 
 def _run_starts(ids: pl.Series) -> Ints:
-    changes = ids[1:].ne_missing(ids[:-1]).arg_true().to_numpy().astype(np.int64) + 1
-    return np.append(0, changes)[: len(ids)]
+    if ids.dtype in _PLAIN_INTEGERS and not ids.has_nulls():
+        values = ids.to_numpy()
+        changes = np.flatnonzero(values[1:] != values[:-1])
+    else:
+        changes = ids[1:].ne_missing(ids[:-1]).arg_true().to_numpy().astype(np.int64)
+    return np.append(0, changes + 1)[: len(ids)]
+
+
+def _numbered(ids: pl.Series) -> Ints:
+    """For each id a number below 2³¹, in the order of the ids."""
+    if ids.dtype in _PLAIN_INTEGERS:
+        values = ids.to_numpy().astype(np.int64)
+        if int(values.max()) - int(values.min()) < 2**27:
+            return np.asarray(values - values.min())
+    distinct = ids.unique().sort()
+    return ids.replace_strict(distinct, pl.Series(np.arange(len(distinct)))).to_numpy()
 
 
 def _rises_within_subjects(step: Numbers, starts: Ints) -> bool:

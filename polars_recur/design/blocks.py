@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import reduce
 from typing import Any, Generic, Protocol, TypeVar
 
-from polars_recur.progress import progress
+from polars_recur.design.threads import for_each_block
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -39,7 +39,7 @@ class MemoryStore:
         return self.items[index]
 
     def each(self, function: Callable[[Any], R]) -> Iterator[R]:
-        return progress(map(function, self.items), "Blocks", len(self))
+        return for_each_block(lambda index: function(self.items[index]), len(self))
 
     def keep(self, function: Callable[[Any], Any]) -> "MemoryStore":
         return MemoryStore(list(self.each(function)))

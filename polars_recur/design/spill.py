@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 
 import polars as pl
 
+from polars_recur.design.threads import for_each_block
 from polars_recur.errors import RecurError
 from polars_recur.progress import progress
 
@@ -26,6 +27,7 @@ class _Scratch:
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
+        self._failure: OSError | None = None
         try:
             self._file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
         except OSError as error:
@@ -36,11 +38,14 @@ class _Scratch:
         """Store an item, and return the bytes that it takes."""
         data = memoryview(pickle.dumps(item, protocol=5))
         with self._lock:
+            if self._failure is not None:
+                raise _no_room(self._failure)
             start = self._file.seek(0, os.SEEK_END)
             try:
                 while data:
                     data = data[self._file.write(data) :]
             except OSError as error:
+                self._failure = error
                 self._file.close()  # frees the space at once, even if the traceback is kept
                 raise _no_room(error) from error
             return range(start, self._file.tell())
@@ -105,12 +110,12 @@ class DiskStore:
         return pieces[0] if len(pieces) == 1 else pl.concat(pieces, rechunk=True)
 
     def each(self, function: Callable[[Any], R]) -> Iterator[R]:
-        results = (function(self.item(index)) for index in range(len(self)))
-        return progress(results, "Blocks", len(self))
+        return for_each_block(lambda index: function(self.item(index)), len(self))
 
     def keep(self, function: Callable[[Any], Any]) -> "DiskStore":
         scratch = _Scratch()
-        return DiskStore([[_Piece(scratch, scratch.write(item))] for item in self.each(function)])
+        extents = self.each(lambda item: scratch.write(function(item)))
+        return DiskStore([[_Piece(scratch, extent)] for extent in extents])
 
 
 def _n_rows(pieces: Sequence[_Piece]) -> int:

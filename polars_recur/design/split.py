@@ -19,6 +19,7 @@ from polars_recur.frames.inputs import Source
 from polars_recur.frames.relation import Relation
 from polars_recur.frames.values import is_text
 from polars_recur.progress import progress
+from polars_recur.solvers.sorting import stable_order
 
 _BLOCK_ROWS = 1_000_000
 _BLOCK_CELLS = 24_000_000
@@ -124,5 +125,5 @@ def _itself(frame: pl.DataFrame) -> pl.DataFrame:
 
 def _in_order(frame: pl.DataFrame) -> pl.DataFrame:
     if not frame[POSITION].is_sorted():
-        frame = frame.sort(POSITION, maintain_order=True)
+        return frame.drop(POSITION)[stable_order(frame[POSITION].to_numpy())]
     return frame.drop(POSITION)

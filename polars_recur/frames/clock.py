@@ -5,14 +5,17 @@ from dataclasses import dataclass
 from datetime import timedelta
 from typing import Literal, TypeAlias
 
+import numpy as np
 import polars as pl
 
 from polars_recur.errors import DataError, RecurError, check_whole, plural
+from polars_recur.solvers.arrays import Numbers
 
 Every: TypeAlias = int | str | timedelta
 
 MOST_STEPS = 2**31 - 1
 SECONDS_A_DAY = 86_400
+_COUNTS = (pl.Int32, pl.Int64, pl.Date)  # types that need no conversion
 _TICKS_A_SECOND = {"ms": 10**3, "us": 10**6, "ns": 10**9}
 
 
@@ -94,6 +97,19 @@ class Clock:
         elif self._ticks_a_step != 1:
             self._refuse_off_grid(times, elapsed % self._ticks_a_step != 0)
         return steps
+
+    def step_array(self, times: pl.Series) -> Numbers:
+        """The steps of times that are not null, as int32."""
+        if (
+            self.stride.of == "month"
+            or self._ticks_a_step > 1
+            or times.dtype not in _COUNTS
+            or times.is_empty()
+        ):
+            return self.steps(times).to_numpy().astype(np.int32)
+        ticks, start = times.to_physical(), self._ticks(self.origin).item()
+        self._refuse_vast(times, ticks, start)
+        return np.asarray((ticks.to_numpy() - start).astype(np.int32, copy=False))
 
     def times(self, steps: pl.Series) -> pl.Series:
         """The time of each step, in the input's type."""

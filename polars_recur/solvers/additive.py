@@ -34,15 +34,21 @@ class DaySums(Sums):
 
 def day_sums(tiles: Tiles) -> DaySums:
     n_days, width = tiles.layout.n_days, len(tiles.narrow)
-    moments, weight = np.zeros((n_days, width, width)), np.zeros(n_days)
-    n_at_risk, n_events = np.zeros((2, n_days), dtype=np.int64)
+    moments = np.zeros((n_days, width, width))
+    weight, n_at_risk, n_events = np.zeros((3, n_days))
     for tile in tiles:
-        weighted = tile.xy * tile.weight[:, None]
-        moments[tile.days] += weighted @ tile.xy.swapaxes(1, 2)
-        weight[tile.days] += tile.weight.sum(1)
-        n_at_risk[tile.days] += (tile.weight > 0).sum(1)
-        n_events[tile.days] += (weighted[:, -1] > 0).sum(1)
-    return DaySums(moments, weight, n_at_risk, n_events)
+        days, x, y = tile.days, tile.x, tile.y
+        weight[days] += tile.weight.sum(1)
+        n_events[days] += np.vecdot(y, y)
+        if tiles.is_weighted:
+            x = x * tile.weight[:, None]
+            n_at_risk[days] += np.count_nonzero(tile.weight, axis=1)
+            moments[days, -1, -1] += np.vecdot(y, tile.weight)
+        moments[days, :-1] += x @ tile.xy.swapaxes(1, 2)
+    if not tiles.is_weighted:
+        n_at_risk, moments[:, -1, -1] = weight, n_events
+    moments[:, -1, :-1] = moments[:, :-1, -1]
+    return DaySums(moments, weight, n_at_risk.astype(np.int64), n_events.astype(np.int64))
 
 
 @dataclass(frozen=True)

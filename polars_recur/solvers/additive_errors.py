@@ -14,8 +14,17 @@ from polars_recur.solvers.tiles import Tile, Tiles
 class Scored:
     tile: Tile
     gain: Floats  # [days, terms, lanes]: the change in an increment for a unit of w · y
-    spread: Floats  # [days, lanes]: the model's variance of w · y
-    scores: Floats  # [days, terms, lanes]: gain · w · residual
+    chance: Floats  # [days, lanes]
+    residuals: Floats  # [days, 2, lanes], times w: for the fixed terms, and for the dynamic ones
+    dynamic: list[int]
+
+    def scores(self) -> Floats:
+        """[days, terms, lanes]: gain · w · residual. It takes the place of `gain`."""
+        scores, of_dynamic = self.gain, self.gain[:, self.dynamic]
+        scores *= self.residuals[:, :1]
+        if self.dynamic:
+            scores[:, self.dynamic] = of_dynamic * self.residuals[:, 1:]
+        return scores
 
 
 @dataclass(frozen=True)
@@ -31,15 +40,19 @@ class Scorer:
 
     def each(self, tiles: Tiles) -> Iterator[Scored]:
         solution = self.solution
-        fits = np.stack([solution.coefficients, self._for_fixed], axis=1)
-        operator = np.concatenate([solution.influence, fits], axis=1)
+        # One product gives the gains, the chance, and both residuals.
+        fits = np.stack([solution.coefficients, -self._for_fixed, -solution.coefficients], axis=1)
+        operator = np.pad(
+            np.concatenate([solution.influence, fits], axis=1), [(0, 0), (0, 0), (0, 1)]
+        )
+        operator[:, -2:, -1] = 1
         for tile in tiles:
-            products = operator[tile.days] @ tile.x
-            gain, chance, chance_for_fixed = products[:, :-2], products[:, -2], products[:, -1]
-            scores = gain * (tile.weight * (tile.y - chance_for_fixed))[:, None]
-            for term in solution.dynamic:
-                scores[:, term] = gain[:, term] * tile.weight * (tile.y - chance)
-            yield Scored(tile, gain, tile.weight**2 * chance * (1 - chance), scores)
+            products = operator[tile.days] @ tile.xy
+            if tiles.is_weighted:
+                products[:, -2:] *= tile.weight[:, None]
+            yield Scored(
+                tile, products[:, :-3], products[:, -3], products[:, -2:], solution.dynamic
+            )
 
     def pooled(self, tiles: Tiles) -> Floats:
         """[subjects, pooled]: each subject's influence on the coefficients of the `const` terms."""
@@ -77,14 +90,21 @@ def variance_sums(tiles: Tiles, scorer: Scorer) -> BothKinds:
     model_pooled = np.zeros((on_pooled.shape[1],) * 2)
     totals, on_test = np.zeros((2, tiles.layout.n_subjects, n_terms))
     for scored in scorer.each(tiles):
-        tile, gain, scores = scored.tile, scored.gain, scored.scores
-        model[tile.days] += (np.square(gain) @ scored.spread[..., None])[..., 0]
-        on_test[tile.subjects] += np.einsum("tj,tjs->sj", solution.precision[tile.days], scores)
+        tile, gain, spread = scored.tile, scored.gain, scored.chance * (1 - scored.chance)
+        if tiles.is_weighted:
+            spread *= np.square(tile.weight)
+        model[tile.days] += np.matvec(np.square(gain), spread)
         if on_pooled.size:
             pooled_gain = solution.pooled.influence[tile.days] @ tile.x
-            weighted = (pooled_gain * scored.spread[:, None]).swapaxes(1, 2)
+            weighted = (pooled_gain * spread[:, None]).swapaxes(1, 2)
             model_cross[tile.days] += gain @ weighted
             model_pooled += (pooled_gain @ weighted).sum(0)
+
+        scores = scored.scores()
+        on_test[tile.subjects] += (
+            solution.precision[tile.days].T[:, None] @ scores.swapaxes(0, 1)
+        )[:, 0].T
+        if on_pooled.size:
             sandwich_cross[tile.days] += scores @ on_pooled[tile.subjects]
         tile.add_to_sandwich(sandwich, scores, totals)
     model_test = np.diag((solution.precision**2 * model).sum(0))  # only its diagonal is used

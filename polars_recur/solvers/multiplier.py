@@ -32,7 +32,7 @@ def increment_draws(
     errors = np.zeros((tiles.layout.n_days, len(terms), draws))
     for scored in scorer.each(tiles):
         sign = signs(rank[scored.tile.subjects], draws, seed).astype(np.float64)
-        errors[scored.tile.days] += np.tensordot(scored.scores[:, terms], sign, axes=1)
+        errors[scored.tile.days] += np.tensordot(scored.scores()[:, terms], sign, axes=1)
     on_pooled = scorer.pooled(tiles)
     for first in range(0, len(on_pooled) if on_pooled.size else 0, 20_000):
         some = np.arange(first, min(first + 20_000, len(on_pooled)))

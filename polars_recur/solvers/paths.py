@@ -27,9 +27,8 @@ def sandwich_sums(tiles: Tiles, solution: Solution, direct: Floats) -> Floats:
     totals = np.zeros((tiles.layout.n_subjects, *changes.shape[1:]))
     for scored in Scorer(solution, conditional=False).each(tiles):
         tile = scored.tile
-        residual = tile.weight * (tile.y - solution.chance(tile))
-        direct_scores = direct[tile.days] @ tile.x * residual[:, None]
-        tile.add_to_sandwich(changes, _effects(scored.scores, direct_scores), totals)
+        direct_scores = direct[tile.days] @ tile.x * scored.residuals[:, 1:]
+        tile.add_to_sandwich(changes, _effects(scored.scores(), direct_scores), totals)
     return changes
 
 

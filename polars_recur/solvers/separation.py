@@ -45,14 +45,13 @@ class InformationSums(Sums):
 
 def information_sums(tiles: Tiles, model: LogisticDayModel) -> InformationSums:
     information, meat = np.zeros((2, *model.inverse.shape))
-    weighted = tiles.weight.dtype != np.bool_
     loglik = 0.0
     for tile in tiles.on_days(model.fitted):
         chance = model.chance(tile)
         loglik += np.vdot(tile.weight, np.log(np.abs(1 - tile.y - chance) + (tile.weight == 0)))
         spread = tile.weight * model.slope(chance)
         information[tile.days] += (gram := tile.gram(spread))
-        meat[tile.days] += tile.gram(spread * tile.weight) if weighted else gram
+        meat[tile.days] += tile.gram(spread * tile.weight) if tiles.is_weighted else gram
     return InformationSums(information, meat, float(loglik))
 
 

@@ -22,7 +22,7 @@ _DEPTHS = (1, 2, 4, 8, 16, 32, 64)
 
 @dataclass(frozen=True)
 class Tile:
-    """A cell with no row has weight 0, and finite values that mean nothing."""
+    """A cell with no row is 0 throughout, and so is its weight."""
 
     days: slice  # into the model's days
     subjects: Numbers  # [lanes], distinct
@@ -43,12 +43,13 @@ class Tile:
 
         `totals` [subjects, ...] carries them from tile to tile. Returns the sums before the tile.
         """
-        before = np.moveaxis(totals[self.subjects], 0, -1)
+        lanes_last = (*range(1, totals.ndim), 0)
+        before = totals.take(self.subjects, axis=0).transpose(lanes_last)
         previous = before
         for day in increments:
             day += previous
             previous = day
-        totals[self.subjects] = np.moveaxis(previous, -1, 0)
+        totals[self.subjects] = previous.transpose(-1, *range(totals.ndim - 1))
         return before
 
     def add_changes(self, changes: Floats, before: Floats, after: Floats) -> None:
@@ -115,7 +116,11 @@ class Layout:
         row = np.full(days @ lanes, -1)
         row[cell] = np.arange(len(cell))
         return Layout(
-            shapes, line.subject[first_row[order]], row, n_days, int(line.subject[-1]) + 1
+            shapes,
+            line.subject[first_row[order]].astype(np.int64),
+            row,
+            n_days,
+            int(line.subject[-1]) + 1,
         )
 
     def to_rows(self, cells: Numbers) -> Numbers:
@@ -162,17 +167,25 @@ class Tiles:
     def of(
         layout: Layout, columns: Sequence[Numbers], outcome: Numbers, weight: Floats | None
     ) -> "Tiles":
-        narrow = np.zeros((len(columns) + 1, len(layout.row)), dtype=np.int8)
-        wide = {}
-        for index, column in enumerate([*columns, outcome]):
-            if (small := _as_int8(column)) is not None:
-                np.take(small, layout.row, out=narrow[index], mode="wrap")
-            else:
-                wide[index] = column.astype(np.float64, copy=False).take(layout.row)
         filled = layout.row >= 0
+        narrow = np.zeros((len(columns) + 1, len(layout.row)), dtype=np.int8)
+        wide, flags = {}, {}
+        for index, column in enumerate([*columns, outcome]):
+            if (small := _as_int8(column)) is None:
+                wide[index] = column.astype(np.float64, copy=False).take(layout.row)
+                wide[index] *= filled
+            elif small.view(np.uint8).max(initial=0) <= 1:
+                flags[index] = small
+            else:
+                np.multiply(small.take(layout.row), filled, out=narrow[index])
+        _place_flags(flags, layout.row, narrow)
         return Tiles(
             layout, narrow, wide, filled if weight is None else weight[layout.row] * filled
         )
+
+    @property
+    def is_weighted(self) -> bool:
+        return bool(self.weight.dtype != np.bool_)
 
     def __iter__(self) -> Iterator[Tile]:
         return self.on_days(np.ones(self.layout.n_days, dtype=np.bool_))
@@ -201,6 +214,20 @@ class Tiles:
             xy[index] = column[cells]
         weight = self.weight[cells].astype(np.float64, copy=False).reshape(-1, len(subjects))
         return Tile(days, subjects, cells, xy.reshape(-1, *weight.shape).swapaxes(0, 1), weight)
+
+
+def _place_flags(flags: dict[int, Numbers], row: Ints, narrow: Numbers) -> None:
+    """Moving a column to its cells is slow, so columns of 0 and 1 travel together as bits."""
+    indices = list(flags)
+    for some in (indices[first : first + 16] for first in range(0, len(indices), 16)):
+        bits = np.zeros(len(flags[some[0]]) + 1, dtype=np.uint16)  # the last is for empty cells
+        for index in some:
+            bits += bits
+            bits[:-1] += flags[index].view(np.uint8)
+        bits = bits.take(row)
+        for index in reversed(some):
+            np.bitwise_and(bits, 1, out=narrow[index], casting="unsafe")
+            bits >>= 1
 
 
 def _as_int8(column: Numbers) -> Numbers | None:

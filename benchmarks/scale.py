@@ -1,0 +1,128 @@
+"""Time by size and shape: python -m benchmarks.scale [rate] [shapes] [disk] [--rows N]"""
+
+import argparse
+import tempfile
+import time
+from pathlib import Path
+
+import duckdb
+import numpy as np
+import polars as pl
+
+import polars_recur as pr
+from benchmarks.sql_rate import HAND_WRITTEN, make_diary
+from benchmarks.tables import alone, seconds, show
+
+FLAGS = [f"x{j}" for j in range(11)]
+FIXED = f"y ~ {' + '.join(FLAGS)}"
+
+
+def diary(rows, n_days):
+    """Row number r is subject r // n_days on day r % n_days. A twentieth of rows are absent."""
+    row, subject = pl.col("row"), pl.col("row") // n_days
+    return (
+        pl.DataFrame({"row": rows})
+        .filter(row.hash(1) % 20 > 0)
+        .select(
+            *((subject.hash(2 + j) % 3 == 0).cast(pl.Int8).alias(x) for j, x in enumerate(FLAGS)),
+            id=subject.cast(pl.Int32),
+            time=(row % n_days).cast(pl.Int32),
+            age=subject.hash(20) % 36 + row % n_days / 30.4,
+            y=(row.hash(0) % 100 < 2 + subject.hash(21) % 6).cast(pl.Int8),
+        )
+    )
+
+
+def pieces(n_rows):
+    return (
+        np.arange(first, min(first + 2_000_000, n_rows)) for first in range(0, n_rows, 2_000_000)
+    )
+
+
+def nanoseconds_a_row(n_subjects, n_days):
+    table = pl.concat((diary(rows, n_days) for rows in pieces(n_subjects * n_days)), rechunk=True)
+    repeats = 5 if len(table) < 2e7 else 2
+    return len(table), 1e9 * seconds(
+        lambda: table.recur.additive(f"{FIXED} + age").cumulative(), repeats
+    ) / len(table)
+
+
+def shapes(most_rows):
+    sizes = [
+        (7_000, 455),
+        (70_000, 455),
+        (round(most_rows / 0.95 / 455), 455),
+        (200, 10_000),
+        (1_000_000, 10),
+    ]
+    found = [alone(nanoseconds_a_row, *size) for size in sizes]
+    base = found[0][0][1]
+    rows = [
+        [f"{n:,} × {days:,}", f"{n_rows:,}", each, each / base, round(peak)]
+        for (n, days), ((n_rows, each), peak) in zip(sizes, found, strict=True)
+    ]
+    show(
+        "Additive fit in memory, 13 terms",
+        ["subjects × days", "rows", "ns a row", "to the first", "peak MB"],
+        rows,
+    )
+
+
+def rate(_):
+    con, rows = duckdb.connect(), []
+    con.execute("SET enable_progress_bar = false")
+    make_diary(con, 4_000_000, 1000)
+    for order in ("shuffled", "by subject"):
+        if order == "by subject":
+            con.execute("CREATE OR REPLACE TABLE diary AS FROM diary ORDER BY id, time")
+        panel = pr.Panel(con.table("diary").pl().rechunk()).rate("y", recent=30, decay=0.01)
+        query = f"SELECT avg(rate) FROM ({HAND_WRITTEN})"
+        np.testing.assert_allclose(
+            panel.collect()["y_rate"].mean(), con.sql(query).fetchone()[0], rtol=1e-9
+        )
+        ours, theirs = (
+            seconds(panel.collect),
+            seconds(lambda query=query: con.sql(query).fetchall(), 3),
+        )
+        rows.append([order, ours, theirs, theirs / ours])
+    show(
+        "A decayed rate on 4 M rows",
+        ["rows", "Panel.rate, seconds", "DuckDB window, seconds", "ratio"],
+        rows,
+    )
+
+
+def write_unsorted(folder, n_rows):
+    """Multiplying by a prime spreads every file over all subjects and days."""
+    for number, rows in enumerate(pieces(n_rows)):
+        scattered = np.random.default_rng(number).permutation(rows) * 2_147_483_647 % n_rows
+        diary(scattered, 455).write_parquet(folder / f"{number:04}.parquet")
+
+
+def fit_files(folder):
+    start = time.perf_counter()
+    study = pr.Panel(pl.scan_parquet(folder / "*.parquet")).rate("y", recent=30, decay=0.01)
+    fit = study.additive(f"{FIXED} + dynamic(y_rate)")
+    fit.cumulative()
+    return fit.n_rows, time.perf_counter() - start
+
+
+def disk(most_rows):
+    with tempfile.TemporaryDirectory() as name:
+        alone(write_unsorted, Path(name), round(most_rows / 0.95))
+        (n_rows, took), peak = alone(fit_files, Path(name))
+    show(
+        "One rate and 13 terms from unsorted Parquet",
+        ["rows", "seconds", "peak MB"],
+        [[f"{n_rows:,}", took, round(peak)]],
+    )
+
+
+if __name__ == "__main__":
+    parts = {"rate": rate, "shapes": shapes, "disk": disk}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=list(parts))
+    parser.add_argument("--rows", type=int, default=100_000_000)
+    options = parser.parse_args()
+    for part in options.parts:
+        parts[part](options.rows)
