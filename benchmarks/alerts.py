@@ -89,7 +89,7 @@ def delays(cohort, n_outbreaks, rng):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=20)
+    parser.add_argument("--runs", type=int, default=12)
     parser.add_argument("--days", type=int, default=2000)
     parser.add_argument("--outbreaks", type=int, default=100)
     options = parser.parse_args()

@@ -128,7 +128,7 @@ class Database:
     def insert(self, table: SqlTable, frame: pl.DataFrame) -> None:
         if frame.is_empty():
             return
-        columns = (types.as_type(frame[name], dtype) for name, dtype in table.schema.items())
+        columns = (types.as_type(types.nameless(frame[n]), t) for n, t in table.schema.items())
         numbered = pl.DataFrame({f"c{i}": types.to_stored(c) for i, c in enumerate(columns)})
         self._connection.from_arrow(_Stream(numbered)).insert_into(table.name)
 
@@ -252,4 +252,6 @@ def _unwritable(path: Path, reason: str) -> RecurError:
 
 def _restored(stored: pl.DataFrame, schema: Mapping[str, pl.DataType]) -> pl.DataFrame:
     pairs = zip(stored, schema.items(), strict=True)
-    return pl.DataFrame({name: types.from_stored(column, dtype) for column, (name, dtype) in pairs})
+    return pl.DataFrame(
+        {name: types.from_stored(types.nameless(column), dtype) for column, (name, dtype) in pairs}
+    )

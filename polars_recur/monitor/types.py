@@ -62,6 +62,11 @@ def sql_type(dtype: pl.DataType) -> str:
     return _PLAIN[_STORED_AS.get(dtype.base_type(), dtype).base_type()]
 
 
+def nameless(column: pl.Series) -> pl.Series:
+    """polars cannot compute on a column whose name reads as a pattern, such as `^a$`."""
+    return column.alias("value")
+
+
 def as_type(column: pl.Series, dtype: pl.DataType) -> pl.Series:
     """An update makes so many casts that those which do nothing are worth sparing."""
     return column if column.dtype == dtype else column.cast(dtype)
@@ -82,22 +87,20 @@ def from_stored(column: pl.Series, dtype: pl.DataType) -> pl.Series:
 
 def conformed(column: pl.Series, dtype: pl.DataType) -> pl.Series:
     """A column of a batch in the stored type, if no value changes by that."""
-    column = without_nan(column)
+    name, column = column.name, without_nan(nameless(column))
     if column.dtype == dtype:
         return column
     if column.null_count() == len(column):
-        return pl.Series(column.name, dtype=dtype).clear(len(column))
+        return pl.Series(name, dtype=dtype).clear(len(column))
     if _family(column.dtype) != _family(dtype):
-        raise DataError(
-            f"`{column.name}` is {dtype} in the store, but {column.dtype} here; cast it"
-        )
+        raise DataError(f"`{name}` is {dtype} in the store, but {column.dtype} here; cast it")
     column = column.cast(pl.String) if is_text(dtype) else column
     column = column.cast(pl.Int8) if column.dtype == pl.Boolean else column
     cast = column.cast(dtype, strict=False)
     changed = column.filter(cast.cast(column.dtype, strict=False).ne_missing(column))
     if len(changed):
         raise DataError(
-            f"`{column.name}` is {dtype} in the store, which cannot hold "
+            f"`{name}` is {dtype} in the store, which cannot hold "
             f"{listing(changed.unique().sort().head(100))}; correct those values, or make a new "
             "monitor with a wider type"
         )

@@ -18,7 +18,7 @@ WARM_UP = 14  # earlier days that a series needs
 _MEANS = np.geomspace(0.01, 1000, 51)
 _STATES = 100
 _HALVINGS = 11
-_EXCESS = 3.0  # standard errors by which residuals must be too variable to count as such
+_EXCESS = 2.0  # standard errors by which residuals must be too variable to count as such
 
 
 @dataclass(frozen=True)

@@ -34,6 +34,8 @@ def test_every_type_and_name_comes_back(tmp_path):
         "old": pl.Series([Decimal("1.25")], dtype=pl.Decimal(4, 2)),
         "select": pl.Series([2**100], dtype=pl.Int128),
         "u": pl.Series([2**64 - 1], dtype=pl.UInt64),
+        "^a.*$": pl.Series([0.1]),
+        "*": pl.Series([1]),
         "half": pl.Series([0.5], dtype=pl.Float16),
         "bytes": pl.Series([b"\xff"]),
         "date": pl.Series([date(1900, 1, 1)]),
