@@ -12,7 +12,7 @@ OUTPUT = Path("output")
 OUTPUT.mkdir(exist_ok=True)
 
 memory = {"recent": 30, "decay": 0.01}
-study = (
+prepared = (
     pr.Panel(pr.simulate.cohort(seed=0), id="child", time="day")
     .episodes("ill", clear=3)
     .rate("ill_onset", at_risk="ill_at_risk", **memory)
@@ -20,7 +20,9 @@ study = (
     .rate("fever", **memory)
     .lag("ill", [1, 2, 3, 4], fill=0)
     .ipw("ill", "~ young + older + opensew + rainacc + poor + ill_rate")
+    .collect()  # once, or each fit below would estimate the weights again
 )
+study = pr.Panel(prepared, id="child", time="day")
 
 
 def analyse(name, outcome, dynamic, at_risk=None):
@@ -36,10 +38,9 @@ def analyse(name, outcome, dynamic, at_risk=None):
         sd = fit.diagnostics()["residual_sd"]
         print(f"{label} dynamic terms the residual SD goes from {sd[60]:.2f} to {sd[-1]:.2f}")
 
-    full.plot.cumulative().save(OUTPUT / f"blue_bay_{name}.png")
     both = full.plot.diagnostics(label="with dynamic terms", compare={"fixed terms only": fixed})
     both.save(OUTPUT / f"blue_bay_{name}_residuals.png")
-    full.report(OUTPUT / f"blue_bay_{name}.html")
+    print("Wrote", full.report(OUTPUT / f"blue_bay_{name}.html"))
     return full
 
 
