@@ -27,6 +27,7 @@ class Tiler:
     coding: Coding
     steps: Ints  # the model's days: the steps at which some row is used
     centre: Floats  # [days, columns], subtracted from each day's rows
+    by_day: bool = False  # whether single days will be read again and again
 
     def days_of(self, steps: Numbers) -> Numbers:
         first, n_days = int(self.steps[0]), len(self.steps)
@@ -43,7 +44,10 @@ class Tiler:
             )
         ]
         layout = Layout.plan(
-            Timeline(sample.block.line.subject, day), len(self.steps), len(columns)
+            Timeline(sample.block.line.subject, day),
+            len(self.steps),
+            len(columns),
+            by_day=self.by_day,
         )
         return Tiles.of(layout, columns, sample.outcome, sample.weight)
 
@@ -57,7 +61,7 @@ class Daily:
     tiles: Blocks[Tiles]
 
     @staticmethod
-    def of(study: Study) -> "Daily":
+    def of(study: Study, *, by_day: bool = False) -> "Daily":
         _refuse_long_grid(study)
         coding = study.coding
         origins = study.samples.sum(partial(Origins.of, coding))
@@ -67,7 +71,7 @@ class Daily:
                 f"{len(coding.columns):,} terms on each of {len(steps):,} days would take several "
                 "gigabytes; group some levels, or use a longer step"
             )
-        tiler = Tiler(coding, steps, origins.centres(coding))
+        tiler = Tiler(coding, steps, origins.centres(coding), by_day)
         return Daily(study, tiler, study.samples.map(tiler).hold())
 
     @property

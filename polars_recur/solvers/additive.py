@@ -28,6 +28,11 @@ class DaySums(Sums):
         return self.moments[:, :-1, :-1]
 
     @property
+    def n_rarer(self) -> Ints:
+        """The count of each day's rarer outcome, but at least 1."""
+        return np.maximum(np.minimum(self.n_events, self.n_at_risk - self.n_events), 1)
+
+    @property
     def mean_weight(self) -> Floats:
         return self.weight / self.n_at_risk
 

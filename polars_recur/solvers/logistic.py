@@ -10,18 +10,23 @@ import numpy as np
 from polars_recur.solvers.additive import DaySums
 from polars_recur.solvers.arrays import Bools, Floats
 from polars_recur.solvers.basis import Basis
-from polars_recur.solvers.newton import Curvature, Maximum, maximise
+from polars_recur.solvers.newton import Curvature, maximise
 from polars_recur.solvers.tiles import Tile, Tiles
 
 # Log odds at which a chance is 0 or 1 to rounding.
 _FAR = 45.0
+# A row is separated when its variance is below this, times the day's count of the rarer outcome.
+SEPARATED = 1e-11
 _TOLERANCE = 1e-8
 _MAX_ITERATIONS = 2000  # Firth's fit converges only linearly
 # Along a separation Newton's method gains one unit of log odds a step. So a day that is still
 # moving after the usual number of steps takes a long one.
-_USUAL_ITERATIONS, _LONG_STEP = 9, 30.0
+_USUAL_ITERATIONS, _LONG_STEP, _LONG_STEPS = 7, 12.0, 30
 # This share of one row's X'X keeps rounding errors from driving steps where no information is left.
 _RIDGE = 1e-17
+
+
+_Evaluate = Callable[[Floats, Bools], Curvature]  # at every day's point, for some days
 
 
 class AddUp(Protocol):
@@ -33,12 +38,12 @@ class AddUp(Protocol):
 def _likelihood(tile: Tile, predictor: Floats) -> tuple[Floats, Floats, Floats]:
     """[days, lanes]: each row's log-likelihood, residual and variance, exact in both tails."""
     sign = 2 * tile.y - 1
-    margin = sign * predictor
-    odds = np.exp(-np.minimum(np.abs(margin), 300))  # keeps clear of slow subnormal numbers
-    likelier = 1 / (1 + odds)
-    rarer = odds * likelier
-    value = np.minimum(margin, 0) - np.log1p(odds)
-    return value, sign * np.where(margin > 0, rarer, likelier), rarer * likelier
+    log_odds = -sign * predictor  # against the outcome that was seen
+    bounded = np.maximum(np.minimum(log_odds, 300), -300)  # clear of slow subnormal numbers
+    odds = np.exp(bounded)
+    chance = 1 / (1 + odds)
+    miss = odds * chance
+    return np.minimum(bounded - log_odds, 0) - np.log1p(odds), sign * miss, miss * chance
 
 
 def _zeros(n_days: int, n_columns: int) -> Curvature:
@@ -95,21 +100,45 @@ def _penalised(add_up: AddUp, point: Floats, days: Bools) -> Curvature:
 
 
 class _Objective:
-    """Each day's objective. Only the days that have moved are read again."""
+    """The objectives of some days. Only those that have moved are read again."""
 
-    def __init__(
-        self, evaluate: Callable[[Floats, Bools], Curvature], days: Bools, shape: tuple[int, ...]
-    ) -> None:
-        self._evaluate, self._days = evaluate, days
-        self._known, self._last = _zeros(*shape), np.full(shape, np.nan)
+    def __init__(self, evaluate: _Evaluate, start: Floats, days: Bools) -> None:
+        self._point, self._days, self._evaluate = start.copy(), np.flatnonzero(days), evaluate
+        self._known = _zeros(len(self._days), start.shape[1])
+        self._last = np.full_like(self._known.gradient, np.nan)
 
     def __call__(self, point: Floats) -> Curvature:
-        moved, known = self._days & (point != self._last).any(1), self._known
+        moved, known = (point != self._last).any(1), self._known
         if moved.any():
-            at = self._evaluate(point, moved)
+            self._last[:] = self._point[self._days] = point
+            at = self._evaluate(
+                self._point, np.isin(np.arange(len(self._point)), self._days[moved])
+            )
             known.value[moved], known.gradient[moved], known.information[moved] = vars(at).values()
-            self._last[moved] = point[moved]
         return Curvature(*(part.copy() for part in vars(known).values()))
+
+
+@dataclass(frozen=True)
+class Found:
+    """On all days; the others keep their start, and count as converged."""
+
+    point: Floats  # [days, columns]
+    converged: Bools  # [days]
+    next_step: Floats  # [days, columns]
+    next_gain: Floats  # [days]: twice what that step should add to the objective
+
+
+def _maximise_days(evaluate: _Evaluate, start: Floats, days: Bools, max_iterations: int) -> Found:
+    objective = _Objective(evaluate, start, days)
+    best = maximise(objective, start[days], tolerance=_TOLERANCE, max_iterations=max_iterations)
+    found = Found(start.copy(), np.ones_like(days), np.zeros_like(start), np.zeros(len(days)))
+    found.point[days], found.converged[days], found.next_step[days] = (
+        best.point,
+        best.converged,
+        best.step,
+    )
+    found.next_gain[days] = np.vecdot(best.step, best.at.gradient)
+    return found
 
 
 def _per_unit_weight(at: Curvature, mean_weight: Floats) -> Curvature:
@@ -117,16 +146,14 @@ def _per_unit_weight(at: Curvature, mean_weight: Floats) -> Curvature:
     return Curvature(*((part.T / mean_weight).T for part in vars(at).values()))
 
 
-def intercepts(add_up: AddUp, sums: DaySums, rest: Floats, start: Floats, days: Bools) -> Maximum:
+def intercepts(add_up: AddUp, sums: DaySums, rest: Floats, start: Floats, days: Bools) -> Found:
     """What to add to each day's predictor for its residuals to sum to zero."""
 
     def evaluate(point: Floats, moved: Bools) -> Curvature:
         at = add_up(partial(_intercept_curvature, rest=rest, point=point, days=moved))
         return _per_unit_weight(at, sums.mean_weight[moved])
 
-    return maximise(
-        _Objective(evaluate, days, (len(days), 1)), start[:, None], tolerance=_TOLERANCE
-    )
+    return _maximise_days(evaluate, start[:, None], days, _MAX_ITERATIONS)
 
 
 @dataclass(frozen=True)
@@ -144,28 +171,26 @@ def most_likely(add_up: AddUp, sums: DaySums, basis: Basis, days: Bools) -> Esti
             replace(at, information=at.information + ridge), sums.mean_weight[moved]
         )
 
-    start = _start(sums, basis)
-    objective = _Objective(evaluate, days, start.shape)
-    best = maximise(objective, start, tolerance=_TOLERANCE, max_iterations=_USUAL_ITERATIONS)
-    point, converged = best.point, best.converged
-    if not converged.all():
-        far = point + _LONG_STEP * best.step
-        start = np.where((objective(far).value > best.at.value - 0.1)[:, None], far, point)
-        left = np.flatnonzero(~converged)
-
-        def of_rest(some: Floats) -> Curvature:
-            point[left] = some
-            return Curvature(*(part[left] for part in vars(objective(point)).values()))
-
-        rest = maximise(of_rest, start[left], tolerance=_TOLERANCE, max_iterations=200)
-        point[left], converged[left] = rest.point, rest.converged
-    return Estimate(point, point, converged)
+    point, left = _start(sums, basis), days
+    for _ in range(_LONG_STEPS):
+        best = _maximise_days(evaluate, point, left, _USUAL_ITERATIONS)
+        # Rounding can keep the last trace of a separation from ever passing the usual test.
+        gain = best.next_gain
+        spent = (gain > 0) & (gain < SEPARATED / 2 * sums.n_rarer)
+        point, left = best.point + best.next_step * spent[:, None], ~best.converged & ~spent
+        if not left.any():
+            break
+        far = point + _LONG_STEP * best.next_step
+        no_worse = np.flatnonzero(left)[
+            evaluate(far, left).value > evaluate(point, left).value - 0.1
+        ]
+        point[no_worse] = far[no_worse]
+    return Estimate(point, point, ~left)
 
 
 def firth(add_up: AddUp, sums: DaySums, basis: Basis, days: Bools) -> Estimate:
     start = crude(sums)[:, None] * basis.one
-    objective = _Objective(partial(_penalised, add_up), days, start.shape)
-    best = maximise(objective, start, tolerance=_TOLERANCE, max_iterations=_MAX_ITERATIONS)
+    best = _maximise_days(partial(_penalised, add_up), start, days, _MAX_ITERATIONS)
     if not basis.constant:
         return Estimate(best.point, best.point, best.converged)
     # The penalty pulls chances towards a half; a new intercept undoes that.

@@ -10,11 +10,9 @@ from polars_recur.solvers.arrays import Bools, Floats, Sums
 from polars_recur.solvers.basis import Basis, Factored, Sweep
 from polars_recur.solvers.day_model import LogisticDayModel
 from polars_recur.solvers.inference import sandwich
-from polars_recur.solvers.logistic import AddUp
+from polars_recur.solvers.logistic import SEPARATED, AddUp
 from polars_recur.solvers.tiles import Tiles
 
-# A row is separated when its variance is below this, times the day's count of the rarer outcome.
-_SEPARATED = 1e-11
 # A coefficient is finite when its cosine with every direction of separation is below this.
 _ORTHOGONAL = 1e-6
 
@@ -57,8 +55,7 @@ def information_sums(tiles: Tiles, model: LogisticDayModel) -> InformationSums:
 
 def limiting_model(point: Floats, days: Bools, counts: DaySums) -> LogisticDayModel:
     """Its chances are ready; its `inverse` is still zero."""
-    rarer = np.minimum(counts.n_events, counts.n_at_risk - counts.n_events)
-    certain = _SEPARATED * np.maximum(rarer, 1)
+    certain = SEPARATED * counts.n_rarer
     return LogisticDayModel(days, point * days[:, None], np.zeros_like(counts.gram), certain)
 
 

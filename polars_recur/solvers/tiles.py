@@ -87,14 +87,14 @@ class Layout:
     n_subjects: int
 
     @staticmethod
-    def plan(line: Timeline, n_days: int, n_columns: int) -> "Layout":
-        """`line.step` numbers the model's days from 0."""
+    def plan(line: Timeline, n_days: int, n_columns: int, *, by_day: bool) -> "Layout":
+        """`line.step` numbers the model's days from 0. `by_day` suits work on single days."""
         if len(line.step) == 0:
             return Layout(
                 np.zeros((0, 3), np.int64), line.subject, np.zeros(0, np.int64), n_days, 0
             )
         cells = max(_TILE_VALUES // (n_columns + 1), 512)
-        depth = _best_depth(line, n_days, cells)
+        depth = _best_depth(line, n_days, cells, 0 if by_day else _LANE_OVERHEAD)
         span = line.step // depth
         # A lane is one subject's rows within one span of `depth` days.
         opens = line.is_first.copy()
@@ -131,7 +131,7 @@ class Layout:
         return rows
 
 
-def _best_depth(line: Timeline, n_days: int, cells: int) -> int:
+def _best_depth(line: Timeline, n_days: int, cells: int, lane_overhead: int) -> int:
     """The days a tile should span: deeper tiles are fewer, but have more empty cells."""
     n_rows = len(line.step)
     sample = np.linspace(0, n_rows - 1, min(n_rows, 4001)).astype(np.int64)
@@ -140,7 +140,7 @@ def _best_depth(line: Timeline, n_days: int, cells: int) -> int:
     def cost(depth: int) -> float:
         lanes = n_rows * float(np.mean(first | (step // depth != previous // depth)))
         tiles = max(n_days / depth, lanes * depth / cells)
-        return lanes * (depth + _LANE_OVERHEAD) + tiles * _TILE_OVERHEAD
+        return lanes * (depth + lane_overhead) + tiles * _TILE_OVERHEAD
 
     return min((min(depth, n_days) for depth in _DEPTHS), key=cost)
 
@@ -192,19 +192,22 @@ class Tiles:
 
     def on_days(self, wanted: Bools) -> Iterator[Tile]:
         """The tiles, cut down to these days."""
-        shapes, n_columns = self.layout.shapes, len(self.narrow)
-        buffer = np.empty(n_columns * (shapes[:, 1] * shapes[:, 2]).max(initial=0))
-        is_wanted = wanted.tolist()
-        cell = lane = 0
-        for day, depth, lanes in shapes.tolist():
-            subjects = self.layout.subjects[lane : lane + lanes]
-            for take, run in groupby(is_wanted[day : day + depth]):
-                n_days = len(list(run))
-                cells = slice(cell, cell + n_days * lanes)
+        first_day, depth, lanes = self.layout.shapes.T
+        sizes = depth * lanes
+        buffer = np.empty(len(self.narrow) * sizes.max(initial=0))
+        wanted_before = np.append(0, wanted.cumsum())
+        places = np.column_stack(
+            [self.layout.shapes, sizes.cumsum() - sizes, lanes.cumsum() - lanes]
+        )
+        needed = places[wanted_before[first_day + depth] > wanted_before[first_day]]
+        for day, n_days, n_lanes, cell, lane in needed.tolist():
+            subjects = self.layout.subjects[lane : lane + n_lanes]
+            for take, run in groupby(wanted[day : day + n_days].tolist()):
+                length = len(list(run))
+                cells = slice(cell, cell + length * n_lanes)
                 if take:
-                    yield self._widened(slice(day, day + n_days), subjects, cells, buffer)
-                day, cell = day + n_days, cells.stop
-            lane += lanes
+                    yield self._widened(slice(day, day + length), subjects, cells, buffer)
+                day, cell = day + length, cells.stop
 
     def _widened(self, days: slice, subjects: Numbers, cells: slice, buffer: Floats) -> Tile:
         narrow = self.narrow[:, cells]

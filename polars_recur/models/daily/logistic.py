@@ -51,7 +51,7 @@ def logistic(
     """
     check_choice("firth", firth, (False, True))
     selection = Selection(parse(formula, allow=("dynamic",)), at_risk, weights)
-    return LogisticFit(Daily.of(Study.of(recipe, selection)), firth)
+    return LogisticFit(Daily.of(Study.of(recipe, selection), by_day=True), firth)
 
 
 class LogisticFit(DailyFit, IterativeFit):
