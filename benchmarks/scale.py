@@ -78,7 +78,7 @@ def rate(_):
         panel = pr.Panel(con.table("diary").pl().rechunk()).rate("y", recent=30, decay=0.01)
         query = f"SELECT avg(rate) FROM ({HAND_WRITTEN})"
         np.testing.assert_allclose(
-            panel.collect()["y_rate"].mean(), con.sql(query).fetchone()[0], rtol=1e-9
+            panel.collect()["y_rate"].mean(), con.sql(query).fetchall()[0][0], rtol=1e-9
         )
         ours, theirs = (
             seconds(panel.collect),

@@ -1,7 +1,7 @@
 """The per-day design that the additive and logistic models share."""
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 import polars as pl
@@ -89,7 +89,7 @@ class Daily:
         """Every step from the first observed outcome to the last."""
         return np.arange(int(self.study.tally.first_step), int(self.study.tally.last_step) + 1)
 
-    @property
+    @cached_property
     def times(self) -> pl.Series:
         return self.study.clock.times(pl.Series(self.grid)).alias("time")
 

@@ -40,7 +40,7 @@ def estimates(estimate: Floats, variance: Floats, level: float = 0.95) -> pl.Dat
         "conf_low": estimate - margin,
         "conf_high": estimate + margin,
     }
-    return pl.DataFrame(columns, nan_to_null=True)
+    return pl.DataFrame([pl.Series(*column, nan_to_null=True) for column in columns.items()])
 
 
 def tidy_table(

@@ -46,13 +46,12 @@ class Scorer:
             np.concatenate([solution.influence, fits], axis=1), [(0, 0), (0, 0), (0, 1)]
         )
         operator[:, -2:, -1] = 1
+        room = tiles.room(operator.shape[1])
         for tile in tiles:
-            products = operator[tile.days] @ tile.xy
-            if tiles.is_weighted:
-                products[:, -2:] *= tile.weight[:, None]
-            yield Scored(
-                tile, products[:, :-3], products[:, -3], products[:, -2:], solution.dynamic
-            )
+            products = np.matmul(operator[tile.days], tile.xy, out=tile.within(room))
+            # A new array: NumPy is slow to multiply interleaved views of the same one.
+            residuals = products[:, -2:] * tile.weight[:, None]
+            yield Scored(tile, products[:, :-3], products[:, -3], residuals, solution.dynamic)
 
     def pooled(self, tiles: Tiles) -> Floats:
         """[subjects, pooled]: each subject's influence on the coefficients of the `const` terms."""
@@ -89,11 +88,12 @@ def variance_sums(tiles: Tiles, scorer: Scorer) -> BothKinds:
     model_cross, sandwich_cross = np.zeros((2, *solution.pooled.share.shape))
     model_pooled = np.zeros((on_pooled.shape[1],) * 2)
     totals, on_test = np.zeros((2, tiles.layout.n_subjects, n_terms))
+    room = tiles.room(n_terms)
     for scored in scorer.each(tiles):
         tile, gain, spread = scored.tile, scored.gain, scored.chance * (1 - scored.chance)
         if tiles.is_weighted:
             spread *= np.square(tile.weight)
-        model[tile.days] += np.matvec(np.square(gain), spread)
+        model[tile.days] += np.matvec(np.square(gain, out=tile.within(room)), spread)
         if on_pooled.size:
             pooled_gain = solution.pooled.influence[tile.days] @ tile.x
             weighted = (pooled_gain * spread[:, None]).swapaxes(1, 2)

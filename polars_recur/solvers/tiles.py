@@ -14,7 +14,7 @@ import numpy as np
 from polars_recur.solvers.arrays import Bools, Floats, Ints, Numbers
 from polars_recur.solvers.history import Timeline
 
-_TILE_VALUES = 60_000  # cells times columns
+_TILE_VALUES = 200_000  # cells times columns
 _TILE_OVERHEAD = 1_000  # the fixed cost of a tile, in cells
 _LANE_OVERHEAD = 2  # the cost of fetching a subject's running sums, in cells
 _DEPTHS = (1, 2, 4, 8, 16, 32, 64)
@@ -70,6 +70,11 @@ class Tile:
     def predictor(self, coefficients: Floats) -> Floats:
         """[days, lanes], from the model's [days, columns] coefficients."""
         return (coefficients[self.days, None] @ self.x)[:, 0]
+
+    def within(self, room: Floats) -> Floats:
+        """A [days, values, lanes] view of `Tiles.room(values)`."""
+        n_days, n_lanes = self.weight.shape
+        return room.ravel()[: n_days * len(room) * n_lanes].reshape(n_days, -1, n_lanes)
 
     def gram(self, weight: Floats) -> Floats:
         """[days, columns, columns]"""
@@ -187,6 +192,11 @@ class Tiles:
     def is_weighted(self) -> bool:
         return bool(self.weight.dtype != np.bool_)
 
+    def room(self, n_values: int) -> Floats:
+        """Space for so many values a cell of any tile. Fresh memory for each tile is slow."""
+        _, depth, lanes = self.layout.shapes.T
+        return np.empty((n_values, (depth * lanes).max(initial=0)))
+
     def __iter__(self) -> Iterator[Tile]:
         return self.on_days(np.ones(self.layout.n_days, dtype=np.bool_))
 
@@ -194,7 +204,7 @@ class Tiles:
         """The tiles, cut down to these days."""
         first_day, depth, lanes = self.layout.shapes.T
         sizes = depth * lanes
-        buffer = np.empty(len(self.narrow) * sizes.max(initial=0))
+        buffer = self.room(len(self.narrow)).ravel()
         wanted_before = np.append(0, wanted.cumsum())
         places = np.column_stack(
             [self.layout.shapes, sizes.cumsum() - sizes, lanes.cumsum() - lanes]
