@@ -89,11 +89,14 @@ def _run_starts(ids: pl.Series) -> Ints:
 
 
 def _numbered(ids: pl.Series) -> Ints:
-    """For each id a number below 2³¹, in the order of the ids."""
+    """Each id's rank among the distinct ids."""
     if ids.dtype in _PLAIN_INTEGERS:
         values = ids.to_numpy().astype(np.int64)
-        if int(values.max()) - int(values.min()) < 2**27:
-            return np.asarray(values - values.min())
+        if (span := int(values.max()) - int(values.min())) < 4 * len(ids):
+            values -= values.min()
+            occurs = np.zeros(span + 1, dtype=np.bool_)
+            occurs[values] = True
+            return (occurs.cumsum() - 1).take(values)
     distinct = ids.unique().sort()
     return ids.replace_strict(distinct, pl.Series(np.arange(len(distinct)))).to_numpy()
 

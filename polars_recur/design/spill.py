@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from itertools import chain
 from typing import Any, TypeVar
 
+import numpy as np
 import polars as pl
 
 from polars_recur.design.threads import for_each_block
@@ -34,30 +35,35 @@ class _Scratch:
             raise _no_room(error) from error
         weakref.finalize(self, self._file.close)
 
-    def write(self, item: Any) -> range:
-        """Store an item, and return the bytes that it takes."""
-        data = memoryview(pickle.dumps(item, protocol=5))
+    def write(self, item: Any) -> list[range]:
+        """Store an item, and return the bytes that its parts take. Arrays are not copied."""
+        arrays: list[pickle.PickleBuffer] = []
+        rest = pickle.dumps(item, protocol=5, buffer_callback=arrays.append)
+        parts = [memoryview(rest), *(array.raw() for array in arrays)]
         with self._lock:
             if self._failure is not None:
                 raise _no_room(self._failure)
-            start = self._file.seek(0, os.SEEK_END)
             try:
-                while data:
-                    data = data[self._file.write(data) :]
+                return [self._append(part) for part in parts]
             except OSError as error:
                 self._failure = error
                 self._file.close()  # frees the space at once, even if the traceback is kept
                 raise _no_room(error) from error
-            return range(start, self._file.tell())
 
-    def read(self, extent: range) -> Any:
-        data = bytearray(len(extent))
+    def read(self, extents: list[range]) -> Any:
+        rest, *arrays = parts = [np.empty(len(extent), np.uint8).data for extent in extents]
         with self._lock:
-            self._file.seek(extent.start)
-            rest = memoryview(data)
-            while rest:
-                rest = rest[self._file.readinto(rest) :]
-        return pickle.loads(data)
+            self._file.seek(extents[0].start)
+            for unfilled in parts:
+                while unfilled:
+                    unfilled = unfilled[self._file.readinto(unfilled) :]
+        return pickle.loads(rest, buffers=arrays)
+
+    def _append(self, data: memoryview) -> range:
+        start = self._file.seek(0, os.SEEK_END)
+        while data:
+            data = data[self._file.write(data) :]
+        return range(start, self._file.tell())
 
 
 def _no_room(error: OSError) -> RecurError:
@@ -70,11 +76,11 @@ def _no_room(error: OSError) -> RecurError:
 @dataclass(frozen=True)
 class _Piece:
     scratch: _Scratch
-    extent: range
+    extents: list[range]
     n_rows: int = 0
 
     def read(self) -> Any:
-        return self.scratch.read(self.extent)
+        return self.scratch.read(self.extents)
 
 
 @dataclass(frozen=True)
@@ -114,8 +120,8 @@ class DiskStore:
 
     def keep(self, function: Callable[[Any], Any]) -> "DiskStore":
         scratch = _Scratch()
-        extents = self.each(lambda item: scratch.write(function(item)))
-        return DiskStore([[_Piece(scratch, extent)] for extent in extents])
+        written = self.each(lambda item: scratch.write(function(item)))
+        return DiskStore([[_Piece(scratch, extents)] for extents in written])
 
 
 def _n_rows(pieces: Sequence[_Piece]) -> int:

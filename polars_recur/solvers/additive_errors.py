@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -38,14 +39,20 @@ class Scorer:
     def _for_fixed(self) -> Floats:
         return self.solution.coefficients if self.conditional else self.solution.fixed_coefficients
 
-    def each(self, tiles: Tiles) -> Iterator[Scored]:
-        solution = self.solution
-        # One product gives the gains, the chance, and both residuals.
-        fits = np.stack([solution.coefficients, -self._for_fixed, -solution.coefficients], axis=1)
-        operator = np.pad(
-            np.concatenate([solution.influence, fits], axis=1), [(0, 0), (0, 0), (0, 1)]
-        )
+    @cached_property
+    def _operator(self) -> Floats:
+        """One product with a tile gives the gains, the chance, and both residuals."""
+        n_days, n_terms, n_columns = self.solution.influence.shape
+        operator = np.zeros((n_days, n_terms + 3, n_columns + 1))
+        operator[:, :-3, :-1] = self.solution.influence
+        operator[:, -3, :-1] = self.solution.coefficients
+        operator[:, -2, :-1] = -self._for_fixed
+        operator[:, -1, :-1] = -self.solution.coefficients
         operator[:, -2:, -1] = 1
+        return operator
+
+    def each(self, tiles: Tiles) -> Iterator[Scored]:
+        solution, operator = self.solution, self._operator
         room = tiles.room(operator.shape[1])
         for tile in tiles:
             products = np.matmul(operator[tile.days], tile.xy, out=tile.within(room))

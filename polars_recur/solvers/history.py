@@ -19,6 +19,10 @@ class Timeline:
     def __getitem__(self, rows: Bools | Ints) -> "Timeline":
         return Timeline(self.subject[rows], self.step[rows])
 
+    def __reduce__(self) -> tuple[type["Timeline"], tuple[Numbers, Numbers]]:
+        """Leaves out the cached arrays, which are quicker to make again than to store."""
+        return Timeline, (self.subject, self.step)
+
     @cached_property
     def is_first(self) -> Bools:
         """Whether a row is its subject's first."""

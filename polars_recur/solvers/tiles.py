@@ -6,7 +6,7 @@ types, and are widened one tile at a time.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 
 import numpy as np
@@ -17,7 +17,7 @@ from polars_recur.solvers.history import Timeline
 _TILE_VALUES = 200_000  # cells times columns
 _TILE_OVERHEAD = 1_000  # the fixed cost of a tile, in cells
 _LANE_OVERHEAD = 2  # the cost of fetching a subject's running sums, in cells
-_DEPTHS = (1, 2, 4, 8, 16, 32, 64)
+_DEPTHS = (1, 2, 4, 8, 16, 32, 64, 128)
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,7 @@ class Layout:
 
     shapes: Ints  # [tiles, 3]: first day, days, lanes
     subjects: Numbers  # each tile's lanes in turn
-    row: Ints  # [cells], -1 where there is none
+    row: Numbers  # [cells], -1 where there is none
     n_days: int
     n_subjects: int
 
@@ -184,8 +184,9 @@ class Tiles:
             else:
                 np.multiply(small.take(layout.row), filled, out=narrow[index])
         _place_flags(flags, layout.row, narrow)
+        stored = replace(layout, row=layout.row.astype(np.int32))  # only indexing needs 64 bits
         return Tiles(
-            layout, narrow, wide, filled if weight is None else weight[layout.row] * filled
+            stored, narrow, wide, filled if weight is None else weight[layout.row] * filled
         )
 
     @property
@@ -229,7 +230,7 @@ class Tiles:
         return Tile(days, subjects, cells, xy.reshape(-1, *weight.shape).swapaxes(0, 1), weight)
 
 
-def _place_flags(flags: dict[int, Numbers], row: Ints, narrow: Numbers) -> None:
+def _place_flags(flags: dict[int, Numbers], row: Numbers, narrow: Numbers) -> None:
     """Moving a column to its cells is slow, so columns of 0 and 1 travel together as bits."""
     indices = list(flags)
     for some in (indices[first : first + 16] for first in range(0, len(indices), 16)):

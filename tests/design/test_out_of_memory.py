@@ -110,7 +110,8 @@ def test_no_temporary_file_outlives_a_stopped_process(stop, tmp_path):
         import time, polars_recur as pr
         diary = pr.simulate.cohort(50, 30).lazy()
         blocks = pr.Panel(diary, id="child", time="day", block_rows=99)._recipe.blocks()
-        blocks.sum(lambda block: print(type(blocks.store).__name__, flush=True) or time.sleep(60))
+        print(type(blocks.store).__name__, flush=True)
+        time.sleep(60)
     """
     environment = os.environ | {"TMPDIR": str(tmp_path)}
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL, "text": True}
