@@ -8,7 +8,7 @@ demo: $(VENV)/has-examples
 	$(BIN)/python examples/migraine_diary.py
 
 test: $(VENV)/has-test
-	$(BIN)/python -m pytest -q -n auto
+	$(BIN)/python -m pytest -q -n auto --dist loadgroup
 
 lint: $(VENV)/has-test $(VENV)/has-lint
 	$(BIN)/ruff check .

@@ -61,13 +61,15 @@ def suggestion(name: str, known: Iterable[str]) -> str:
 
 
 def check_columns(wanted: Iterable[str], present: Iterable[str]) -> None:
-    """Refuse a column that the table lacks."""
+    """Refuse a column that the table lacks, or that polars cannot address."""
     names = list(present)
     for name in wanted:
         if not isinstance(name, str):
             raise RecurError(f"a column is given by its name, as text; got {name!r}")
         if name not in names:
             raise DataError(f"the table has no column `{name}`; {suggestion(name, names)}")
+        if name.startswith("^") and name.endswith("$"):
+            raise DataError(f"polars takes `{name}` for a pattern, not a name; rename the column")
 
 
 def check_choice(option: str, value: object, choices: Iterable[object]) -> None:

@@ -56,3 +56,10 @@ def test_a_missing_package_names_its_extra():
     assert errors.import_extra("numpy", extra="files", purpose="Reading") is np
     with pytest.raises(pr.RecurError, match=r"Reading needs .*`polars-recur\[files\]`"):
         errors.import_extra("polars_recur.absent", extra="files", purpose="Reading")
+
+
+def test_a_name_that_polars_takes_for_a_pattern_is_refused_only_when_used():
+    panel = pr.Panel(pl.DataFrame({"id": [1], "time": [1], "y": [0], "^a$": [0.5]}))
+    assert panel.lag("y").collect().columns == ["id", "time", "y", "^a$", "y_lag1"]
+    with pytest.raises(pr.DataError, match="for a pattern"):
+        panel.lag("^a$")

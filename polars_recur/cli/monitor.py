@@ -129,7 +129,7 @@ def _report(options: argparse.Namespace) -> Exit:
         fit, status = monitor.fit(), monitor.status()
         if options.report is not None:
             chosen = given(options, ["by", "false_alarm_rate"])
-            output._write_whole(options.report, lambda path: monitor._report(fit, path, **chosen))
+            output.write_whole(options.report, lambda path: monitor._report(fit, path, **chosen))
     options.report = None
     return output.show_fit(fit, options, {name: status[name] for name in ("model", "formula")})
 

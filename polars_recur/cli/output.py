@@ -64,7 +64,7 @@ def show(
     if options.output is None:
         write_out(content)
     else:
-        _write_whole(options.output, lambda path: path.write_bytes(content.encode()))
+        write_whole(options.output, lambda path: path.write_bytes(content.encode()))
 
 
 def show_fit(fit: Fit, options: argparse.Namespace, facts: Mapping[str, object]) -> Exit:
@@ -77,7 +77,7 @@ def show_fit(fit: Fit, options: argparse.Namespace, facts: Mapping[str, object])
     numbers = {each: getattr(fit, each) for each in _NUMBERS_OF_A_FIT if hasattr(fit, each)}
     cautions = [with_flags(caution) for caution in summary.cautions]
     if options.report is not None:
-        _write_whole(options.report, fit.report)
+        write_whole(options.report, fit.report)
     show(
         options,
         text=replace(summary, cautions=cautions).text(),
@@ -106,7 +106,7 @@ def _finite(value: object) -> object:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _write_whole(path: Path, write: Callable[[Path], object]) -> None:
+def write_whole(path: Path, write: Callable[[Path], object]) -> None:
     """A job that reads the file sees the old content or the new, never a part."""
     if path.exists() and not path.is_file():  # A pipe or a device must not be replaced.
         write(path)

@@ -156,8 +156,9 @@ def _evaluate(factor: Factor, level: Any, frame: pl.DataFrame) -> Numbers:
     if values.dtype.kind == "f" and not np.isfinite(values).all():
         row = int(np.isfinite(values).argmin())
         source = ", ".join(f"`{name}` is {frame[name][row]}" for name in factor.columns)
+        where = "" if factor.arithmetic is None else f" where {source}"
         raise DataError(
-            f"a covariate must be finite, but `{factor.name}` is {values[row]} where {source}; "
+            f"a covariate must be finite, but `{factor.name}` is {values[row]}{where}; "
             "correct the value, or set it to null to leave the row out"
         )
     return values

@@ -23,7 +23,7 @@ from polars_recur.solvers.sorting import stable_order
 
 _BLOCK_ROWS = 1_000_000
 _BLOCK_CELLS = 24_000_000
-_BLOCKS_IN_MEMORY = 4  # a lazy source of more blocks than this goes to disk
+BLOCKS_IN_MEMORY = 4  # a lazy source of more blocks than this goes to disk
 _FIRST_PARTS = 128
 
 
@@ -81,7 +81,7 @@ def _split_stream(
     batches: Iterator[pl.DataFrame], schema: pl.Schema, keys: Keys, block_rows: int
 ) -> tuple[LocalStore, pl.Series]:
     held = [pl.DataFrame(schema=schema)]
-    while sum(map(len, held)) <= _BLOCKS_IN_MEMORY * block_rows:
+    while sum(map(len, held)) <= BLOCKS_IN_MEMORY * block_rows:
         if (batch := next(batches, None)) is None:
             return _split_frame(pl.concat(held), keys, block_rows)
         held.append(batch)

@@ -68,13 +68,12 @@ def _from_pandas_column(name: str, column: Any) -> pl.Series:
             categories = categories.astype(str)
         levels = _from_pandas_column(name, categories.to_series())
         # An Enum keeps a chosen order, and so the reference level. Plain text is checked for slips.
-        if levels.dtype == pl.String and not levels.is_sorted():
-            levels = levels.cast(pl.Enum(levels))
+        is_ordered_text = levels.dtype == pl.String and not levels.is_sorted()
+        is_coded = levels.dtype.is_numeric() and levels.to_list() not in ([], [0], [1], [0, 1])
+        if is_ordered_text or is_coded:  # codes left as numbers would be fitted as a slope
+            levels = levels.cast(pl.String).cast(pl.Enum(levels.cast(pl.String)))
         return levels.gather(pl.Series(column.cat.codes.to_numpy()).replace(-1, None))
     try:
-        try:
-            return pl.Series(name, pl.from_pandas(column))
-        except ImportError:  # polars wants pyarrow for all but NumPy's own types
-            return pl.Series(name, column.astype(object).where(column.notna(), None).tolist())
+        return pl.Series(name, pl.from_pandas(column))
     except (TypeError, ValueError) as error:
         raise DataError(f"`{name}` mixes types ({error}); convert it to one type") from error

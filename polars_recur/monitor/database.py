@@ -61,7 +61,7 @@ class SqlTable:
 
 @dataclass(frozen=True)
 class _Stream:
-    """Hands DuckDB a frame as a bare Arrow stream, for which it needs no pyarrow."""
+    """Hands DuckDB a frame as a bare Arrow stream, with no detour through pyarrow."""
 
     frame: pl.DataFrame
 

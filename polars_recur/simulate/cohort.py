@@ -55,7 +55,8 @@ def cohort(
     A child who has been clear for three days starts an episode with the chance
     `frailty × (Intercept + Σ effect × covariate)`. The effects are `COHORT_EFFECTS`, updated by
     `effects`; each child's frailty is gamma with mean 1 and variance `frailty`. That chance is the
-    column `true_risk` (0 within an episode), and `true_onset` marks the starts.
+    column `true_risk` (0 within an episode), and `true_onset` marks the starts. Frail children
+    spend more days ill, so a model that ignores frailty finds slightly smaller effects.
 
     `late_entry` and `dropout` are shares of children, and `gaps` a share of days. All three are
     independent of illness.

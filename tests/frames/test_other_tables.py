@@ -54,6 +54,14 @@ def test_the_order_of_categories_sets_the_reference():
     assert fitted(table).tidy()["term"][2] == "sex[T.f]"
 
 
+def test_a_category_of_numbers_is_not_a_slope():
+    table = DIARY.with_columns(pl.col("ill").cast(pl.Int8), site=pl.col("id").rank("dense") % 3 * 5)
+    fit = pr.Panel(table.to_pandas().astype({"site": "category", "ill": "category"})).additive
+    found, expected = fit("ill ~ site").tidy(), pr.Panel(table).additive("ill ~ C(site)").tidy()
+    assert found["term"].to_list() == ["Intercept", "site[T.5]", "site[T.10]"]
+    assert_frame_equal(found.drop("term"), expected.drop("term"))
+
+
 def test_every_way_that_pandas_says_missing():
     table = pd.DataFrame(
         {

@@ -17,7 +17,6 @@ from polars_recur.frames.reading.survey import survey
 def read_excel(path: Path, options: Options) -> pl.LazyFrame:
     """The typed table on one sheet."""
     fastexcel = import_extra("fastexcel", extra="files", purpose="reading a workbook")
-    import_extra("pyarrow", extra="files", purpose="reading a workbook")
     try:
         book = fastexcel.read_excel(path.read_bytes())
         sheet = _choose_sheet(book, options.sheet)

@@ -93,7 +93,7 @@ class Days:
             cautions.append(
                 f"{lost:,} of {plural(int(events.sum()), 'event')} ({lost / events.sum():.0%}) "
                 f"fall on skipped days, mostly where `{worst}` is aliased; see `skipped`, and use "
-                "fewer terms or a shorter period"
+                'fewer terms, a shorter period or, in `additive`, singular="drop"'
             )
         if failed := int(np.count_nonzero(~self.fitted & ~any_aliased)):
             cautions.append(f"the fit did not converge on {plural(failed, 'day')}; see `skipped`")
