@@ -22,7 +22,7 @@ def run(*command, folder):
 
 def address(form, folder):
     if form == "git":
-        return f"git+{ROOT.as_uri()}"
+        return ROOT.as_uri().replace("file://", "git+file://localhost")  # older pips want a host
     # The wheel is built from the sdist, so a file that the sdist lacks shows in both.
     run(sys.executable, "-m", "build", "--quiet", "--outdir", "dist", ROOT, folder=folder)
     (built,) = (folder / "dist").glob("*.whl" if form == "wheel" else "*.tar.gz")
