@@ -121,7 +121,8 @@ def test_charts_hold_the_fits_numbers():
 def test_a_date_axis_over_a_year_names_the_years():
     table = diary(n_days=66).with_columns(day=pl.date(2000, 10, 1) + pl.duration(weeks="day"))
     fit = pr.Panel(table, id="child", time="day", every="1w").additive("ill ~ poor")
-    for chart in (fit.plot.cumulative("poor"), fit.plot.diagnostics(), fit.plot.residuals(5)):
+    plot = fit.plot
+    for chart in (plot.cumulative("poor"), plot.diagnostics(), plot.residuals(subjects=5)):
         picture = Markup.of(chart)
         assert "2001" in picture.texts
         assert picture.n_lines > 0
@@ -132,6 +133,11 @@ def test_charts_do_not_grow_with_the_subjects(model):
     few, many = (every_chart(plain_fit(model, diary(n, 40))) for n in (200, 4000))
     for name, chart in many.items():
         assert len(chart.data.values) < 1.2 * len(few[name].data.values), name
+
+
+def test_residual_processes_of_named_subjects():
+    chart = plain_fit("additive", diary()).plot.residuals(subjects=[3, 7])
+    assert set(drawn(chart)["subject"]) == {"3", "7"}
 
 
 def test_no_global_altair_setting_changes(tmp_path):

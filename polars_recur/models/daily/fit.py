@@ -13,8 +13,10 @@ import polars as pl
 from polars_recur.charts.summary import Summary
 from polars_recur.errors import RecurError, check_whole, plural, warn
 from polars_recur.frames.inputs import Table
-from polars_recur.models.daily import predict, rows, subjects
+from polars_recur.models.daily import predict, rows
 from polars_recur.models.daily.days import Days
+from polars_recur.models.daily.subjects import in_order
+from polars_recur.models.describe.subjects import Subjects, chosen_ids, spread_evenly
 from polars_recur.models.fit import Fit
 from polars_recur.solvers.day_model import DayModel
 from polars_recur.solvers.fit_tests import Diagnostics, diagnose
@@ -160,14 +162,16 @@ class DailyPlots(Generic[F]):
         fits: dict[str, DailyFit] = {label: self._fit, **compare}
         return diagnostics({name: fit.diagnostics(t0) for name, fit in fits.items()}, self._time)
 
-    def residuals(self, n_subjects: int = 40, *, standardized: bool = True) -> Chart:
-        """The residual processes of some subjects, spread evenly over the ids."""
+    def residuals(self, *, subjects: Subjects = 40, standardized: bool = True) -> Chart:
+        """The residual processes of some subjects.
+
+        `subjects` is a list of ids, or how many to draw, spread evenly over the ids; None is all.
+        """
         from polars_recur.charts.residuals import processes
 
-        check_whole("n_subjects", n_subjects, least=1)
         fit = self._fit
-        ids = subjects.in_order(fit._daily.study)
-        chosen = ids[np.unique(np.linspace(0, len(ids) - 1, n_subjects).astype(np.int64))]
+        ids = in_order(fit._daily.study)
+        chosen = chosen_ids(ids, subjects, draw=spread_evenly, lacking="the fit has no rows")
         table = rows.by_row(fit._days, fit._residuals, chosen).select(
             subject=pl.nth(0).cast(pl.String),
             time=pl.nth(1),

@@ -119,6 +119,10 @@ def chosen_ids(
     return draw(ids, subjects)
 
 
+def spread_evenly(ids: pl.Series, count: int) -> pl.Series:
+    return ids.gather(np.linspace(0, len(ids) - 1, min(count, len(ids))).round().astype(int))
+
+
 def _at_random(ids: pl.Series, count: int, seed: int) -> pl.Series:
     # Ordered as text, so that neither row order nor the type of the id changes the draw.
     ordered = ids.gather(ids.cast(pl.String).arg_sort())

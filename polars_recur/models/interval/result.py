@@ -11,7 +11,7 @@ import polars as pl
 
 from polars_recur.charts.summary import Summary
 from polars_recur.errors import RecurError, warn
-from polars_recur.models.describe.subjects import Subjects, chosen_ids
+from polars_recur.models.describe.subjects import Subjects, chosen_ids, spread_evenly
 from polars_recur.models.fit import IterativeFit, of_terms
 from polars_recur.models.interval.cautions import cautions, notes
 from polars_recur.models.interval.risk_set import RiskSet
@@ -185,9 +185,5 @@ class IntervalPlots(EstimatePlots):
         if censored.is_empty():
             raise RecurError("every event's visit is known, so there is no window to draw")
         ids = censored["subject"].alias(id)
-        shown = chosen_ids(ids, subjects, draw=_spread_evenly, lacking="there is no window")
+        shown = chosen_ids(ids, subjects, draw=spread_evenly, lacking="there is no window")
         return windows(table, shown, n_censored=len(ids), time=time)
-
-
-def _spread_evenly(ids: pl.Series, count: int) -> pl.Series:
-    return ids.gather(np.linspace(0, len(ids) - 1, min(count, len(ids))).round().astype(int))
