@@ -11,6 +11,8 @@ from benchmarks.papers.elgmati import DAYS, rejected, simulated
 from benchmarks.tables import show
 
 DYNAMIC = "y ~ x1 + x2 + dynamic(y_rate)"
+LAGGED = "y ~ x1 + x2 + dynamic(y_lag1)"
+NEEDLESS, RARE, ONSETS = "a needless rate", "a needless rate, rare events", "rare onsets"
 
 
 def percent(flags):
@@ -32,30 +34,39 @@ def contagious(rng, n, model):
     return pr.Panel(table).lag("y")
 
 
+def rare_onsets(rng):
+    diary = pr.simulate.cohort(900, 200, seed=int(rng.integers(2**31)), frailty=0)
+    return pr.Panel(diary, id="child", time="day").episodes("ill")
+
+
 def fit_test_sizes(runs):
-    cases = {
-        "no history, none fitted": lambda rng, _: (simulated(rng, 500), "y ~ x1 + x2"),
-        "no history, `dynamic(rate)` fitted": lambda rng, _: (
-            simulated(rng, 500).rate("y"),
-            DYNAMIC,
-        ),
-        "lag 1, `dynamic(lag1)` fitted": lambda rng, model: (
-            contagious(rng, 500, model),
-            "y ~ x1 + x2 + dynamic(y_lag1)",
-        ),
-    }
+    """Covariates have no effect beside a rate, so that both models are true."""
 
-    def row(model, name):
-        rng = np.random.default_rng(1)
-        studies = (cases[name](rng, model) for _ in range(runs))
-        return [
-            model,
-            name,
-            *rejected(getattr(panel, model)(formula) for panel, formula in studies),
-        ]
+    def fits(rng, model, **options):
+        def rate(chance):
+            return getattr(simulated(rng, 500, chance, 0).rate("y"), model)(DYNAMIC, **options)
 
-    rows = (row(model, name) for model in ("additive", "logistic") for name in cases)
-    show("Percent of true models rejected", ["model", "truth", "sdt", "cov", "score"], rows)
+        return {
+            "no history": lambda: getattr(simulated(rng, 500, 0.15, 0), model)("y ~ x1 + x2"),
+            "a true lag": lambda: getattr(contagious(rng, 500, model), model)(LAGGED),
+            NEEDLESS: lambda: rate(0.15),
+            RARE: lambda: rate(0.013),
+            ONSETS: lambda: getattr(rare_onsets(rng), model)(
+                "ill_onset ~ opensew + dens + young + older", at_risk="ill_at_risk"
+            ),
+        }
+
+    def row(model, case, **options):
+        fit = fits(np.random.default_rng(1), model, **options)[case]
+        return [", ".join([model, *options]), case, *rejected(fit() for _ in range(runs))]
+
+    def rows():
+        for model in ("additive", "logistic"):
+            yield from (row(model, case) for case in ("no history", "a true lag", NEEDLESS, RARE))
+        yield row("logistic", RARE, firth=True)
+        yield row("additive", ONSETS)
+
+    show("Percent of true models rejected", ["model", "case", "sdt", "cov", "score"], rows())
 
 
 def supremum_sizes(runs):

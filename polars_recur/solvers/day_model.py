@@ -25,6 +25,10 @@ class DayModel:
         """The derivative of `inverse_link`."""
         return 1.0
 
+    def bend(self, chance: Floats) -> Floats | float:
+        """The second derivative of `inverse_link`."""
+        return 0.0
+
     def chance(self, tile: Tile) -> Floats:
         return self.inverse_link(tile.predictor(self.coefficients), tile.days)
 
@@ -41,3 +45,6 @@ class LogisticDayModel(DayModel):
 
     def slope(self, chance: Floats) -> Floats:
         return chance * (1 - chance)
+
+    def bend(self, chance: Floats) -> Floats:
+        return self.slope(chance) * (1 - 2 * chance)

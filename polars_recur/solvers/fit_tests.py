@@ -29,7 +29,7 @@ def diagnose(sums: ProcessSums, residuals: Residuals, t0: int, n_subjects: int) 
     covariance = products / n_subjects - mean[0] * mean
     tests = {
         "cov": _drift(np.diff(covariance)),
-        "sdt": _lagged_t(residual_sd[t0 - 1 :]),
+        "sdt": _lagged_t(residual_sd),
         "score": _score(sums, residuals),
     }
     return Diagnostics(residual_sd, np.append(np.full(t0 - 1, np.nan), covariance), tests)

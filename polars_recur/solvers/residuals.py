@@ -31,8 +31,11 @@ class Residuals:
     model: DayModel
     meat: Floats
 
-    def each(self, tiles: Tiles) -> Iterator[tuple[Tile, Floats, Floats]]:
-        """Each tile, its chances, and [days, 2, lanes] of the residuals and their variances."""
+    def each(self, tiles: Tiles) -> Iterator[tuple[Tile, Floats, Floats, Floats]]:
+        """Each tile; its chances; [days, 2, lanes] of residuals and their variances; and a bias.
+
+        That is by how much a curved link turns the noise of the fit into too high a chance.
+        """
         model = self.model
         both = np.concatenate([model.inverse, model.inverse @ self.meat @ model.inverse], axis=1)
         for tile in tiles.on_days(model.fitted):
@@ -42,12 +45,12 @@ class Residuals:
             leverage, of_fit = np.einsum("tkjs,tjs->kts", products, tile.x)
             variance = spread + slope * (slope * of_fit - 2 * spread * tile.weight * leverage)
             steps = np.stack([tile.y - chance, variance], axis=1) * (tile.weight > 0)[:, None]
-            yield tile, chance, steps
+            yield tile, chance, steps, model.bend(chance) * of_fit / 2
 
     def by_row(self, tiles: Tiles) -> Floats:
         """[3, rows]: the chance, residual and variance; NaN on days that are not fitted."""
         cells = np.full((3, len(tiles.weight)), np.nan)
-        for tile, chance, steps in self.each(tiles):
+        for tile, chance, steps, _ in self.each(tiles):
             cells[:, tile.cells] = chance.ravel(), steps[:, 0].ravel(), steps[:, 1].ravel()
         return np.array([tiles.layout.to_rows(values) for values in cells])
 
@@ -71,7 +74,7 @@ def process_sums(tiles: Tiles, residuals: Residuals, origin: int) -> ProcessSums
     residual_sum, with_origin = np.zeros((2, n_days))
     with_design = np.zeros((n_days, n_columns, 3))
     totals, at_origin = np.zeros((tiles.layout.n_subjects, 2)), np.zeros(tiles.layout.n_subjects)
-    for tile, chance, steps in residuals.each(tiles):
+    for tile, chance, steps, bias in residuals.each(tiles):
         days, residual = tile.days, steps[:, 0].copy()
         before = tile.accumulate(steps, totals)
         tile.add_changes(standardised, _moments(*before), _moments(steps[:, 0], steps[:, 1]))
@@ -83,7 +86,9 @@ def process_sums(tiles: Tiles, residuals: Residuals, origin: int) -> ProcessSums
 
         past = steps[:, 0] - residual
         slope, spread = residuals.model.slope(chance), tile.weight * chance * (1 - chance)
-        weighted = np.stack([slope * past, residual, spread * past], axis=1) * tile.weight[:, None]
+        # The bias is slight on any one day, but the score test adds it up over all of them.
+        weighted = np.stack([slope * past, residual + bias, spread * past], axis=1)
+        weighted *= tile.weight[:, None]
         with_design[days] += tile.x @ weighted.swapaxes(1, 2)
         with_past[days] += np.vecdot(weighted, past[:, None])
     return ProcessSums(

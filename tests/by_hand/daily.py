@@ -114,7 +114,12 @@ def residual_processes(fitted, n, model):
         chance, hat = linearised(day, model)
         rest, sigma = np.eye(len(chance)) - hat, np.diag(chance * (1 - chance))
         past = rest.T @ (day.w * process[t, day.who])
-        score, information = score + past @ (day.y - chance), information + past @ sigma @ past
+        bias = 0
+        if model == "logistic":  # half the link's curvature times the predictor's variance
+            spread = np.diag(sigma)
+            bias = spread * (1 - 2 * chance) * np.diag(hat @ sigma @ hat.T) / spread**2 / 2
+        score += past @ (day.y - chance + bias)
+        information += past @ sigma @ past
         process[t + 1 :, day.who] += day.y - chance
         variance[t + 1 :, day.who] += np.diag(rest @ sigma @ rest.T)
     return process[1:], variance[1:], score / np.sqrt(information)

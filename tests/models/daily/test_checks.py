@@ -57,7 +57,7 @@ def test_diagnostics_and_tests_equal_their_definitions(model, weights, t0, block
     assert ours["time"].to_list() == [1, 2, *range(4, 21)]
     assert_allclose(ours["residual_sd"], sd, atol=1e-7)
     assert_allclose(ours["covariance"], [np.nan] * (t0 - 1) + covariance, atol=1e-7)
-    d, lagged = np.diff(covariance), sd[t0 + 4 :] - sd[t0 - 1 : -5]
+    d, lagged = np.diff(covariance), sd[5:] - sd[:-5]
     expected = [
         d.sum() / np.sqrt(d @ d),
         lagged.mean() / lagged.std(ddof=1) * np.sqrt(len(lagged)),
