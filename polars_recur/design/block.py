@@ -96,7 +96,7 @@ def _numbered(ids: pl.Series) -> Ints:
             values -= values.min()
             occurs = np.zeros(span + 1, dtype=np.bool_)
             occurs[values] = True
-            return (occurs.cumsum() - 1).take(values)
+            return np.asarray((occurs.cumsum() - 1).take(values))
     distinct = ids.unique().sort()
     return ids.replace_strict(distinct, pl.Series(np.arange(len(distinct)))).to_numpy()
 

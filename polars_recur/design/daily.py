@@ -115,7 +115,7 @@ class Daily:
 def _refuse_long_grid(study: Study) -> None:
     ends = [int(study.tally.first_step), int(study.tally.last_step)]
     if ends[1] - ends[0] >= MOST_GRID_STEPS:
-        first, last = study.clock.times(pl.Series(ends))
+        first, last = study.clock.times(pl.Series(ends)).cast(pl.String)  # may be past year 9999
         raise DataError(
             f"`{study.clock.name}` runs from {first} to {last}, which is over {MOST_GRID_STEPS:,} "
             f"steps of {study.clock.stride}; correct a mistyped time, or pass a longer `every=`"

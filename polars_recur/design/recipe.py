@@ -11,7 +11,9 @@ from polars_recur.design import split
 from polars_recur.design.block import POSITION, Block, Keys, arrange
 from polars_recur.design.blocks import Blocks
 from polars_recur.design.cluster import check_client
-from polars_recur.errors import check_columns
+from polars_recur.design.formula import Formula
+from polars_recur.design.levels import is_categorical
+from polars_recur.errors import DataError, check_columns
 from polars_recur.frames.clock import Clock
 from polars_recur.frames.inputs import Source
 from polars_recur.frames.scans import scan
@@ -54,6 +56,15 @@ class Recipe:
     @property
     def schema(self) -> pl.Schema:
         return self.empty.frame.schema
+
+    def check_terms(self, formula: Formula) -> None:
+        """Refuse, before any row is read, a formula that would make a term of each subject."""
+        for factor in formula.factors:
+            if self.keys.id in factor.columns and is_categorical(factor, self.schema):
+                raise DataError(
+                    f"`{factor.name}` would make a term of each subject, as `{self.keys.id}` is "
+                    "the id; remove it from the formula"
+                )
 
     def then(self, step: Step) -> "Recipe":
         check_columns(step.reads() or (), self.schema)

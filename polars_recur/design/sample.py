@@ -173,7 +173,7 @@ class Study:
     def of(recipe: Recipe, selection: Selection, also: Iterable[str] = ()) -> "Study":
         """Run the recipe. The samples hold the selection's columns and those in `also`."""
         check_columns(selection.columns, recipe.schema)
-        _refuse_id_as_levels(selection.formula, recipe)
+        recipe.check_terms(selection.formula)
         study = Study.of_blocks(
             recipe.blocks([*selection.columns, *also]), recipe.schema, selection
         )
@@ -216,15 +216,6 @@ class Study:
             "Rows used": f"{self.tally.n_rows:,}",
             "Rows left out": self.tally.left_out(),
         }
-
-
-def _refuse_id_as_levels(formula: Formula, recipe: Recipe) -> None:
-    for factor in formula.factors:
-        if recipe.keys.id in factor.columns and levels.is_categorical(factor, recipe.schema):
-            raise DataError(
-                f"`{factor.name}` would make a term of each subject, as `{recipe.keys.id}` is the "
-                "id; remove it (robust errors already allow for differences between subjects)"
-            )
 
 
 def _with_sample(selection: Selection, block: Block) -> tuple[Block, Sample]:

@@ -77,7 +77,7 @@ def sort_key(line: Timeline) -> Ints:
 
 def _refuse_huge(block: Block, n_added: int, first: Ints, last: Ints) -> None:
     if n_added * (block.frame.width + 4) > MOST_ADDED_CELLS:
-        start, end = block.clock.times(pl.Series([first.min(), last.max()]))
+        start, end = block.clock.times(pl.Series([first.min(), last.max()])).cast(pl.String)
         raise DataError(
             f"a row for every step of `{block.clock.name}` from {start} to {end} would add at "
             f"least {n_added:,} rows; correct a mistyped time, pass the true spacing as `every=`, "

@@ -85,6 +85,7 @@ class Plan:
         types.check_storable(schema)
         plan = Plan(_recipe(schema, recipe.keys, recipe.steps, recipe.block_rows), settings, {})
         check_columns(plan.selection.columns, recipe.schema)
+        recipe.check_terms(plan.selection.formula)
         plan = replace(plan, levels=_levels_of(recipe, plan.categorical))
         Coding.of(plan.selection.formula, plan.levels)
         return plan
@@ -178,8 +179,6 @@ def _levels_of(recipe: Recipe, factors: list[Factor]) -> Levels:
     found = {}
     for factor, pieces in zip(factors, seen, strict=True):
         column = pl.concat(pieces)
-        if factor.columns[0] == recipe.keys.id:
-            raise DataError(f"`{factor.name}` would make a term of each subject; remove it")
         if isinstance(column.dtype, pl.Enum):
             column = column.dtype.categories.cast(column.dtype)
         if column.n_unique() < 2:

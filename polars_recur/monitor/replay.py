@@ -199,6 +199,7 @@ def _clock(times: pl.Series, store: Store) -> Clock:
     """Steps count from the first stored time. When that changes, no checkpoint is before it."""
     clock = Clock(times.head(1), store.plan.recipe.keys.stride)
     if clock.steps(times.tail(1)).item() >= MOST_GRID_STEPS:
+        times = times.cast(pl.String)
         raise DataError(
             f"`{clock.name}` would run from {times[0]} to {times[-1]}, which is over "
             f"{MOST_GRID_STEPS:,} steps of {clock.stride}; correct the mistyped time"

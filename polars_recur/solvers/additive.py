@@ -30,7 +30,7 @@ class DaySums(Sums):
     @property
     def n_rarer(self) -> Ints:
         """The count of each day's rarer outcome, but at least 1."""
-        return np.maximum(np.minimum(self.n_events, self.n_at_risk - self.n_events), 1)
+        return np.asarray(np.minimum(self.n_events, self.n_at_risk - self.n_events).clip(min=1))
 
     @property
     def mean_weight(self) -> Floats:

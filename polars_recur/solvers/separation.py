@@ -55,7 +55,7 @@ def information_sums(tiles: Tiles, model: LogisticDayModel) -> InformationSums:
 
 def limiting_model(point: Floats, days: Bools, counts: DaySums) -> LogisticDayModel:
     """Its chances are ready; its `inverse` is still zero."""
-    certain = SEPARATED * counts.n_rarer
+    certain = SEPARATED * counts.n_rarer.astype(np.float64)
     return LogisticDayModel(days, point * days[:, None], np.zeros_like(counts.gram), certain)
 
 

@@ -63,9 +63,10 @@ def ipw(
     check_choice("stabilize", stabilize, (False, True))
     if truncate is not None:
         check_number("truncate", truncate, least=0.5, most=1)
-    return recipe.then(
-        Ipw(col, formula, model, end, stabilize, truncate, missed, entry, name or "ipw")
-    )
+    step = Ipw(col, formula, model, end, stabilize, truncate, missed, entry, name or "ipw")
+    for each in step.formulas().values():
+        recipe.check_terms(each)
+    return recipe.then(step)
 
 
 @dataclass(frozen=True)
@@ -83,7 +84,7 @@ class Ipw(Step):
     def reads(self) -> Collection[str]:
         covariates = [
             name
-            for cause, formula in self._formulas().items()
+            for cause, formula in self.formulas().items()
             for name in formula.covariates
             if (cause, name) != (Missed, MISSED_RUN)
         ]
@@ -92,7 +93,7 @@ class Ipw(Step):
     def apply(self, block: Block) -> Block:
         check_end(block, self.end)
         schema = pl.Schema({MISSED_RUN: pl.Int64(), **block.frame.schema})
-        for formula in self._formulas().values():
+        for formula in self.formulas().values():
             for factor in formula.factors:
                 is_categorical(factor, schema)
         return add_columns(block, pl.Series(self.name, dtype=pl.Float64))
@@ -107,7 +108,7 @@ class Ipw(Step):
         blocks = blocks.hold()
         schedule = Schedule.of(blocks, self.col, self.end)
         hazards, models = [], {}
-        for kind, formula in self._formulas().items():
+        for kind, formula in self.formulas().items():
             cause = kind(formula, schedule)
             fitted, models[cause.name] = Hazards.fit(
                 blocks, cause, self.model if kind is Dropout else "logistic"
@@ -120,7 +121,7 @@ class Ipw(Step):
             warn(caution)
         return weights, models
 
-    def _formulas(self) -> dict[type[Cause], Formula]:
+    def formulas(self) -> dict[type[Cause], Formula]:
         markers = ("dynamic",) if self.model == "additive" else ()
         formulas: dict[type[Cause], Formula] = {
             Dropout: parse(self.formula, outcome=False, allow=markers)

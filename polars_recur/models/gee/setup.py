@@ -76,6 +76,7 @@ def gee(
     selection = Selection(_with_offset(asked, offset, recipe.schema), at_risk, weights, read)
     columns = [*selection.columns, *end_columns(end)]
     check_columns(columns, recipe.schema)
+    recipe.check_terms(asked)
     check_end(recipe.empty, end)
     recipe, step = _remembering(recipe, weights)
     if step is not None:

@@ -106,6 +106,7 @@ def account(left_out: Counter[str], noun: str = "subject") -> str:
 def _gathered(recipe: Recipe, formula: Formula, capacity: Capacity) -> tuple[Block, int]:
     selection = Selection(formula)
     check_columns(selection.columns, recipe.schema)
+    recipe.check_terms(formula)
     capacity.check_source(
         recipe, len(formula.terms), unused="after each subject's first event", slack=_FAR_BEYOND
     )

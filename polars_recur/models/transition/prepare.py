@@ -164,6 +164,8 @@ def _read(recipe: Recipe, options: Options) -> tuple[list[Visits], End]:
     named = [name for name in (options.status, options.end) if isinstance(name, str)]
     columns = [*follow_up.selection.columns, *options.covariates, *named]
     check_columns(columns, recipe.schema)
+    recipe.check_terms(options.event)
+    recipe.check_terms(options.missing)
     check_end(recipe.empty, options.end)
     n_terms = len(options.event.terms + options.missing.terms)
     options.capacity.check_source(recipe, n_terms, unused="outside follow-up")
