@@ -12,6 +12,7 @@ from benchmarks.tables import show
 
 DYNAMIC = "y ~ x1 + x2 + dynamic(y_rate)"
 LAGGED = "y ~ x1 + x2 + dynamic(y_lag1)"
+TRUE_COHORT = "ill_onset ~ young + older + male + dens + contsrce + opensew + rainacc + youngmth"
 NEEDLESS, RARE, ONSETS = "a needless rate", "a needless rate, rare events", "rare onsets"
 
 
@@ -51,9 +52,7 @@ def fit_test_sizes(runs):
             "a true lag": lambda: getattr(contagious(rng, 500, model), model)(LAGGED),
             NEEDLESS: lambda: rate(0.15),
             RARE: lambda: rate(0.013),
-            ONSETS: lambda: getattr(rare_onsets(rng), model)(
-                "ill_onset ~ opensew + dens + young + older", at_risk="ill_at_risk"
-            ),
+            ONSETS: lambda: getattr(rare_onsets(rng), model)(TRUE_COHORT, at_risk="ill_at_risk"),
         }
 
     def row(model, case, **options):

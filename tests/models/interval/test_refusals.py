@@ -124,7 +124,7 @@ def test_a_mistyped_time_is_refused_before_its_visits_are_made(visits):
 def test_a_wide_design_is_refused_before_it_is_made(visits):
     assert visits.recur.interval_logistic("event ~ x", memory_gb=5e-4).converged
     with pytest.raises(pr.DataError, match="works in memory"):
-        visits.recur.interval_logistic("event ~ C(id)", memory_gb=5e-4)
+        visits.with_columns(home="id").recur.interval_logistic("event ~ C(home)", memory_gb=5e-4)
 
 
 def test_a_huge_table_is_refused_from_its_row_count(visits):
