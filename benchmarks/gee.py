@@ -1,6 +1,6 @@
 """Exchangeable GEE at Blue Bay's size, against statsmodels: python -m benchmarks.gee
 
-It needs `pip install statsmodels`.
+It needs the extra `bench`.
 """
 
 import numpy as np

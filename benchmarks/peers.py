@@ -122,12 +122,14 @@ def main(folder, slow):
 
     diary = onsets(9260)
     diary.write_ipc(large)
-    ours, x = in_python(additive, large, 9), diary.select(1.0, *TERMS).to_numpy(order="c")
-    limit = seconds(lambda: x.T @ x, 9)
+    peak, x = in_python(additive, large, 1)[1], diary.select(1.0, *TERMS).to_numpy(order="c")
+    # In turns, so that a change in the machine's speed touches both.
+    rounds = [(seconds(lambda: additive(diary), 3), seconds(lambda: x.T @ x, 3)) for _ in range(7)]
+    ours, limit = np.median(rounds, axis=0)
     show(
         f"Additive model, {len(diary):,} rows",
         ["seconds", "one X'X, seconds", "ratio", "peak MB"],
-        [[ours[0], limit, ours[0] / limit, round(ours[1])]],
+        [[ours, limit, ours / limit, round(peak)]],
     )
 
 

@@ -61,8 +61,8 @@ def _split_frame(frame: pl.DataFrame, keys: Keys, block_rows: int) -> tuple[Loca
     if frame.is_empty():
         raise DataError("the table has no rows; check the file, query or filter that made it")
     frame = frame.with_row_index(POSITION)
-    n_parts = -(-frame.height // block_rows)
-    if n_parts == 1:
+    n_parts = 2 * -(-frame.height // (2 * block_rows))  # even, so that two threads end together
+    if frame.height <= block_rows:
         parts = [frame]
     elif (starts := subject_starts(frame[keys.id])) is not None:
         even = np.arange(n_parts) * frame.height // n_parts

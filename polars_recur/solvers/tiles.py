@@ -14,7 +14,7 @@ import numpy as np
 from polars_recur.solvers.arrays import Bools, Floats, Ints, Numbers
 from polars_recur.solvers.history import Timeline
 
-_TILE_VALUES = 200_000  # cells times columns
+_TILE_VALUES = 300_000  # cells times columns
 _TILE_OVERHEAD = 1_000  # the fixed cost of a tile, in cells
 _LANE_OVERHEAD = 2  # the cost of fetching a subject's running sums, in cells
 _DEPTHS = (1, 2, 4, 8, 16, 32, 64, 128)
