@@ -74,8 +74,8 @@ class DailyFit(Fit):
         """`test`, `statistic` and `p_value`. A small p-value says that the model misses history.
 
         "cov" and "sdt" test for drift in the two curves of `diagnostics`. "score" tests whether a
-        subject's past residuals predict the next, and is the most powerful. "sdt" rejects too
-        often, above all for rare onsets with `at_risk=`.
+        subject's past residuals predict the next, and is the one to rely on. "sdt" rejects too
+        often, above all beside dynamic terms.
         """
         tests = self._diagnose(t0).tests
         statistic = np.array(list(tests.values()))
@@ -137,7 +137,7 @@ class DailyFit(Fit):
         more = {f"Tests of fit, with t0 = {self._report_t0}": self.test_fit(self._report_t0)}
         if len(skipped):
             more["Skipped days and terms"] = skipped
-        note = "Of the tests of fit, rely on score: sdt rejects too often, above all for onsets."
+        note = "Of the tests of fit, rely on score: sdt rejects too often."
         return replace(summary, tables={**summary.tables, **more}, notes=[*summary.notes, note])
 
 
