@@ -32,3 +32,8 @@ def test_a_year_with_a_digit_too_many(use):
     year = pl.when(pl.int_range(pl.len()) == 5).then(20211).otherwise(2021)
     with pytest.raises(pr.DataError, match=r"20211-01-0\d.*mistyped time"):
         use(pr.Panel(DIARY.with_columns(time=pl.date(year, 1, "time"))))
+
+
+def test_a_misspelt_column_beside_the_id_is_named():
+    with pytest.raises(pr.DataError, match="did you mean `time`"):
+        pr.Panel(DIARY).ipw("y", "~ I(tme + id)")

@@ -107,15 +107,18 @@ def test_a_full_disk_gives_a_clear_error(monkeypatch):
 @pytest.mark.parametrize("stop", ["SIGINT", "SIGKILL"])
 def test_no_temporary_file_outlives_a_stopped_process(stop, tmp_path):
     script = """if True:
-        import time, polars_recur as pr
+        import os, time, polars_recur as pr
         diary = pr.simulate.cohort(50, 30).lazy()
         blocks = pr.Panel(diary, id="child", time="day", block_rows=99)._recipe.blocks()
-        print(type(blocks.store).__name__, flush=True)
-        time.sleep(60)
+        name = type(blocks.store).__name__.encode() + os.linesep.encode()
+        while True:  # Ctrl-C waits for the running blocks, so each is brief
+            list(blocks.each(lambda _: os.write(1, name) and time.sleep(0.2)))
     """
     environment = os.environ | {"TMPDIR": str(tmp_path)}
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL, "text": True}
     with subprocess.Popen([sys.executable, "-c", script], env=environment, **pipes) as child:
         assert child.stdout.readline() == "DiskStore\n"
         child.send_signal(getattr(signal, stop))
+        child.stdout.read()
+    assert child.returncode == -getattr(signal, stop)
     assert not [path for path in tmp_path.rglob("*") if path.is_file()]

@@ -64,9 +64,10 @@ def ipw(
     if truncate is not None:
         check_number("truncate", truncate, least=0.5, most=1)
     step = Ipw(col, formula, model, end, stabilize, truncate, missed, entry, name or "ipw")
+    weighted = recipe.then(step)
     for each in step.formulas().values():
         recipe.check_terms(each)
-    return recipe.then(step)
+    return weighted
 
 
 @dataclass(frozen=True)
