@@ -6,15 +6,15 @@ The names in `__all__` are public, with their attributes that have no leading un
 from polars_recur import namespace as _namespace  # noqa: F401
 from polars_recur import simulate, sql
 from polars_recur.errors import DataError, FitError, RecurError, RecurWarning
-from polars_recur.frames.reading import read_table
-from polars_recur.frames.reshape import from_events, from_intervals, from_wide
-from polars_recur.models.additive import AdditiveFit
-from polars_recur.models.daily.logistic import LogisticFit
+from polars_recur.io.reading import read_table
+from polars_recur.io.reshape import from_events, from_intervals, from_wide
+from polars_recur.models.additive.result import AdditiveFit
 from polars_recur.models.dropout import Weighting
 from polars_recur.models.elimination import Elimination
 from polars_recur.models.gee import GeeFit
 from polars_recur.models.interval import IntervalFit
 from polars_recur.models.joint import JointFit, joint
+from polars_recur.models.logistic.result import LogisticFit
 from polars_recur.models.transition import TransitionFit
 from polars_recur.monitor import Monitor, Update
 from polars_recur.panel import Panel

@@ -10,9 +10,16 @@ from difflib import get_close_matches
 from pathlib import Path
 from types import FrameType, ModuleType
 
+from polars_recur.options import Message, option
+
 
 class RecurError(Exception):
     """Base of every error raised here. Raised itself for a bad option or formula."""
+
+    @property
+    def options(self) -> list[str]:
+        """The names of the options that the message speaks of."""
+        return [each.name for each in Message(*self.args[:1]).options]
 
 
 class DataError(RecurError):
@@ -34,7 +41,7 @@ def warn(message: str) -> None:
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, RecurWarning, stacklevel=level)
+    warnings.warn(RecurWarning(message), stacklevel=level)
 
 
 def listing(values: Iterable[object], most: int = 6) -> str:
@@ -72,24 +79,26 @@ def check_columns(wanted: Iterable[str], present: Iterable[str]) -> None:
             raise DataError(f"polars takes `{name}` for a pattern, not a name; rename the column")
 
 
-def check_choice(option: str, value: object, choices: Iterable[object]) -> None:
+def check_choice(name: str, value: object, choices: Iterable[object]) -> None:
     """Refuse a value that is not among an option's choices."""
     allowed = list(choices)
     if value not in allowed:
-        raise RecurError(f"`{option}` must be one of {listing(allowed, most=20)}; got {value!r}")
+        raise RecurError(
+            option(name) + f" must be one of {listing(allowed, most=20)}; got {value!r}"
+        )
 
 
-def check_whole(option: str, value: object, *, least: int) -> None:
+def check_whole(name: str, value: object, *, least: int) -> None:
     """Refuse anything but a whole number of at least `least`."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
-        raise RecurError(f"`{option}` must be a whole number, {least} or more; got {value!r}")
+        raise RecurError(option(name) + f" must be a whole number, {least} or more; got {value!r}")
 
 
-def check_number(option: str, value: object, *, least: float, most: float = math.inf) -> None:
+def check_number(name: str, value: object, *, least: float, most: float = math.inf) -> None:
     """Refuse anything but a number from `least` to `most`."""
     if not isinstance(value, numbers.Real) or not least <= float(value) <= most:
         span = f"{least:g} or more" if most == math.inf else f"from {least:g} to {most:g}"
-        raise RecurError(f"`{option}` must be a number, {span}; got {value!r}")
+        raise RecurError(option(name) + f" must be a number, {span}; got {value!r}")
 
 
 def import_extra(module: str, *, extra: str, purpose: str) -> ModuleType:

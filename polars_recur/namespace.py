@@ -7,12 +7,22 @@ from typing import Any
 
 import polars as pl
 
+from polars_recur.clock import Every
 from polars_recur.errors import RecurError, check_whole
-from polars_recur.frames import expressions, options
-from polars_recur.frames.clock import Every
-from polars_recur.frames.options import Unobserved
 from polars_recur.models.joint import joint
 from polars_recur.panel import Panel
+from polars_recur.verbs import expressions
+from polars_recur.verbs.count import count_expression
+from polars_recur.verbs.episodes import (
+    Unobserved,
+    at_risk_expression,
+    check_clear,
+    onset_expression,
+)
+from polars_recur.verbs.lag import lag_expression
+from polars_recur.verbs.rate import check_fill, rate_expression
+from polars_recur.verbs.since import since_expression
+from polars_recur.verbs.window import check_window
 
 _PANEL_OPTIONS = list(inspect.signature(Panel).parameters.values())[1:]
 _NOT_DELEGATED = {"collect", "lazy", "plot", "schema", "sink_parquet"}
@@ -94,7 +104,7 @@ class ExprNamespace:
     ) -> pl.Expr:
         """The value `k` steps earlier by the clock. With a number as `fill`, it is a float."""
         check_whole("k", k, least=1)
-        return self._named(expressions.lag(self._column, time, every, k, fill))
+        return self._named(lag_expression(self._column, time, every, k, fill))
 
     def rate(
         self,
@@ -107,25 +117,25 @@ class ExprNamespace:
         every: Every = 1,
     ) -> pl.Expr:
         """The weighted mean of the earlier observed values."""
-        options.check_window(recent, decay)
-        options.check_fill(fill)
+        check_window(recent, decay)
+        check_fill(fill)
         column = self._column
         if at_risk is not None:
             flag = expressions.binary(pl.col(at_risk) if isinstance(at_risk, str) else at_risk)
             column = pl.when(flag == 1).then(column)
-        rate = expressions.rate(column, time, every, recent, decay)
+        rate = rate_expression(column, time, every, recent, decay)
         return self._named(rate if fill is None else rate.fill_null(fill))
 
     def count(
         self, time: str | pl.Expr, *, recent: int = 0, decay: float = 0.0, every: Every = 1
     ) -> pl.Expr:
         """The weighted sum of the earlier values."""
-        options.check_window(recent, decay)
-        return self._named(expressions.count(self._column, time, every, recent, decay))
+        check_window(recent, decay)
+        return self._named(count_expression(self._column, time, every, recent, decay))
 
     def since(self, time: str | pl.Expr, *, every: Every = 1) -> pl.Expr:
         """Steps since the last earlier event, null before the first."""
-        return self._named(expressions.since(self._column, time, every))
+        return self._named(since_expression(self._column, time, every))
 
     def onset(
         self,
@@ -136,8 +146,8 @@ class ExprNamespace:
         every: Every = 1,
     ) -> pl.Expr:
         """1 where an episode starts, 0 on other observed rows, and null on the rest."""
-        options.check_clear(clear, unobserved)
-        return self._named(expressions.onset(self._column, time, every, clear, unobserved))
+        check_clear(clear, unobserved)
+        return self._named(onset_expression(self._column, time, every, clear, unobserved))
 
     def at_risk(
         self,
@@ -148,9 +158,9 @@ class ExprNamespace:
         every: Every = 1,
     ) -> pl.Expr:
         """Whether an episode could start."""
-        options.check_clear(clear, unobserved)
-        return self._named(expressions.at_risk(self._column, time, every, clear, unobserved))
+        check_clear(clear, unobserved)
+        return self._named(at_risk_expression(self._column, time, every, clear, unobserved))
 
     def ipw(self, time: str | pl.Expr, *, every: Every = 1) -> pl.Expr:
         """From dropout hazards h, the weight 1 / Π(1 − h) over the earlier rows that have one."""
-        return self._named(expressions.ipw(self._column, time, every))
+        return self._named(expressions.ipw_expression(self._column, time, every))

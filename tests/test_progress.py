@@ -6,7 +6,7 @@ import pytest
 
 import polars_recur as pr
 from polars_recur import progress
-from tests.design.analyses import TABLE
+from tests.engine.analyses import TABLE
 
 
 @pytest.mark.parametrize("place", ["terminal", "notebook", "pipe"])

@@ -13,10 +13,10 @@ from polars_recur.cli import models, output, repairs, source, steps
 from polars_recur.cli.exits import Exit
 from polars_recur.cli.parsers import Parser, Subcommands, given, subcommand
 from polars_recur.errors import RecurError, check_columns, check_whole
-from polars_recur.frames.values import is_text
 from polars_recur.monitor import Monitor
 from polars_recur.monitor.alerts import check_rate
 from polars_recur.monitor.plan import Model
+from polars_recur.values import is_text
 
 _EXAMPLES = """\
 examples:

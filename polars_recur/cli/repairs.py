@@ -7,8 +7,8 @@ from collections.abc import Iterable
 import polars as pl
 
 from polars_recur.errors import DataError, listing, warn
-from polars_recur.frames.reading.dates import read_dates
-from polars_recur.frames.values import is_text
+from polars_recur.io.reading.dates import read_dates
+from polars_recur.values import is_text
 
 # A name in backticks, or a bare one that is no function or keyword. Quoted levels are passed over.
 _NAME = re.compile(r"""`([^`]+)`|"[^"]*"|'[^']*'|([\w.]+)(?![\w.]|\s*[(=])""")

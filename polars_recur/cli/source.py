@@ -9,10 +9,10 @@ import polars as pl
 
 from polars_recur.cli import repairs
 from polars_recur.cli.parsers import Parser, given
-from polars_recur.design.block import Duplicates
+from polars_recur.engine.keys import Duplicates
 from polars_recur.errors import DataError, suggestion
-from polars_recur.frames.reading import read_table
-from polars_recur.frames.reading.options import Options
+from polars_recur.io.reading import read_table
+from polars_recur.io.reading.options import Options
 from polars_recur.panel import Panel
 
 FILE_HELP = (

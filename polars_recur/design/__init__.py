@@ -1,1 +1,1 @@
-"""From a recipe and a formula to the blocks and matrices that solvers take."""
+"""Rows and a formula in, matrices out."""

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from polars_recur.design.factors import Factor
-from polars_recur.design.formula import Formula, Term
-from polars_recur.design.levels import reference
 from polars_recur.errors import DataError, listing
-from polars_recur.frames.values import NOT_IN_NUMPY
+from polars_recur.formula.factors import Factor
+from polars_recur.formula.levels import reference
+from polars_recur.formula.terms import Formula, Term
 from polars_recur.solvers.arrays import Floats, Numbers
+from polars_recur.values import NOT_IN_NUMPY
 
 MOST_COLUMNS = 1000
 

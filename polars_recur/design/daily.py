@@ -6,15 +6,15 @@ from functools import cached_property, partial
 import numpy as np
 import polars as pl
 
-from polars_recur.design.blocks import Blocks
 from polars_recur.design.coding import Coding
 from polars_recur.design.origins import Origins
-from polars_recur.design.sample import Sample, Study
+from polars_recur.design.study import Study, UsedRows
+from polars_recur.engine.stores import Blocks
 from polars_recur.errors import DataError
 from polars_recur.solvers.arrays import Floats, Ints, Numbers
 from polars_recur.solvers.basis import Basis
+from polars_recur.solvers.daily.tiles import Layout, Tiles
 from polars_recur.solvers.history import Timeline
-from polars_recur.solvers.tiles import Layout, Tiles
 
 MOST_GRID_STEPS = 1_000_000
 MOST_MATRIX_CELLS = 50_000_000  # days times columns squared; several such arrays are held
@@ -35,25 +35,25 @@ class Tiler:
             return steps - first
         return np.searchsorted(self.steps, np.arange(first, self.steps[-1] + 1)).take(steps - first)
 
-    def __call__(self, sample: Sample) -> Tiles:
-        day = self.days_of(sample.block.line.step)
+    def __call__(self, used_rows: UsedRows) -> Tiles:
+        day = self.days_of(used_rows.block.timeline.step)
         columns = [
             column - centre.take(day) if centre.any() else column
             for column, centre in zip(
-                self.coding.arrays(sample.block.frame), self.centre.T, strict=True
+                self.coding.arrays(used_rows.block.frame), self.centre.T, strict=True
             )
         ]
         layout = Layout.plan(
-            Timeline(sample.block.line.subject, day),
+            Timeline(used_rows.block.timeline.subject, day),
             len(self.steps),
             len(columns),
             by_day=self.by_day,
         )
-        return Tiles.of(layout, columns, sample.outcome, sample.weight)
+        return Tiles.of(layout, columns, used_rows.outcome, used_rows.weight)
 
 
 @dataclass(frozen=True, eq=False)
-class Daily:
+class DailyDesign:
     """A study as tiles. Arrays over `tiler.steps` go onto the full grid of times by `on_grid`."""
 
     study: Study
@@ -61,10 +61,10 @@ class Daily:
     tiles: Blocks[Tiles]
 
     @staticmethod
-    def of(study: Study, *, by_day: bool = False) -> "Daily":
+    def of(study: Study, *, by_day: bool = False) -> "DailyDesign":
         _refuse_long_grid(study)
         coding = study.coding
-        origins = study.samples.sum(partial(Origins.of, coding))
+        origins = study.used_rows.sum(partial(Origins.of, coding))
         steps = origins.steps
         if len(steps) * len(coding.columns) ** 2 > MOST_MATRIX_CELLS:
             raise DataError(
@@ -72,7 +72,7 @@ class Daily:
                 "gigabytes; group some levels, or use a longer step"
             )
         tiler = Tiler(coding, steps, origins.centres(coding), by_day)
-        return Daily(study, tiler, study.samples.map(tiler).hold())
+        return DailyDesign(study, tiler, study.used_rows.map(tiler).hold())
 
     @property
     def basis(self) -> Basis:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from polars_recur.design.coding import Coding
-from polars_recur.design.sample import Sample
+from polars_recur.design.study import UsedRows
 from polars_recur.solvers.arrays import Floats, Ints, Numbers
 
 _SMALL = 100
@@ -20,11 +20,11 @@ class Origins:
     values: Floats  # [steps, columns]
 
     @staticmethod
-    def of(coding: Coding, sample: Sample) -> "Origins":
-        step = sample.block.line.step
+    def of(coding: Coding, used_rows: UsedRows) -> "Origins":
+        step = used_rows.block.timeline.step
         half = len(step) // 2
         rows = np.concatenate([_one_row_a_step(step[:half]), half + _one_row_a_step(step[half:])])
-        return _nearest_zero(step[rows], coding.matrix(sample.block.frame[rows]))
+        return _nearest_zero(step[rows], coding.matrix(used_rows.block.frame[rows]))
 
     def __add__(self, other: "Origins") -> "Origins":
         return _nearest_zero(

@@ -10,10 +10,10 @@ from typing import Any, TypeVar
 import numpy as np
 import polars as pl
 
-from polars_recur.design.block import Block
-from polars_recur.design.blocks import Blocks
 from polars_recur.design.coding import Coding
-from polars_recur.design.sample import Sample
+from polars_recur.design.study import UsedRows
+from polars_recur.engine.block import Block
+from polars_recur.engine.stores import Blocks
 from polars_recur.errors import FitError
 from polars_recur.solvers import glm
 from polars_recur.solvers.arrays import Bools, Floats, Numbers
@@ -37,8 +37,8 @@ class Cases:
     offset: str | None = None
 
     @staticmethod
-    def of(sample: Sample) -> "Cases":
-        return Cases(sample.block, sample.outcome, sample.weight)
+    def of(used_rows: UsedRows) -> "Cases":
+        return Cases(used_rows.block, used_rows.outcome, used_rows.weight)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,19 +52,19 @@ class Coder:
 
     def chunks(self, cases: Cases) -> Iterator[glm.Rows]:
         """At least one, so that every sum has its shape."""
-        frame, line = cases.block.frame, cases.block.line
-        n_rows, width = len(line.step), len(self.centre)
+        frame, timeline = cases.block.frame, cases.block.timeline
+        n_rows, width = len(timeline.step), len(self.centre)
         y = cases.outcome.astype(np.float64)
         weight = np.ones(n_rows) if cases.weight is None else cases.weight
         offset = np.zeros(n_rows)
         if cases.offset is not None:
             offset = frame[cases.offset].cast(pl.Float64).to_numpy()
         size = _SPARSE_ROWS if self.sparse else max(_DENSE_VALUES // width, _LEAST_ROWS)
-        cuts = np.unique(np.append(0, line.first_row[::size])).tolist()
+        cuts = np.unique(np.append(0, timeline.first_row[::size])).tolist()
         columns = None if self.sparse else self.coding.arrays(frame)
         for rows in (slice(*cut) for cut in pairwise([*cuts, n_rows])):
             x = self._sparse(frame[rows]) if columns is None else self._dense(columns, rows)
-            own = Timeline(line.subject[rows], line.step[rows])
+            own = Timeline(timeline.subject[rows], timeline.step[rows])
             yield glm.Rows(x, y[rows], weight[rows], offset[rows], own)
 
     def _dense(self, columns: list[Numbers], rows: slice) -> Floats:

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
-from polars_recur.design.recipe import Recipe
-from polars_recur.design.split import count_rows
-from polars_recur.design.steps import Filter
+from polars_recur.engine.recipe import ROWS, Recipe
+from polars_recur.engine.split import count_rows
 from polars_recur.errors import DataError, check_number
-from polars_recur.frames.relation import Relation
+from polars_recur.io.relation import Relation
+from polars_recur.verbs.lineage import lineage
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Capacity:
 
         `unused` names the rows that the model would not hold.
         """
-        if any(isinstance(step, Filter) for step in recipe.steps):
+        if ROWS in lineage(recipe).made:
             return
         if isinstance(recipe.source, Relation):  # to count would run the query twice
             return

@@ -9,8 +9,8 @@ from typing import Generic, TypeVar
 
 import polars as pl
 
-from polars_recur.design.formula import Formula, Term
 from polars_recur.errors import RecurError, check_number, suggestion
+from polars_recur.formula.terms import Formula, Term
 from polars_recur.models.fit import Fit
 from polars_recur.solvers.inference import Wald
 

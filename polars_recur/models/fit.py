@@ -4,39 +4,47 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import polars as pl
 
 from polars_recur.charts.summary import Summary
-from polars_recur.errors import RecurError, check_number, suggestion
+from polars_recur.design.study import Study
+from polars_recur.errors import RecurError, check_choice, check_number, plural, suggestion
+from polars_recur.options import option
 from polars_recur.solvers import inference
 from polars_recur.solvers.arrays import Floats
+from polars_recur.solvers.variance import degrees_of_freedom
 
 if TYPE_CHECKING:
     from polars_recur.charts.canvas import Chart
 
+FEW_UNITS = 40
 _LARGEST = float(np.finfo(np.float64).max)
 
 
 def check_level(level: float) -> None:
     if not isinstance(level, float) or not 0 < level < 1:
-        raise RecurError(f"`level` must lie between 0 and 1, such as 0.95; got {level!r}")
+        raise RecurError(
+            option("level") + f" must lie between 0 and 1, such as 0.95; got {level!r}"
+        )
 
 
-def estimates(estimate: Floats, variance: Floats, level: float = 0.95) -> pl.DataFrame:
-    """The numeric columns of a tidy table. What cannot be estimated is null."""
+def estimates(
+    estimate: Floats, variance: Floats, level: float = 0.95, df: float = np.inf
+) -> pl.DataFrame:
+    """The numeric columns of a tidy table, by t on `df`. What cannot be estimated is null."""
     check_level(level)
     error = inference.standard_error(variance)
-    margin = inference.normal_quantile(level) * error
+    margin = inference.half_width(level, df) * error
     columns = {
         "estimate": estimate,
         "std_error": error,
         "statistic": estimate / error,
-        "p_value": inference.two_sided_p(estimate / error),
+        "p_value": inference.two_sided_p(estimate / error, df),
         "conf_low": estimate - margin,
         "conf_high": estimate + margin,
     }
@@ -44,10 +52,14 @@ def estimates(estimate: Floats, variance: Floats, level: float = 0.95) -> pl.Dat
 
 
 def tidy_table(
-    terms: Sequence[str], estimate: Floats, variance: Floats, level: float = 0.95
+    terms: Sequence[str],
+    estimate: Floats,
+    variance: Floats,
+    level: float = 0.95,
+    df: float = np.inf,
 ) -> pl.DataFrame:
     term = pl.Series("term", terms, dtype=pl.String)
-    return estimates(estimate, variance, level).insert_column(0, term)
+    return estimates(estimate, variance, level, df).insert_column(0, term)
 
 
 def chi_squared_table(test: inference.Wald) -> pl.DataFrame:
@@ -73,11 +85,56 @@ def _check_terms(asked: Iterable[str], names: Sequence[str], groups: Iterable[st
             raise RecurError(f"the fit has no term `{name}`; {suggestion(name, [*names, *groups])}")
 
 
+def few_units(n_units: int, cluster: str | None) -> str:
+    units = plural(n_units, "subject" if cluster is None else "cluster")
+    return (
+        f"with {units}, fewer than {FEW_UNITS}, robust errors tend to be too small; use "
+        + option("se", "jackknife")
+    )
+
+
 class Fit(ABC):
-    """A fitted model. Print it for a summary."""
+    """A fitted model. Print it for a summary.
+
+    `n_clusters` counts the independent units: the clusters, or without `cluster=` the subjects.
+    """
 
     n_subjects: int
     n_rows: int
+    n_clusters: int
+    _cluster: str | None = None
+    _table_cautions: Sequence[str] = ()
+    _errors: Sequence[str] = ("model",)  # the choices of `se`, with the default first
+
+    def _count(self, study: Study) -> None:
+        """Take the totals, and the cautions about the table, from a study."""
+        tally = study.tally
+        self.n_subjects, self.n_rows, self.n_clusters = (
+            tally.n_subjects,
+            tally.n_rows,
+            tally.n_units,
+        )
+        self._cluster, self._table_cautions = study.keys.cluster, study.used_rows.cautions
+
+    @property
+    def cautions(self) -> list[str]:
+        """Each reason why this is no ordinary result. They head the summary."""
+        return list(self._with_shared_cautions(self._summary()).cautions)
+
+    def glance(self) -> pl.DataFrame:
+        """One row of totals: `n_subjects`, `n_clusters`, `n_rows`, and the model's own."""
+        counts = {name: getattr(self, name) for name in ("n_subjects", "n_clusters", "n_rows")}
+        return pl.DataFrame([{**counts, **self._totals()}]).fill_nan(None)
+
+    def _totals(self) -> Mapping[str, float | bool | None]:
+        return {}
+
+    def _with_shared_cautions(self, summary: Summary) -> Summary:
+        cautions = [*self._table_cautions, *summary.cautions]
+        is_robust = self._errors[0] != "model"
+        if is_robust and "jackknife" in self._errors and self.n_clusters < FEW_UNITS:
+            cautions.append(few_units(self.n_clusters, self._cluster))
+        return replace(summary, cautions=list(dict.fromkeys(cautions)))
 
     @abstractmethod
     def tidy(self) -> pl.DataFrame:
@@ -98,14 +155,15 @@ class Fit(ABC):
         """Write the summary and charts to one HTML file that opens offline; return its path."""
         from polars_recur.charts.report import page
 
-        Path(path).write_text(page(self._full_summary(), self._charts()), encoding="utf-8")
+        summary = self._with_shared_cautions(self._full_summary())
+        Path(path).write_text(page(summary, self._charts()), encoding="utf-8")
         return Path(path)
 
     def __repr__(self) -> str:
-        return self._summary().text()
+        return self._with_shared_cautions(self._summary()).text()
 
     def _repr_html_(self) -> str:
-        return self._summary().html()
+        return self._with_shared_cautions(self._summary()).html()
 
 
 class IterativeFit(Fit):
@@ -114,18 +172,35 @@ class IterativeFit(Fit):
     converged: bool
     _names: Sequence[str]  # distinct, in the order of `tidy()`
     _estimate: Floats
-    _covariance: Floats
+    _covariance: Floats  # of the default kind
     _groups: Mapping[str, Sequence[str]] = {}  # a formula term's parameters, such as its levels
 
-    def tidy(self, *, level: float = 0.95) -> pl.DataFrame:
-        """`term, estimate, std_error, statistic, p_value, conf_low, conf_high`."""
-        return tidy_table(self._names, self._estimate, np.diag(self._covariance), level)
+    def tidy(self, se: Any = None, *, level: float = 0.95) -> pl.DataFrame:
+        """`term, estimate, std_error, statistic, p_value, conf_low, conf_high`.
 
-    def vcov(self) -> Floats:
+        `se` chooses among the model's kinds of error. `"jackknife"` gives t intervals.
+        """
+        variance = np.diag(self.vcov(se))
+        return tidy_table(self._names, self._estimate, variance, level, self._df(se))
+
+    def vcov(self, se: str | None = None) -> Floats:
         """The covariance matrix of the estimates, in the order of `tidy()`."""
-        return self._covariance.copy()
+        if se is None or se == self._errors[0]:
+            return self._covariance.copy()
+        check_choice("se", se, self._errors)
+        return self._other_covariance(se).copy()
 
-    def wald(self, *terms: str | Mapping[str, float]) -> pl.DataFrame:
+    def _other_covariance(self, se: str) -> Floats:
+        """A model with more than one kind of error gives the others here."""
+        return self._covariance
+
+    def _df(self, se: str | None) -> float:
+        return degrees_of_freedom(se or self._errors[0], self.n_clusters)
+
+    def _totals(self) -> Mapping[str, float | bool | None]:
+        return {"converged": self.converged}
+
+    def wald(self, *terms: str | Mapping[str, float], se: str | None = None) -> pl.DataFrame:
         """Test jointly that terms are zero: one row of `statistic`, `df` and `p_value`.
 
         A term is a name in `tidy()`, a categorical term of the formula (all its levels), or a
@@ -134,9 +209,10 @@ class IterativeFit(Fit):
         rows = [row for term in terms for row in self._combinations(term)]
         if not rows or not all(row.any() for row in rows):
             raise RecurError("`wald` needs a term to test; `tidy()` lists them")
-        return chi_squared_table(inference.wald(self._estimate, self._covariance, np.array(rows)))
+        test = inference.wald(self._estimate, self.vcov(se), np.array(rows), self._df(se))
+        return chi_squared_table(test)
 
-    def wald_at(self, values: Mapping[str, float]) -> pl.DataFrame:
+    def wald_at(self, values: Mapping[str, float], *, se: str | None = None) -> pl.DataFrame:
         """Test jointly that terms have these values: one row of `statistic`, `df` and `p_value`.
 
         >>> fit = pr.Panel(pr.simulate.trial()).gee("y ~ treated")
@@ -147,16 +223,18 @@ class IterativeFit(Fit):
             raise RecurError(f'`wald_at` takes terms and values, as in {{"x": 1}}; got {values!r}')
         distance = self._estimate - self._combination(values)
         rows = np.array([self._combination({name: 1}) for name in values])
-        return chi_squared_table(inference.wald(distance, self._covariance, rows))
+        return chi_squared_table(inference.wald(distance, self.vcov(se), rows, self._df(se)))
 
-    def contrast(self, weights: Mapping[str, float], *, level: float = 0.95) -> pl.DataFrame:
+    def contrast(
+        self, weights: Mapping[str, float], *, se: str | None = None, level: float = 0.95
+    ) -> pl.DataFrame:
         """Estimate a linear combination, such as `{"arm[T.b]": 1, "arm[T.c]": -1}`."""
         row = self._combination(weights)
         used = row != 0
         estimate = row[used] @ self._estimate[used]
-        variance = row[used] @ self._covariance[np.ix_(used, used)] @ row[used]
+        variance = row[used] @ self.vcov(se)[np.ix_(used, used)] @ row[used]
         label = " ".join(f"{weight:+g} {name}" for name, weight in weights.items())
-        return tidy_table([label], np.array([estimate]), np.array([variance]), level)
+        return tidy_table([label], np.array([estimate]), np.array([variance]), level, self._df(se))
 
     def _combinations(self, term: str | Mapping[str, float]) -> list[Floats]:
         if isinstance(term, str):

@@ -8,8 +8,8 @@ import polars as pl
 from polars_recur.errors import DataError, check_columns, check_number
 from polars_recur.monitor import replay
 from polars_recur.monitor.store import Store
-from polars_recur.solvers import cusum
 from polars_recur.solvers.arrays import Floats, Ints
+from polars_recur.solvers.monitor import cusum
 
 MOST_GROUPS = 1000
 

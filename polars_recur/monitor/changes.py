@@ -6,12 +6,12 @@ from typing import Any
 
 import polars as pl
 
-from polars_recur.design import split
-from polars_recur.design.block import POSITION, Block, arrange
-from polars_recur.design.recipe import Recipe
+from polars_recur.clock import Clock
+from polars_recur.engine import split
+from polars_recur.engine.block import POSITION, Block, arrange
+from polars_recur.engine.recipe import Recipe
 from polars_recur.errors import DataError, RecurError, listing
-from polars_recur.frames.clock import Clock
-from polars_recur.frames.inputs import Table, as_polars
+from polars_recur.io.inputs import Table, as_polars
 from polars_recur.monitor import types
 from polars_recur.monitor.database import SqlTable
 from polars_recur.monitor.plan import has_rows
@@ -39,9 +39,9 @@ def load(store: Store, recipe: Recipe) -> pl.Series:
     """Fill a new store with a panel's rows. In time order, a day is read without the others."""
     rows, time = store.rows, store.rows.quoted(recipe.keys.time)
     if has_rows(recipe):
-        blocks = replace(recipe, steps=()).blocks()
+        blocks = replace(recipe, verbs=()).blocks()
         with store.db.staged(SqlTable("incoming", rows.schema), blocks.each(_frame)):
-            order = rows.listed([recipe.keys.time, recipe.keys.id])
+            order = rows.listed([recipe.keys.time, recipe.keys.id[0]])
             store.db.execute(f"INSERT INTO {rows.name} FROM incoming ORDER BY {order}")
     return _earliest(store, f"SELECT min({time}) FROM {rows.name}")
 
@@ -65,7 +65,7 @@ def checked_batch(store: Store, table: Table) -> pl.DataFrame:
     stored = _earliest(store, "SELECT min(time) FROM days").alias(keys.time)
     clock = Clock(split.earliest_of(pl.concat([stored, batch[keys.time]])), keys.stride)
     block = arrange(batch.with_row_index(POSITION), keys, clock, whole=True)
-    return block.frame[block.line.step.argsort(kind="stable")]
+    return block.frame[block.timeline.step.argsort(kind="stable")]
 
 
 def upsert(store: Store, batch: pl.DataFrame) -> Change:
@@ -84,7 +84,7 @@ def upsert(store: Store, batch: pl.DataFrame) -> Change:
         names = map(rows.quoted, columns)
         return " AND ".join(f"old.{name} {operator} incoming.{name}" for name in names)
 
-    same_key = f"old.{since} AND {matching([keys.id, keys.time], '=')}"
+    same_key = f"old.{since} AND {matching([keys.id[0], keys.time], '=')}"
     same_row = f"{same_key} AND {matching(rows.schema, 'IS NOT DISTINCT FROM')}"
     with db.staged(SqlTable("incoming", rows.schema), [batch]):
         [(same,)] = db.execute(f"DELETE FROM incoming USING {rows.name} old WHERE {same_row}")
@@ -97,14 +97,14 @@ def upsert(store: Store, batch: pl.DataFrame) -> Change:
 
 def remove(store: Store, ids: Any) -> Change:
     rows, keys = store.rows, store.plan.recipe.keys
-    dtype = rows.schema[keys.id]
+    dtype = rows.schema[keys.id[0]]
     several = isinstance(ids, Iterable) and not isinstance(ids, str | bytes)
     try:
         given = ids if isinstance(ids, pl.Series) else pl.Series(list(ids) if several else [ids])
     except TypeError as error:
-        raise RecurError(f"`ids` must all be of one type, as `{keys.id}` is {dtype}") from error
-    leaving = types.conformed(given.alias(keys.id), dtype).to_frame("id")
-    theirs = f"{rows.quoted(keys.id)} IN (FROM leaving)"
+        raise RecurError(f"`ids` must all be of one type, as `{keys.id[0]}` is {dtype}") from error
+    leaving = types.conformed(given.alias(keys.id[0]), dtype).to_frame("id")
+    theirs = f"{rows.quoted(keys.id[0])} IN (FROM leaving)"
     with store.db.staged(SqlTable("leaving", {"id": dtype}), [leaving]):
         first = f"SELECT min({rows.quoted(keys.time)}) FROM {rows.name} WHERE {theirs}"
         changed = _earliest(store, first)

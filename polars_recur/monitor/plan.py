@@ -8,40 +8,32 @@ from typing import Any, Literal, get_args
 
 import polars as pl
 
-from polars_recur.design import levels
-from polars_recur.design.block import Block, Keys
-from polars_recur.design.blocks import Blocks, MemoryStore
+from polars_recur.clock import Stride
 from polars_recur.design.coding import Coding
-from polars_recur.design.factors import Factor
-from polars_recur.design.formula import parse
-from polars_recur.design.recipe import Recipe, Step
-from polars_recur.design.sample import Selection
-from polars_recur.design.steps import Count, Episodes, Lag, Rate, Since
+from polars_recur.design.study import Selection, check_terms
+from polars_recur.engine.block import Block
+from polars_recur.engine.keys import Keys
+from polars_recur.engine.recipe import Recipe, Verb
+from polars_recur.engine.stores import Blocks, MemoryStore
 from polars_recur.errors import DataError, RecurError, check_choice, check_columns, check_whole
-from polars_recur.frames.clock import Stride
-from polars_recur.frames.values import without_nan
-from polars_recur.models.additive import Singular
+from polars_recur.formula import levels
+from polars_recur.formula.factors import Factor
+from polars_recur.formula.terms import parse
+from polars_recur.models.additive.result import Singular
 from polars_recur.monitor import types
-from polars_recur.solvers.cusum import WARM_UP
+from polars_recur.solvers.monitor.cusum import WARM_UP
+from polars_recur.values import without_nan
+from polars_recur.verbs import RESUMABLE
 
 Model = Literal["additive", "logistic"]
 Levels = Mapping[str, Sequence[Any]]
 
-# These names and options are part of the store's format.
-_VERBS: dict[str, tuple[type[Step], tuple[str, ...]]] = {
-    "lag": (Lag, ("k", "fill")),
-    "rate": (Rate, ("recent", "decay", "at_risk", "fill")),
-    "count": (Count, ("recent", "decay")),
-    "since": (Since, ()),
-    "episodes": (Episodes, ("clear", "unobserved")),
-}
-_VERB_OF = {kind: verb for verb, (kind, _) in _VERBS.items()}
 _ADD_IT = "add that column to the rows before making the panel, and before each `update`"
 _REMEDIES = {
-    "WithColumns": f"`with_columns` cannot be stored; {_ADD_IT}",
-    "Filter": "`filter` cannot be stored; filter the rows before making the panel and before each "
+    "with_columns": f"`with_columns` cannot be stored; {_ADD_IT}",
+    "filter": "`filter` cannot be stored; filter the rows before making the panel and before each "
     "`update`, or name a column of the rows to use in `at_risk=`",
-    "Grid": "`grid` needs the future to tell a gap from dropout; leave it out, as absent rows "
+    "grid": "`grid` needs the future to tell a gap from dropout; leave it out, as absent rows "
     "already count as not observed",
 }
 
@@ -76,16 +68,16 @@ class Plan:
     @staticmethod
     def of(recipe: Recipe, settings: Settings) -> "Plan":
         """Check that a panel can be monitored, and read its levels."""
-        for step in recipe.steps:
-            if type(step) not in _VERB_OF:
+        for step in recipe.verbs:
+            if step.keyword not in RESUMABLE:
                 needs_future = f"`ipw` needs the future to know who has left; {_ADD_IT}"
-                why = _REMEDIES.get(type(step).__name__, needs_future)
-                raise RecurError(f"a monitor takes the steps {', '.join(_VERBS)}, but {why}")
+                why = _REMEDIES.get(step.keyword, needs_future)
+                raise RecurError(f"a monitor takes the steps {', '.join(RESUMABLE)}, but {why}")
         schema = recipe.source.collect_schema()
         types.check_storable(schema)
-        plan = Plan(_recipe(schema, recipe.keys, recipe.steps, recipe.block_rows), settings, {})
+        plan = Plan(_recipe(schema, recipe.keys, recipe.verbs, recipe.block_rows), settings, {})
         check_columns(plan.selection.columns, recipe.schema)
-        recipe.check_terms(plan.selection.formula)
+        check_terms(recipe, plan.selection.formula)
         plan = replace(plan, levels=_levels_of(recipe, plan.categorical))
         Coding.of(plan.selection.formula, plan.levels)
         return plan
@@ -118,12 +110,12 @@ class Plan:
                 {"name": name, "stored_as": stored_names[name], "type": types.type_to_json(dtype)}
                 for name, dtype in self.schema.items()
             ],
-            "id": keys.id,
+            "id": keys.id[0],
             "time": keys.time,
             "every": {"size": keys.stride.size, "of": keys.stride.of},
             "duplicates": keys.duplicates,
             "block_rows": types.value_to_json(self.recipe.block_rows),
-            "steps": [_step_to_json(step) for step in self.recipe.steps],
+            "steps": [_step_to_json(step) for step in self.recipe.verbs],
             "settings": {k: types.value_to_json(v) for k, v in asdict(self.settings).items()},
             "levels": {k: list(map(types.value_to_json, v)) for k, v in self.levels.items()},
         }
@@ -133,7 +125,7 @@ class Plan:
     def from_json(text: str) -> "Plan":
         read = json.loads(text)
         schema = pl.Schema({c["name"]: types.type_from_json(c["type"]) for c in read["columns"]})
-        keys = Keys(read["id"], read["time"], Stride(**read["every"]), read["duplicates"])
+        keys = Keys((read["id"],), read["time"], Stride(**read["every"]), read["duplicates"])
         steps = [_step_from_json(step) for step in read["steps"]]
         return Plan(
             _recipe(schema, keys, steps, read["block_rows"]),
@@ -146,8 +138,8 @@ def has_rows(recipe: Recipe) -> bool:
     return not recipe.source.lazy().head(1).collect().is_empty()
 
 
-def _recipe(schema: pl.Schema, keys: Keys, steps: Sequence[Step], rows: int | None) -> Recipe:
-    for key in (keys.id, keys.time):
+def _recipe(schema: pl.Schema, keys: Keys, steps: Sequence[Verb], rows: int | None) -> Recipe:
+    for key in keys.columns:
         if schema[key] == pl.Null:
             raise DataError(f"`{key}` has no type, so it could hold no value later; cast it")
     if schema[keys.time] in (pl.Int128, pl.UInt128):  # stored as text, which sorts otherwise
@@ -158,15 +150,14 @@ def _recipe(schema: pl.Schema, keys: Keys, steps: Sequence[Step], rows: int | No
     return recipe
 
 
-def _step_to_json(step: Step) -> dict[str, Any]:
-    verb = _VERB_OF[type(step)]
-    options = ("col", "name", *_VERBS[verb][1])
-    return {"verb": verb} | {name: types.value_to_json(getattr(step, name)) for name in options}
+def _step_to_json(step: Verb) -> dict[str, Any]:
+    options = {name: types.value_to_json(value) for name, value in vars(step).items()}
+    return {"verb": step.keyword} | options
 
 
-def _step_from_json(written: dict[str, Any]) -> Step:
+def _step_from_json(written: dict[str, Any]) -> Verb:
     options = {name: types.value_from_json(value) for name, value in written.items()}
-    return _VERBS[options.pop("verb")][0](**options)
+    return RESUMABLE[options.pop("verb")](**options)
 
 
 def _levels_of(recipe: Recipe, factors: list[Factor]) -> Levels:

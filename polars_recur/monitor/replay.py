@@ -7,19 +7,20 @@ from itertools import pairwise
 import numpy as np
 import polars as pl
 
-from polars_recur.design import levels, split
-from polars_recur.design.block import POSITION, arrange
+from polars_recur.clock import Clock
 from polars_recur.design.coding import Coding
 from polars_recur.design.daily import MOST_GRID_STEPS
+from polars_recur.engine import split
+from polars_recur.engine.block import POSITION, arrange
 from polars_recur.errors import DataError
-from polars_recur.frames.clock import Clock
-from polars_recur.frames.values import without_nan
+from polars_recur.formula import levels
 from polars_recur.monitor.carry import State, advance
 from polars_recur.monitor.database import SqlTable
 from polars_recur.monitor.results import Results, levels_used, predictors_of, results_of
 from polars_recur.monitor.store import COUNTS, Store
 from polars_recur.progress import progress
-from polars_recur.solvers.forecast import Predictors
+from polars_recur.solvers.monitor.forecast import Predictors
+from polars_recur.values import without_nan
 
 _CHECKPOINT_DAYS = 16
 _THINNING = 4
@@ -128,7 +129,7 @@ def _written(store: Store, head: Head) -> Head:
             counts = span.timed(results.counts())
             db.insert(store.coefficients, span.timed(results.coefficients))
             db.insert(store.predictors, span.timed(results.predictors))
-            for used in levels_used(store.plan, results.sample):
+            for used in levels_used(store.plan, results.used_rows):
                 db.insert(store.levels, span.timed(used))
             for by, table in groupings.items():
                 db.insert(table, span.timed(results.counts(by)))
@@ -160,7 +161,7 @@ def _thin_checkpoints(store: Store, times: pl.Series) -> None:
 
 def _spans(store: Store, head: Head, also: Iterable[str]) -> Iterator[_Span]:
     plan, rows = store.plan, store.rows
-    keys, steps = plan.recipe.keys, plan.recipe.steps
+    keys, steps = plan.recipe.keys, plan.recipe.verbs
     days = store.db.query(
         f"SELECT {rows.quoted(keys.time)}, count(*) FROM {rows.name} "
         f"WHERE {_after(rows, keys.time, head.times)} GROUP BY 1 ORDER BY 1",
@@ -170,7 +171,7 @@ def _spans(store: Store, head: Head, also: Iterable[str]) -> Iterator[_Span]:
         return
     times, done = pl.concat([head.times, days["time"]], rechunk=True), len(head.times)
     clock = _clock(times.alias(keys.time), store)
-    read = {keys.id, keys.time, *plan.selection.columns, *also}
+    read = {keys.id[0], keys.time, *plan.selection.columns, *also}
     read |= {name for step in steps for name in step.reads() or ()}
     columns = [name for name in rows.schema if name in read]
     checkpoints = {n_days - done for n_days in _checkpoint_days(len(times)) if n_days > done}
@@ -187,9 +188,9 @@ def _spans(store: Store, head: Head, also: Iterable[str]) -> Iterator[_Span]:
             observed = block.frame.filter(plan.selection.outcome(block.frame).is_not_null())
             known = replace(head.coding, levels=plan.levels)
             known.check_levels(pl.DataFrame(map(without_nan, observed)))
-        sample, results = plan.selection.sample(block), None
-        if sample.tally.n_rows:
-            results = results_of(plan, head.coding, sample, head.recent)
+        used_rows, results = plan.selection.choose(block), None
+        if used_rows.tally.n_rows:
+            results = results_of(plan, head.coding, used_rows, head.recent)
         recent = head.recent if results is None else results.recent
         head = Head(times[: done + stop], state, head.coding, recent)
         yield _Span(days[start:stop], clock, results, head, stop in checkpoints)

@@ -7,17 +7,17 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from polars_recur.design.block import Block
-from polars_recur.design.blocks import Blocks, MemoryStore
 from polars_recur.design.coding import Coding
-from polars_recur.design.daily import Daily
-from polars_recur.design.sample import Sample, Study
+from polars_recur.design.daily import DailyDesign
+from polars_recur.design.study import Study, UsedRows
+from polars_recur.engine.block import Block
+from polars_recur.engine.stores import Blocks, MemoryStore
 from polars_recur.errors import FitError, RecurWarning
-from polars_recur.frames.values import without_nan
-from polars_recur.models.daily.logistic import LogisticFit
+from polars_recur.models.logistic.result import LogisticFit
 from polars_recur.monitor.plan import Plan
-from polars_recur.solvers.additive import DaySums, day_sums, solve
-from polars_recur.solvers.forecast import Predictors, chances
+from polars_recur.solvers.additive.least_squares import DaySums, day_sums, solve
+from polars_recur.solvers.monitor.forecast import Predictors, chances
+from polars_recur.values import without_nan
 
 _LEAST_CHANCE = 1e-4  # in the dispersion, which needs chances between 0 and 1
 
@@ -29,13 +29,13 @@ class Results:
     coefficients: pl.DataFrame
     predictors: pl.DataFrame
     parts: pl.DataFrame  # what each used row adds to the counts
-    sample: Sample
+    used_rows: UsedRows
     recent: Predictors  # the baseline of the next day
 
     def counts(self, by: str | None = None) -> pl.DataFrame:
         parts, keys = self.parts, ["step"]
         if by is not None:
-            group = without_nan(self.sample.block.frame[by])
+            group = without_nan(self.used_rows.block.frame[by])
             parts, keys = parts.with_columns(group=group), ["step", "group"]
         sums = parts.group_by(keys).agg(
             pl.all().sum(),
@@ -46,23 +46,23 @@ class Results:
         return sums.sort("step")
 
 
-def results_of(plan: Plan, coding: Coding, sample: Sample, recent: Predictors) -> Results:
+def results_of(plan: Plan, coding: Coding, used_rows: UsedRows, recent: Predictors) -> Results:
     """The sample must have some rows."""
-    daily = Daily.of(_study(plan, coding, sample))
+    daily = DailyDesign.of(_study(plan, coding, used_rows))
     steps, settings, width = daily.tiler.steps, plan.settings, len(coding.columns)
     estimate, error, own = _fit(plan, daily)
     known = recent.then(own)
-    day = daily.tiler.days_of(sample.block.line.step) + len(recent)
-    fitted, predicted = chances(coding.matrix(sample.block.frame), day, known, settings.baseline)
+    day = daily.tiler.days_of(used_rows.block.timeline.step) + len(recent)
+    fitted, predicted = chances(coding.matrix(used_rows.block.frame), day, known, settings.baseline)
 
-    weight = np.ones(len(day)) if sample.weight is None else sample.weight
+    weight = np.ones(len(day)) if used_rows.weight is None else used_rows.weight
     chance = np.clip(predicted, _LEAST_CHANCE, 1 - _LEAST_CHANCE)
     variance = weight**2 * chance * (1 - chance)
     parts = {
-        "step": sample.block.line.step,
-        "n_events": sample.outcome.astype(np.int64),
+        "step": used_rows.block.timeline.step,
+        "n_events": used_rows.outcome.astype(np.int64),
         "weight": weight,
-        "observed": weight * sample.outcome,
+        "observed": weight * used_rows.outcome,
         "fitted": weight * fitted,
         "predicted": weight * predicted,
         "mean": weight * chance,
@@ -82,7 +82,7 @@ def results_of(plan: Plan, coding: Coding, sample: Sample, recent: Predictors) -
         pl.DataFrame({"step": step, **coefficients, "std_error": error}),
         pl.DataFrame({"step": step, **predictors}),
         pl.DataFrame(parts),
-        sample,
+        used_rows,
         known[-settings.baseline :],
     )
 
@@ -95,25 +95,34 @@ def predictors_of(table: pl.DataFrame, width: int) -> Predictors:
     return Predictors(weight[:, 0], logit[:, 0], centre, slope)
 
 
-def levels_used(plan: Plan, sample: Sample) -> Iterable[pl.DataFrame]:
+def levels_used(plan: Plan, used_rows: UsedRows) -> Iterable[pl.DataFrame]:
     """For each factor: `step`, `factor`, and the index of each `level` that the day has."""
     for factor in plan.categorical:
-        column = sample.block.frame[factor.columns[0]]
-        pairs = pl.DataFrame({"step": sample.block.line.step, "level": column}).unique()
+        column = used_rows.block.frame[factor.columns[0]]
+        pairs = pl.DataFrame({"step": used_rows.block.timeline.step, "level": column}).unique()
         index = {level: place for place, level in enumerate(plan.levels[factor.name])}
         level = pl.Series([index[level] for level in pairs["level"]], dtype=pl.Int64)
         yield pairs.with_columns(factor=pl.lit(factor.name), level=level)
 
 
-def _study(plan: Plan, coding: Coding, sample: Sample) -> Study:
+def _study(plan: Plan, coding: Coding, used_rows: UsedRows) -> Study:
     """A span takes the coding of the whole table, whatever levels it has itself."""
-    samples: Blocks[Sample] = Blocks(MemoryStore([sample]))
-    blocks: Blocks[Block] = Blocks(MemoryStore([sample.block]))
-    selection, clock = plan.selection, sample.block.clock
-    return Study(selection, samples, coding, sample.tally, clock, selection, lambda _: blocks)
+    held: Blocks[UsedRows] = Blocks(MemoryStore([used_rows]))
+    blocks: Blocks[Block] = Blocks(MemoryStore([used_rows.block]))
+    selection, clock = plan.selection, used_rows.block.clock
+    return Study(
+        selection,
+        held,
+        coding,
+        used_rows.tally,
+        clock,
+        plan.recipe.keys,
+        selection,
+        lambda _: blocks,
+    )
 
 
-def _fit(plan: Plan, daily: Daily) -> tuple[pl.Series, pl.Series, Predictors]:
+def _fit(plan: Plan, daily: DailyDesign) -> tuple[pl.Series, pl.Series, Predictors]:
     """Each day's estimates and errors, raveled, and the fit that later days expect events from.
 
     That is least squares without any aliased term, unless the day has finite logistic
@@ -136,7 +145,7 @@ def _fit(plan: Plan, daily: Daily) -> tuple[pl.Series, pl.Series, Predictors]:
     return estimate, error, Predictors(sums.weight, logit, daily.tiler.centre, slope)
 
 
-def _logistic(daily: Daily, firth: bool) -> LogisticFit | None:
+def _logistic(daily: DailyDesign, firth: bool) -> LogisticFit | None:
     """Cautions are for `Monitor.fit`, which sees all days; so is the error when none is fitted."""
     try:
         with warnings.catch_warnings(action="ignore", category=RecurWarning):

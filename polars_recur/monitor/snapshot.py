@@ -2,16 +2,16 @@
 
 import polars as pl
 
-from polars_recur.design import split
-from polars_recur.design.block import POSITION
-from polars_recur.design.spill import DiskStore
-from polars_recur.frames.scans import scan
+from polars_recur.engine import split
+from polars_recur.engine.block import POSITION
+from polars_recur.engine.spill import DiskStore
+from polars_recur.io.scans import scan
 from polars_recur.monitor.store import Store
 
 
 def snapshot(store: Store) -> pl.LazyFrame:
     db, rows, recipe = store.db, store.rows, store.plan.recipe
-    order = f"ORDER BY {rows.listed([recipe.keys.id, recipe.keys.time])}"
+    order = f"ORDER BY {rows.listed([recipe.keys.id[0], recipe.keys.time])}"
     size = recipe.block_rows or split.default_block_rows(len(rows.schema))
     if db.execute(f"SELECT count(*) FROM {rows.name}")[0][0] <= split.BLOCKS_IN_MEMORY * size:
         return db.select(rows, order).lazy()

@@ -83,7 +83,7 @@ class Store:
     @cached_property
     def states(self) -> list[SqlTable]:
         recipe = self.plan.recipe
-        _, state = advance(self.first_state(), recipe.steps, recipe.empty)
+        _, state = advance(self.first_state(), recipe.verbs, recipe.empty)
         tables = enumerate(state.tables(), start=1)
         return [self._by_time(f"state_{number}", **table.schema) for number, table in tables]
 
@@ -106,7 +106,7 @@ class Store:
         return [*results, self.checkpoints, *self.states]
 
     def first_state(self) -> State:
-        return State.at_start(self.plan.recipe.empty.ids, len(self.plan.recipe.steps))
+        return State.at_start(self.plan.recipe.empty.ids, len(self.plan.recipe.verbs))
 
     def save_state(self, time: pl.Series, state: State) -> None:
         """Keep the state after all rows up to and including `time`."""

@@ -12,14 +12,14 @@ from typing import TYPE_CHECKING, Any, Self
 import polars as pl
 
 from polars_recur.charts.summary import Summary
-from polars_recur.design.daily import Daily
-from polars_recur.design.recipe import Recipe
-from polars_recur.design.sample import Study
+from polars_recur.design.daily import DailyDesign
+from polars_recur.design.study import Study
+from polars_recur.engine.recipe import Recipe
 from polars_recur.errors import DataError, RecurError, check_columns
-from polars_recur.frames.inputs import Table
-from polars_recur.models.additive import AdditiveFit, Singular
-from polars_recur.models.daily.logistic import LogisticFit
+from polars_recur.io.inputs import Table
+from polars_recur.models.additive.result import AdditiveFit, Singular
 from polars_recur.models.fit import Fit
+from polars_recur.models.logistic.result import LogisticFit
 from polars_recur.monitor import alerts, changes, replay
 from polars_recur.monitor.changes import Change, Update
 from polars_recur.monitor.database import Database, new_database
@@ -130,7 +130,7 @@ class Monitor:
         Robust errors and residuals need every row, so this reads them all.
         """
         plan = self._store.plan
-        daily = Daily.of(Study.of(replace(plan.recipe, source=self.rows()), plan.selection))
+        daily = DailyDesign.of(Study.of(replace(plan.recipe, source=self.rows()), plan.selection))
         if plan.settings.model == "additive":
             return AdditiveFit(daily, plan.settings.singular)
         return LogisticFit(daily, plan.settings.firth)
@@ -173,7 +173,7 @@ class Monitor:
     def status(self) -> dict[str, Any]:
         """The model, and the counts of subjects, rows, events and days, with the period."""
         store, settings = self._store, self._store.plan.settings
-        subject = store.rows.quoted(store.plan.recipe.keys.id)
+        subject = store.rows.quoted(store.plan.recipe.keys.id[0])
         with store.db.transaction(writes=False):
             days = store.db.select(store.days, "ORDER BY time")
             [(n_subjects,)] = store.db.execute(f"SELECT count(DISTINCT {subject}) FROM raw_rows")

@@ -7,7 +7,7 @@ from typing import Any
 import polars as pl
 
 from polars_recur.errors import DataError, listing
-from polars_recur.frames.values import is_text, without_nan
+from polars_recur.values import is_text, without_nan
 
 _PLAIN: dict[type[pl.DataType], str] = {
     pl.Boolean: "BOOLEAN",

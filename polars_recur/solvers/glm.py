@@ -91,11 +91,11 @@ class Rows:
     y: Floats
     weight: Floats
     offset: Floats
-    line: Timeline
+    timeline: Timeline
 
     @cached_property
     def starts(self) -> Ints:
-        return np.flatnonzero(self.line.is_first)
+        return np.flatnonzero(self.timeline.is_first)
 
     @cached_property
     def sizes(self) -> Ints:
@@ -109,7 +109,7 @@ class Rows:
         if isinstance(values, np.ndarray):
             return np.add.reduceat(values, self.starts, axis=-1)
         entries, sums = values.tocoo(), np.zeros((values.shape[0], len(self.starts)))
-        subject = np.cumsum(self.line.is_first) - 1
+        subject = np.cumsum(self.timeline.is_first) - 1
         np.add.at(sums, (entries.row, subject[entries.col]), entries.data)
         return sums
 

@@ -76,41 +76,43 @@ def _count_before(marked: Bools) -> Ints:
     return np.asarray(np.cumsum(marked) - marked)
 
 
-def lagged_row(line: Timeline, k: int) -> Ints:
+def lagged_row(timeline: Timeline, k: int) -> Ints:
     """For each row, the subject's row exactly `k` steps earlier, or -1."""
-    row = line.first_row_within(k)
-    return np.where(line.step.astype(np.int64) - line.step[row] == min(k, 2**32), row, -1)
+    row = timeline.first_row_within(k)
+    return np.where(timeline.step.astype(np.int64) - timeline.step[row] == min(k, 2**32), row, -1)
 
 
-def steps_since(line: Timeline, event: Bools) -> Ints:
+def steps_since(timeline: Timeline, event: Bools) -> Ints:
     """Steps since the subject's last earlier event, or -1."""
-    last = line.last_before(event)
-    return np.where(last >= 0, line.step.astype(np.int64) - line.step[last], -1)
+    last = timeline.last_before(event)
+    return np.where(last >= 0, timeline.step.astype(np.int64) - timeline.step[last], -1)
 
 
-def at_risk(line: Timeline, seen: Bools, event: Bools, clear: int, *, prove_clear: bool) -> Bools:
+def at_risk(
+    timeline: Timeline, seen: Bools, event: Bools, clear: int, *, prove_clear: bool
+) -> Bools:
     """Whether a new episode could start. `prove_clear` counts only observed steps as clear."""
-    last_event = line.last_before(event)
+    last_event = timeline.last_before(event)
     if prove_clear and clear > 0:
         calm = seen & ~event
         before = _count_before(calm)
-        ends_clear_run = calm & (before - before[line.first_row_within(clear - 1)] == clear - 1)
-        recovered = line.last_before(ends_clear_run) > last_event
+        ends_clear_run = calm & (before - before[timeline.first_row_within(clear - 1)] == clear - 1)
+        recovered = timeline.last_before(ends_clear_run) > last_event
     else:
-        recovered = line.step.astype(np.int64) - line.step[last_event] > clear
+        recovered = timeline.step.astype(np.int64) - timeline.step[last_event] > clear
     return np.asarray(seen & ((last_event < 0) | recovered))
 
 
-def count(line: Timeline, seen: Bools, values: Numbers, recent: int, decay: float) -> Floats:
+def count(timeline: Timeline, seen: Bools, values: Numbers, recent: int, decay: float) -> Floats:
     """The weighted sum of each subject's earlier values. They are 0 where not `seen`."""
-    past = _Past.split(line, seen, recent, decay)
+    past = _Past.split(timeline, seen, recent, decay)
     (old,) = past.old_sums([values[seen]])
     return past.recent_sum(values) + past.discount * old
 
 
-def rate(line: Timeline, seen: Bools, values: Numbers, recent: int, decay: float) -> Floats:
+def rate(timeline: Timeline, seen: Bools, values: Numbers, recent: int, decay: float) -> Floats:
     """The weighted mean of each subject's earlier values, or NaN where there are none."""
-    past = _Past.split(line, seen, recent, decay)
+    past = _Past.split(timeline, seen, recent, decay)
     old, old_weight = past.old_sums([values[seen], np.ones(np.count_nonzero(seen))])
     # With nothing recent the discount cancels, and must: after a long gap it underflows to 0.
     discount = np.where(past.n_recent > 0, past.discount, 1.0)
@@ -122,8 +124,8 @@ def rate(line: Timeline, seen: Bools, values: Numbers, recent: int, decay: float
 class _Past:
     """Each row's earlier seen rows: the recent ones at full weight, and the old, discounted."""
 
-    line: Timeline
-    seen_line: Timeline
+    timeline: Timeline
+    seen_timeline: Timeline
     decay: float
     window_start: Ints  # the first recent row
     n_recent: Ints
@@ -131,27 +133,29 @@ class _Past:
     discount: Floats  # the weight of the last old row
 
     @staticmethod
-    def split(line: Timeline, seen: Bools, recent: int, decay: float) -> "_Past":
+    def split(timeline: Timeline, seen: Bools, recent: int, decay: float) -> "_Past":
         recent = min(recent, 2**32) if decay else 0
-        seen_line = line if seen.all() else line[seen]
-        start = line.first_row_within(recent) if recent else np.arange(len(seen))
+        seen_timeline = timeline if seen.all() else timeline[seen]
+        start = timeline.first_row_within(recent) if recent else np.arange(len(seen))
         seen_before = _count_before(seen)
         n_old = seen_before[start]
-        has_old = (n_old > seen_before[line.first_row]) & (decay < np.inf)
+        has_old = (n_old > seen_before[timeline.first_row]) & (decay < np.inf)
         last_old = n_old * has_old
         decay = min(decay, 1e3)  # exp(-1000) is already 0
-        age = line.step.astype(np.int64) - recent - np.append(0, seen_line.step)[last_old]
+        age = timeline.step.astype(np.int64) - recent - np.append(0, seen_timeline.step)[last_old]
         discount = np.exp(-decay * (age * has_old))
-        return _Past(line, seen_line, decay, start, seen_before - n_old, last_old, discount)
+        return _Past(timeline, seen_timeline, decay, start, seen_before - n_old, last_old, discount)
 
     def old_sums(self, columns: list[Numbers]) -> list[Floats]:
         """Sums over the old rows, discounted only as far as the last of them."""
-        sums = self.seen_line.running_sums(columns, self.decay)
+        sums = self.seen_timeline.running_sums(columns, self.decay)
         return [np.append(0.0, running)[self.last_old] for running in sums]
 
     def recent_sum(self, values: Numbers) -> Numbers:
         if values.dtype.kind in "biu" and values.dtype.itemsize < 8:
             before = np.cumsum(values, dtype=np.int64) - values
         else:  # summing per subject keeps one subject's size out of another's rounding
-            before = np.where(self.line.is_first, 0.0, np.roll(self.line.running_sum(values), 1))
+            before = np.where(
+                self.timeline.is_first, 0.0, np.roll(self.timeline.running_sum(values), 1)
+            )
         return np.asarray(before - before[self.window_start])

@@ -1,9 +1,9 @@
-"""Covariances and tests that the models share."""
+"""Inverses, intervals and Wald (1943) tests that the models share."""
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import chdtrc, ndtr, ndtri
+from scipy.special import chdtrc, fdtrc, ndtr, ndtri, stdtr, stdtrit
 
 from polars_recur.solvers.arrays import Bools, Floats
 
@@ -34,27 +34,27 @@ def invert(information: Floats, *, tolerance: float = 1e-10) -> Inverse:
     return Inverse(np.where(np.outer(identified, identified), matrix, np.nan), identified)
 
 
-def sandwich(bread_inverse: Floats, meat: Floats) -> Floats:
-    """B⁻¹ M B⁻ᵀ. The bread need not be symmetric."""
-    return bread_inverse @ meat @ np.swapaxes(bread_inverse, -2, -1)
-
-
 def standard_error(variance: Floats) -> Floats:
     """The root of a variance, and NaN where that is zero or less."""
     return np.sqrt(np.where(variance > 0, variance, np.nan))
 
 
-def two_sided_p(z: Floats) -> Floats:
-    return np.asarray(2 * ndtr(-np.abs(z)))
+def two_sided_p(z: Floats, df: float = np.inf) -> Floats:
+    """From the normal distribution, or from t on `df` degrees of freedom."""
+    return np.asarray(2 * (ndtr(-np.abs(z)) if df == np.inf else stdtr(df, -np.abs(z))))
 
 
-def normal_quantile(level: float) -> float:
-    """The half-width, in standard errors, of an interval at this confidence level."""
-    return float(ndtri(0.5 + level / 2))
+def half_width(level: float, df: float = np.inf) -> float:
+    """Of an interval at this confidence level, in standard errors."""
+    return float(ndtri(0.5 + level / 2) if df == np.inf else stdtrit(df, 0.5 + level / 2))
 
 
-def wald(estimate: Floats, covariance: Floats, contrasts: Floats) -> Wald:
-    """Test `contrasts @ parameters = 0`. NaN if it involves a parameter without a variance."""
+def wald(estimate: Floats, covariance: Floats, contrasts: Floats, error_df: float = np.inf) -> Wald:
+    """Test `contrasts @ parameters = 0`. NaN if it involves a parameter without a variance.
+
+    With a finite `error_df` ν, the statistic of q contrasts is Hotelling's (1931) T², so that
+    T² (ν − q + 1) / (ν q) is F on q and ν − q + 1 degrees of freedom.
+    """
     used = contrasts.any(0)
     rows = contrasts[:, used]
     distance = rows @ estimate[used]
@@ -69,4 +69,7 @@ def wald(estimate: Floats, covariance: Floats, contrasts: Floats) -> Wald:
     if values[0] <= 1e-13:
         return Wald(np.nan, df, np.nan)
     statistic = float(((vectors.T @ (distance / scale)) ** 2 / values).sum())
-    return Wald(statistic, df, float(chdtrc(df, statistic)))
+    if error_df == np.inf:
+        return Wald(statistic, df, float(chdtrc(df, statistic)))
+    left = error_df - df + 1
+    return Wald(statistic, df, float(fdtrc(df, left, statistic * left / (error_df * df))))

@@ -11,18 +11,18 @@ _WORD = 64
 _SIGNS = np.array([1, -1, -1, 1])
 
 
-def tables_by_lag(line: Timeline, event: Bools, max_lag: int) -> Iterator[Ints]:
+def tables_by_lag(timeline: Timeline, event: Bools, max_lag: int) -> Iterator[Ints]:
     """For lags 1, 2, ..., each subject's pairs [subjects, 4]: both, later, earlier and neither.
 
     `line` has the observed rows only, and at least one.
     """
-    key = (line.subject.astype(np.int64) << 32) + line.step // _WORD
+    key = (timeline.subject.astype(np.int64) << 32) + timeline.step // _WORD
     word_starts = np.flatnonzero(np.diff(key, prepend=-1))
     key = key[word_starts]
-    bit = np.uint64(1) << (line.step % _WORD).astype(np.uint64)
+    bit = np.uint64(1) << (timeline.step % _WORD).astype(np.uint64)
     # Only words with an observed step are kept, so a long gap costs nothing.
     words = np.add.reduceat(np.stack([bit * event, bit * ~event]), word_starts, axis=1)
-    subject_starts = np.flatnonzero(line.is_first[word_starts])
+    subject_starts = np.flatnonzero(timeline.is_first[word_starts])
 
     def earlier(n_words: int) -> Ints:
         found = np.searchsorted(key, key - n_words)

@@ -5,8 +5,8 @@ from typing import Any
 
 import polars as pl
 
-from polars_recur.design.formula import parse
 from polars_recur.errors import RecurError
+from polars_recur.formula.terms import parse
 from polars_recur.panel import Panel
 
 _WEIGHT = "__recur_ipw"

@@ -9,7 +9,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from polars_recur.cli import source
-from polars_recur.design import spill
+from polars_recur.engine import spill
 
 FIT = "fit diary.csv 'ill ~ poor'"
 

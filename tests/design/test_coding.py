@@ -10,8 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import polars_recur as pr
-from polars_recur.design.formula import parse
-from polars_recur.design.sample import Selection, Study
+from polars_recur.design.study import Selection, Study
+from polars_recur.formula.terms import parse
 
 _rng = np.random.default_rng(0)
 TABLE = pl.DataFrame(

@@ -5,8 +5,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import polars_recur as pr
-from polars_recur.design.block import POSITION, arrange
-from polars_recur.frames.clock import Clock
+from polars_recur.clock import Clock
+from polars_recur.engine.block import POSITION, arrange
 from polars_recur.monitor.carry import State, advance
 from tests.monitor.tables import assert_same, diary
 
@@ -14,12 +14,12 @@ from tests.monitor.tables import assert_same, diary
 def in_spans(panel, table, cuts):
     recipe = panel._recipe
     clock = Clock(table["time"].sort().head(1), recipe.keys.stride)
-    state, frames = State.at_start(table["id"], len(recipe.steps)), []
+    state, frames = State.at_start(table["id"], len(recipe.verbs)), []
     for start, stop in zip([0, *cuts], [*cuts, 10**6], strict=True):
         part = table.filter(pl.col("time").is_between(start, stop - 1)).with_row_index(POSITION)
         if len(part):
             block, state = advance(
-                state, recipe.steps, arrange(part, recipe.keys, clock, whole=True)
+                state, recipe.verbs, arrange(part, recipe.keys, clock, whole=True)
             )
             state = State.of_tables(state.tables(), table["id"].clear())
             frames.append(block.frame)

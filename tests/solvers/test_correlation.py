@@ -3,7 +3,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 import pytest
 
-from polars_recur.solvers.correlation import Autoregressive, Exchangeable, Pairs
+from polars_recur.solvers.gee.correlation import Autoregressive, Exchangeable, Pairs
 from polars_recur.solvers.glm import Rows
 from polars_recur.solvers.history import Timeline
 
@@ -25,7 +25,7 @@ def rows_of(times):
 )
 def test_the_closed_forms_invert_the_full_matrix(times, kind, alpha):
     rows = rows_of(times)
-    subject, step = rows.line.subject, rows.line.step
+    subject, step = rows.timeline.subject, rows.timeline.step
     apart = np.abs(step[:, None] - step)
     full = alpha ** (apart if kind is Autoregressive else apart > 0) * (subject[:, None] == subject)
     np.testing.assert_allclose(kind().solve(rows, full, alpha), np.eye(len(step)), atol=1e-12)
@@ -36,9 +36,9 @@ def test_sums_by_lag_equal_a_loop_over_pairs(times):
     rows = rows_of(times)
     residual, expected = np.sin(np.arange(len(rows.y))), np.zeros((2, 5000))
     for j, k in combinations_with_replacement(range(len(residual)), 2):
-        if rows.line.subject[j] == rows.line.subject[k]:
+        if rows.timeline.subject[j] == rows.timeline.subject[k]:
             both = rows.weight[j] * rows.weight[k]
-            expected[:, rows.line.step[k] - rows.line.step[j]] += (
+            expected[:, rows.timeline.step[k] - rows.timeline.step[j]] += (
                 both * residual[j] * residual[k],
                 both,
             )

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from polars_recur.solvers import cusum
+from polars_recur.solvers.monitor import cusum
 
 
 def counts_of(events, baseline, n_subjects):

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from polars_recur.solvers import inference
+from polars_recur.solvers.variance import sandwich
 
 INFORMATION = np.array([[2.0, 1.0], [1.0, 3.0]])
 COVARIANCE = np.array([[3.0, -1.0], [-1.0, 2.0]]) / 5
@@ -35,7 +36,7 @@ def test_a_saddle_has_no_variances():
 def test_the_sandwich_transposes_its_second_slice():
     breads = np.array([[[1.0, 2.0], [0.0, 1.0]], np.eye(2)])
     expected = [[[18, 7], [7, 3]], INFORMATION.tolist()]
-    assert inference.sandwich(breads, INFORMATION).tolist() == expected
+    assert sandwich(breads, INFORMATION).tolist() == expected
 
 
 def test_normal_tails():
@@ -44,7 +45,7 @@ def test_normal_tails():
     for z in (-1.0, 0.0, 30.0):
         tail = math.erfc(abs(z) / math.sqrt(2))
         assert inference.two_sided_p(np.array(z)) == pytest.approx(tail, rel=1e-12, abs=0)
-    assert math.erf(inference.normal_quantile(0.9) / math.sqrt(2)) == pytest.approx(0.9)
+    assert math.erf(inference.half_width(0.9) / math.sqrt(2)) == pytest.approx(0.9)
 
 
 def test_a_repeated_contrast_adds_no_degree_of_freedom():

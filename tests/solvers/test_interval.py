@@ -1,8 +1,8 @@
 import numpy as np
 from numpy.testing import assert_allclose
 
-from polars_recur.solvers import interval
 from polars_recur.solvers.history import Timeline
+from polars_recur.solvers.interval import likelihood as interval
 
 
 def problem(n_rows):

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import polars_recur as pr
-from polars_recur.frames.values import binary
+from polars_recur.values import binary
 from tests.sql.diaries import CODINGS, NAMES, assert_same, few, literal, quoted
 
 

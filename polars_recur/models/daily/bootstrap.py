@@ -5,19 +5,19 @@ from functools import partial
 import polars as pl
 
 from polars_recur.design.daily import Tiler
-from polars_recur.design.sample import Sample
+from polars_recur.design.study import UsedRows
 from polars_recur.errors import RecurError, check_whole
 from polars_recur.models.daily import subjects
-from polars_recur.models.daily.days import Days
-from polars_recur.solvers.additive import Solution
+from polars_recur.models.daily.days import DayAccount
+from polars_recur.solvers.additive.least_squares import Solution
+from polars_recur.solvers.additive.multiplier import Suprema, increment_draws
 from polars_recur.solvers.arrays import Floats
-from polars_recur.solvers.multiplier import Suprema, increment_draws
 
 MOST_DRAWN_VALUES = 100_000_000
 
 
 def suprema(
-    days: Days, solution: Solution, variance: Floats, terms: list[int], draws: int, seed: int
+    days: DayAccount, solution: Solution, variance: Floats, terms: list[int], draws: int, seed: int
 ) -> Suprema:
     check_whole("draws", draws, least=20)
     check_whole("seed", seed, least=0)
@@ -28,7 +28,7 @@ def suprema(
         )
     study = days.daily.study
     ordered = subjects.in_order(study)
-    errors = study.samples.sum(
+    errors = study.used_rows.sum(
         partial(_draws, days.daily.tiler, ordered, solution, terms, draws, seed)
     )
     return Suprema.of(
@@ -43,7 +43,7 @@ def _draws(
     terms: list[int],
     draws: int,
     seed: int,
-    sample: Sample,
+    used_rows: UsedRows,
 ) -> Floats:
-    rank = subjects.ranks(ordered, sample)
-    return increment_draws(tiler(sample), rank, solution, terms, draws, seed)
+    rank = subjects.ranks(ordered, used_rows)
+    return increment_draws(tiler(used_rows), rank, solution, terms, draws, seed)

@@ -5,17 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from polars_recur.design.daily import Daily
+from polars_recur.design.daily import DailyDesign
 from polars_recur.errors import FitError, plural
-from polars_recur.solvers.additive import DaySums
+from polars_recur.solvers.additive.least_squares import DaySums
 from polars_recur.solvers.arrays import Bools
 
 _MOST_EVENTS_LOST = 0.05
 
 
 @dataclass(frozen=True, eq=False)
-class Days:
-    daily: Daily
+class DayAccount:
+    daily: DailyDesign
     sums: DaySums
     aliased: Bools  # [days, terms]
     fitted: Bools  # [days]

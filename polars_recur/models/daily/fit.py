@@ -12,16 +12,16 @@ import polars as pl
 
 from polars_recur.charts.summary import Summary
 from polars_recur.errors import RecurError, check_whole, plural, warn
-from polars_recur.frames.inputs import Table
+from polars_recur.io.inputs import Table
 from polars_recur.models.daily import predict, rows
-from polars_recur.models.daily.days import Days
+from polars_recur.models.daily.days import DayAccount
 from polars_recur.models.daily.subjects import in_order
 from polars_recur.models.describe.subjects import Subjects, chosen_ids, spread_evenly
 from polars_recur.models.fit import Fit
-from polars_recur.solvers.day_model import DayModel
-from polars_recur.solvers.fit_tests import Diagnostics, diagnose
+from polars_recur.solvers.daily.day_model import DayModel
+from polars_recur.solvers.daily.fit_tests import Diagnostics, diagnose
+from polars_recur.solvers.daily.residuals import Residuals, meat, process_sums
 from polars_recur.solvers.inference import two_sided_p
-from polars_recur.solvers.residuals import Residuals, meat, process_sums
 
 if TYPE_CHECKING:
     from polars_recur.charts.canvas import Chart
@@ -30,10 +30,9 @@ if TYPE_CHECKING:
 class DailyFit(Fit):
     """A model fitted anew on each day."""
 
-    def __init__(self, days: Days, model: DayModel) -> None:
+    def __init__(self, days: DayAccount, model: DayModel) -> None:
         days.refuse_if_none_fitted()
-        self.n_subjects = days.daily.study.tally.n_subjects
-        self.n_rows = days.daily.study.tally.n_rows
+        self._count(days.daily.study)
         self._days, self._daily, self._model = days, days.daily, model
         self._names: Sequence[str] = days.daily.study.coding.names
         self._diagnosed: dict[int, Diagnostics] = {}

@@ -3,23 +3,23 @@
 import numpy as np
 import polars as pl
 
-from polars_recur.design import levels
 from polars_recur.errors import DataError, check_columns, check_whole
-from polars_recur.frames.inputs import Table, as_polars
-from polars_recur.frames.values import without_nan
-from polars_recur.models.daily.days import Days
-from polars_recur.solvers.day_model import DayModel
-from polars_recur.solvers.smoothing import predictions
+from polars_recur.formula import levels
+from polars_recur.io.inputs import Table, as_polars
+from polars_recur.models.daily.days import DayAccount
+from polars_recur.solvers.daily.day_model import DayModel
+from polars_recur.solvers.daily.smoothing import predictions
+from polars_recur.values import without_nan
 
 
-def bandwidth_for(days: Days, bandwidth: int | None) -> int:
+def bandwidth_for(days: DayAccount, bandwidth: int | None) -> int:
     if bandwidth is None:
         return len(days.daily.grid) // 20
     check_whole("bandwidth", bandwidth, least=0)
     return bandwidth
 
 
-def predict(days: Days, model: DayModel, table: Table, bandwidth: int) -> pl.Series:
+def predict(days: DayAccount, model: DayModel, table: Table, bandwidth: int) -> pl.Series:
     study, tiler = days.daily.study, days.daily.tiler
     coding, time = study.coding, study.clock.name
     source = as_polars(table)

@@ -7,21 +7,23 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from polars_recur.design import levels, split
-from polars_recur.design.block import POSITION, Block
-from polars_recur.design.blocks import Blocks
+from polars_recur import values
 from polars_recur.design.daily import Tiler
-from polars_recur.design.sample import Sample, Selection
+from polars_recur.design.study import Selection, UsedRows
+from polars_recur.engine import split
+from polars_recur.engine.block import POSITION, Block
+from polars_recur.engine.stores import Blocks
 from polars_recur.errors import DataError, check_columns, listing
-from polars_recur.frames import values
-from polars_recur.models.daily.days import Days
+from polars_recur.formula import levels
+from polars_recur.models.daily.days import DayAccount
 from polars_recur.models.fit import estimates
-from polars_recur.solvers import history, residuals
-from polars_recur.solvers.additive import DaySums, day_sums
+from polars_recur.solvers import history
+from polars_recur.solvers.additive.least_squares import DaySums, day_sums
 from polars_recur.solvers.arrays import Floats, Numbers
-from polars_recur.solvers.day_model import DayModel
+from polars_recur.solvers.daily import residuals
+from polars_recur.solvers.daily.day_model import DayModel
+from polars_recur.solvers.daily.tiles import Tiles
 from polars_recur.solvers.inference import standard_error
-from polars_recur.solvers.tiles import Tiles
 
 MOST_GROUPS = 50
 _CHANGED = "the panel's source has changed since the fit was made; fit the model again"
@@ -30,12 +32,12 @@ _CHANGED = "the panel's source has changed since the fit was made; fit the model
 @dataclass(frozen=True)
 class Rows:
     block: Block
-    sample: Sample
+    used_rows: UsedRows
     tiles: Tiles
 
     @staticmethod
-    def of(tiler: Tiler, pair: tuple[Block, Sample]) -> "Rows":
-        if not np.isin(pair[1].block.line.step, tiler.steps).all():
+    def of(tiler: Tiler, pair: tuple[Block, UsedRows]) -> "Rows":
+        if not np.isin(pair[1].block.timeline.step, tiler.steps).all():
             raise DataError(_CHANGED)
         return Rows(*pair, tiler(pair[1]))
 
@@ -44,12 +46,12 @@ class Rows:
 
     def spread(self, of_used: Floats) -> Floats:
         """Values of the used rows among all the block's rows, with NaN on the others."""
-        whole = np.full((*of_used.shape[:-1], len(self.sample.used)), np.nan)
-        whole[..., self.sample.used] = of_used
+        whole = np.full((*of_used.shape[:-1], len(self.used_rows.used)), np.nan)
+        whole[..., self.used_rows.used] = of_used
         return whole
 
 
-def reread(days: Days, also: Iterable[str] = ()) -> Blocks[Rows]:
+def reread(days: DayAccount, also: Iterable[str] = ()) -> Blocks[Rows]:
     blocks = days.daily.study.reread(also).map(partial(Rows.of, days.daily.tiler)).hold()
     now, then = blocks.sum(Rows.day_sums).moments, days.sums.moments
     size = np.sqrt(np.diagonal(then, axis1=1, axis2=2))
@@ -58,7 +60,9 @@ def reread(days: Days, also: Iterable[str] = ()) -> Blocks[Rows]:
     return blocks
 
 
-def by_row(days: Days, of: residuals.Residuals, subjects: pl.Series | None = None) -> pl.DataFrame:
+def by_row(
+    days: DayAccount, of: residuals.Residuals, subjects: pl.Series | None = None
+) -> pl.DataFrame:
     return split.join(reread(days).map(partial(_residual_frame, of, subjects)))
 
 
@@ -67,7 +71,7 @@ def _residual_frame(
 ) -> pl.DataFrame:
     block = rows.block
     fitted, residual, variance = rows.spread(of.by_row(rows.tiles))
-    process, variance = block.line.running_sums(
+    process, variance = block.timeline.running_sums(
         [np.nan_to_num(residual), np.nan_to_num(variance)], 0
     )
     variance = np.where(variance > residuals.LEAST_VARIANCE, variance, np.nan)
@@ -78,12 +82,12 @@ def _residual_frame(
         "variance": variance,
         "standardized": process / standard_error(variance),
     }
-    keys = block.positioned()[[block.ids.name, block.clock.name, POSITION]]
+    keys = block.positioned()[[*block.keys.id, block.keys.time, POSITION]]
     frame = keys.hstack(pl.DataFrame(columns, nan_to_null=True))
     return frame if subjects is None else frame.filter(keys[:, 0].is_in(subjects.implode()))
 
 
-def by_group(days: Days, model: DayModel, by: str, level: float) -> pl.DataFrame:
+def by_group(days: DayAccount, model: DayModel, by: str, level: float) -> pl.DataFrame:
     daily, blocks = days.daily, reread(days, [by])
     groups = pl.concat(blocks.each(partial(_groups_seen, by))).unique().sort(nulls_last=True)
     if len(groups) > MOST_GROUPS:
@@ -107,7 +111,7 @@ def by_group(days: Days, model: DayModel, by: str, level: float) -> pl.DataFrame
 
 def _group_column(by: str, rows: Rows) -> pl.Series:
     check_columns([by], rows.block.frame.schema)
-    column = values.without_nan(rows.sample.block.frame[by])
+    column = values.without_nan(rows.used_rows.block.frame[by])
     return column.cast(pl.String) if column.dtype == pl.Categorical else column
 
 
@@ -130,7 +134,9 @@ def _group_sandwich(
     return residuals.group_sandwich(rows.tiles, _group_index(groups, rows), sums, model)
 
 
-def by_history(days: Days, of: residuals.Residuals, col: str | None, lags: int) -> pl.DataFrame:
+def by_history(
+    days: DayAccount, of: residuals.Residuals, col: str | None, lags: int
+) -> pl.DataFrame:
     blocks = reread(days, [] if col is None else [col])
     add_up = partial(_history_sums, days.daily.study.selection, of, col, lags)
     n_rows, weight, observed, fitted = blocks.sum(add_up).T
@@ -148,14 +154,14 @@ def _history_sums(
     selection: Selection, of: residuals.Residuals, col: str | None, lags: int, rows: Rows
 ) -> Floats:
     """[lags + 1, 4]: the rows, weight, events and chances after each length of run."""
-    frame, sample = rows.block.frame, rows.sample
+    frame, used_rows = rows.block.frame, rows.used_rows
     column = selection.outcome(frame) if col is None else values.binary(frame[col])
     event = np.append(column.fill_null(0).to_numpy() == 1, False)  # row -1 is "not observed"
     chance = of.by_row(rows.tiles)[0]
-    weight = np.ones(len(chance)) if sample.weight is None else sample.weight
-    parts = np.array([weight > 0, weight, weight * sample.outcome, weight * chance])
+    weight = np.ones(len(chance)) if used_rows.weight is None else used_rows.weight
+    parts = np.array([weight > 0, weight, weight * used_rows.outcome, weight * chance])
     in_run, sums = ~np.isnan(chance), []
     for lag in range(lags + 1):
         sums.append(parts[:, in_run].sum(1))
-        in_run &= event[history.lagged_row(rows.block.line, lag + 1)][sample.used]
+        in_run &= event[history.lagged_row(rows.block.timeline, lag + 1)][used_rows.used]
     return np.array(sums)

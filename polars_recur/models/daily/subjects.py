@@ -3,24 +3,24 @@
 import numpy as np
 import polars as pl
 
-from polars_recur.design.sample import Sample, Study
+from polars_recur.design.study import Study, UsedRows
 from polars_recur.solvers.arrays import Ints
 
 
 def in_order(study: Study) -> pl.Series:
     """The ids of a fit's subjects, by the length and then the letters of their text."""
-    ids = pl.concat(study.samples.each(_ids_used))
+    ids = pl.concat(study.used_rows.each(_ids_used))
     text = pl.first().cast(pl.String)
     return ids.to_frame().sort(text.str.len_bytes(), text).to_series()
 
 
-def _ids_used(sample: Sample) -> pl.Series:
-    line = sample.block.line
-    return sample.block.ids[line.subject[line.is_first]]
+def _ids_used(used_rows: UsedRows) -> pl.Series:
+    timeline = used_rows.block.timeline
+    return used_rows.block.ids[timeline.subject[timeline.is_first]]
 
 
-def ranks(ordered: pl.Series, sample: Sample) -> Ints:
+def ranks(ordered: pl.Series, used_rows: UsedRows) -> Ints:
     """The place in that order of each of a block's subjects."""
     places = pl.Series(np.arange(len(ordered)))
-    ids = sample.block.ids.cast(pl.String)
+    ids = used_rows.block.ids.cast(pl.String)
     return ids.replace_strict(ordered.cast(pl.String), places, default=0).to_numpy()

@@ -5,8 +5,8 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from polars_recur.design.block import Block
-from polars_recur.design.recipe import Recipe
+from polars_recur.engine.block import Block
+from polars_recur.engine.recipe import Recipe
 from polars_recur.errors import DataError, check_whole, plural
 from polars_recur.models.describe.rows import INTERVAL, Reading, Totals
 from polars_recur.models.fit import estimates
@@ -53,11 +53,11 @@ def _lag_totals(block: Block, max_lag: int) -> Totals:
 
 
 def _group_totals(rows: pl.DataFrame, max_lag: int) -> pl.DataFrame:
-    line = Timeline(rows["subject"].to_numpy(), rows["step"].to_numpy())
-    longest = int((line.step - line.step[line.first_row]).max(initial=0))
+    timeline = Timeline(rows["subject"].to_numpy(), rows["step"].to_numpy())
+    longest = int((timeline.step - timeline.step[timeline.first_row]).max(initial=0))
     sums = np.zeros((min(max_lag, longest), len(_CELLS) + len(_PRODUCTS)))
     if len(sums):
-        tables = pairs.tables_by_lag(line, rows["value"].to_numpy() == 1, len(sums))
+        tables = pairs.tables_by_lag(timeline, rows["value"].to_numpy() == 1, len(sums))
         for index, counts in enumerate(tables):
             sums[index] = np.append(counts.sum(0), counts.T @ counts.astype(np.float64))
     return pl.DataFrame(sums, [*_CELLS, *_PRODUCTS], orient="row").with_columns(

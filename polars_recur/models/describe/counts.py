@@ -5,12 +5,12 @@ from functools import partial
 
 import polars as pl
 
-from polars_recur.design.block import Block
-from polars_recur.design.recipe import Recipe
+from polars_recur import values
+from polars_recur.clock import Every
+from polars_recur.clock.periods import Periods, years_a_step
+from polars_recur.engine.block import Block
+from polars_recur.engine.recipe import Recipe
 from polars_recur.errors import DataError, listing
-from polars_recur.frames import values
-from polars_recur.frames.clock import Every
-from polars_recur.frames.periods import Periods, years_a_step
 from polars_recur.models.describe.rows import INTERVAL, Reading, Totals, extent, step_totals
 from polars_recur.models.fit import estimates
 

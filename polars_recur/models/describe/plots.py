@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from polars_recur.design.recipe import Recipe
-from polars_recur.frames.clock import Every
-from polars_recur.frames.options import Unobserved
+from polars_recur.clock import Every
+from polars_recur.engine.recipe import Recipe
 from polars_recur.models.describe.association import lorelogram
 from polars_recur.models.describe.counts import mean_count, rates
 from polars_recur.models.describe.shares import incidence, prevalence
 from polars_recur.models.describe.subjects import Subjects, observation_pattern, timelines
+from polars_recur.verbs.episodes import Unobserved
 
 if TYPE_CHECKING:
     from polars_recur.charts.canvas import Chart
@@ -106,7 +106,7 @@ class PanelPlots:
         from polars_recur.charts.trends import Words
 
         runs = observation_pattern(self._recipe, col, by=by, subjects=subjects, seed=seed)
-        words = Words(f"When {col} was observed", self._keys.time, self._keys.id, by)
+        words = Words(f"When {col} was observed", self._keys.time, self._keys.id_name, by)
         return pattern(runs, words, self._keys.stride)
 
     def timelines(
@@ -132,7 +132,7 @@ class PanelPlots:
             clear=clear,
             unobserved=unobserved,
         )
-        words = Words(f"Timelines of {col}", self._keys.time, self._keys.id, by)
+        words = Words(f"Timelines of {col}", self._keys.time, self._keys.id_name, by)
         return events(rows, words, self._keys.stride)
 
     def lorelogram(

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
-from polars_recur.design.block import Block
-from polars_recur.design.blocks import Blocks
-from polars_recur.design.recipe import Recipe
+from polars_recur import values
+from polars_recur.clock import Clock
+from polars_recur.engine.block import Block
+from polars_recur.engine.recipe import Recipe
+from polars_recur.engine.stores import Blocks
 from polars_recur.errors import DataError, check_columns
-from polars_recur.frames import values
-from polars_recur.frames.clock import Clock
 
 INTERVAL = ["std_error", "conf_low", "conf_high"]
 
@@ -42,8 +42,8 @@ class Reading:
         source = block.frame
         rows = pl.DataFrame(
             {
-                "subject": block.line.subject,
-                "step": block.line.step,
+                "subject": block.timeline.subject,
+                "step": block.timeline.step,
                 "value": self.parse(source[self.col]),
             }
         )
@@ -124,5 +124,5 @@ def extent(reading: Reading, counted: Blocks[Block]) -> tuple[int, int]:
 
 
 def _ends(block: Block) -> list[int]:
-    step = block.line.step
+    step = block.timeline.step
     return [int(step.min()), int(step.max())] if len(step) else []

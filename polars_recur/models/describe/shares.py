@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import polars as pl
 
-from polars_recur.design.block import Block
-from polars_recur.design.blocks import Blocks
-from polars_recur.design.recipe import Recipe
-from polars_recur.design.steps import Episodes, Filter
-from polars_recur.frames.options import Unobserved
+from polars_recur.engine.block import Block
+from polars_recur.engine.recipe import Recipe
+from polars_recur.engine.stores import Blocks
 from polars_recur.models.describe.rows import Reading, step_totals
+from polars_recur.verbs.episodes import Episodes, Unobserved
+from polars_recur.verbs.row_wise import Filter
 
 
 def prevalence(

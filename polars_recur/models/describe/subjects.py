@@ -7,13 +7,14 @@ from typing import Any, TypeAlias
 import numpy as np
 import polars as pl
 
-from polars_recur.design.block import Block
-from polars_recur.design.blocks import Blocks
-from polars_recur.design.recipe import Recipe
+from polars_recur import values
+from polars_recur.engine.block import Block
+from polars_recur.engine.recipe import Recipe
+from polars_recur.engine.stores import Blocks
 from polars_recur.errors import DataError, RecurError, check_whole, listing
-from polars_recur.frames import options, values
 from polars_recur.models.describe.rows import Reading, extent
 from polars_recur.solvers import history
+from polars_recur.verbs.episodes import Unobserved, check_clear
 
 Subjects: TypeAlias = int | Iterable[Any] | None
 
@@ -59,7 +60,7 @@ def timelines(
     subjects: Subjects = 10,
     seed: int = 0,
     clear: int = 3,
-    unobserved: options.Unobserved = "clear",
+    unobserved: Unobserved = "clear",
 ) -> pl.DataFrame:
     """The observed rows of a few subjects: `id`, `time`, `event`, `onset` and `dropout`.
 
@@ -70,7 +71,7 @@ def timelines(
     >>> diary.recur.timelines("ill", subjects=[7]).rows()
     [(7, 1, 1, 1, 0), (7, 2, 1, 0, 1)]
     """
-    options.check_clear(clear, unobserved)
+    check_clear(clear, unobserved)
     reading = Reading(col, by)
     blocks = reading.counted(recipe).hold()
     _, end = extent(reading, blocks)
@@ -80,13 +81,13 @@ def timelines(
 
 
 def _marked(block: Block, clear: int, prove_clear: bool, end: int) -> pl.DataFrame:
-    line, event = block.line, block.frame["value"].to_numpy() == 1
-    at_risk = history.at_risk(line, np.ones_like(event), event, clear, prove_clear=prove_clear)
-    dropout = np.roll(line.is_first, -1) & (line.step < end)
+    timeline, event = block.timeline, block.frame["value"].to_numpy() == 1
+    at_risk = history.at_risk(timeline, np.ones_like(event), event, clear, prove_clear=prove_clear)
+    dropout = np.roll(timeline.is_first, -1) & (timeline.step < end)
     marks = {"event": event, "onset": event & at_risk, "dropout": dropout}
     return block.frame.select("stratum").with_columns(
         *(pl.Series(name, marked.astype(np.int8)) for name, marked in marks.items()),
-        id=block.ids.gather(line.subject),
+        id=block.ids.gather(timeline.subject),
         time=block.clock.times(block.frame["step"]),
     )
 
@@ -130,7 +131,7 @@ def _at_random(ids: pl.Series, count: int, seed: int) -> pl.Series:
 
 
 def _present(block: Block) -> pl.Series:
-    return block.ids.gather(block.line.subject[block.line.is_first])
+    return block.ids.gather(block.timeline.subject[block.timeline.is_first])
 
 
 def _named(present: pl.Series, asked: list[Any], lacking: str) -> pl.Series:
@@ -146,4 +147,4 @@ def _named(present: pl.Series, asked: list[Any], lacking: str) -> pl.Series:
 
 
 def _only(block: Block, ids: pl.Series) -> Block:
-    return block.filter(block.ids.is_in(ids.implode()).to_numpy()[block.line.subject])
+    return block.filter(block.ids.is_in(ids.implode()).to_numpy()[block.timeline.subject])

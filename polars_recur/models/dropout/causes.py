@@ -9,14 +9,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from polars_recur.design.block import Block
-from polars_recur.design.factors import Factor
-from polars_recur.design.follow_up import Schedule, Spans, is_seen
-from polars_recur.design.formula import Formula
-from polars_recur.design.visits import with_every_step
+from polars_recur.engine.block import Block
+from polars_recur.engine.follow_up import Schedule, Spans, is_seen
+from polars_recur.engine.visits import with_every_step
 from polars_recur.errors import DataError
-from polars_recur.frames.values import without_nan
+from polars_recur.formula.factors import Factor
+from polars_recur.formula.terms import Formula
 from polars_recur.solvers.arrays import Bools, Ints, Numbers
+from polars_recur.values import without_nan
 
 EVENT = "__recur_event__"
 MISSED_RUN = "missed_run"
@@ -46,7 +46,7 @@ class Cause(ABC):
 
     def at_risk(self, block: Block) -> Block:
         spans, frame = self.schedule.spans(block), block.frame
-        wanted = {block.ids.name, block.clock.name, self.schedule.col, *self.covariates.covariates}
+        wanted = {*block.keys.columns, self.schedule.col, *self.covariates.covariates}
         narrow = replace(block, frame=frame[[name for name in frame.columns if name in wanted]])
         return self._at_risk(narrow.filter(spans.seen), spans)
 
@@ -60,7 +60,7 @@ class Dropout(Cause):
     name = "dropout"
 
     def _at_risk(self, seen: Block, spans: Spans) -> Block:
-        subject, step = seen.line.subject, seen.line.step
+        subject, step = seen.timeline.subject, seen.timeline.step
         return _with_event(seen, step == spans.last[subject]).filter(step < spans.end[subject])
 
     def window(self, step: Ints) -> tuple[Ints, Ints]:
@@ -74,16 +74,18 @@ class Missed(Cause):
 
     def _at_risk(self, seen: Block, spans: Spans) -> Block:
         block = with_every_step(seen, spans.first, np.minimum(spans.last, spans.end))
-        present, line = is_seen(block, self.schedule.col), block.line
-        latest = np.maximum(line.last_before(present), 0)
+        present, timeline = is_seen(block, self.schedule.col), block.timeline
+        latest = np.maximum(timeline.last_before(present), 0)
         block = _with_event(_with_covariates_of(block, latest), ~present)
         if MISSED_RUN not in block.frame.schema:
-            visit = np.searchsorted(self.schedule.steps, line.step)
+            visit = np.searchsorted(self.schedule.steps, timeline.step)
             block = block.with_columns(pl.Series(MISSED_RUN, visit - visit[latest] - 1))
         # To miss the very last visit is to drop out.
         final = np.minimum(spans.end, np.maximum(spans.end, spans.last) - 1)
         return block.filter(
-            ~line.is_first & (line.step <= final[line.subject]) & self._is_visit(line.step)
+            ~timeline.is_first
+            & (timeline.step <= final[timeline.subject])
+            & self._is_visit(timeline.step)
         )
 
     def window(self, step: Ints) -> tuple[Ints, Ints]:
@@ -98,10 +100,12 @@ class LateEntry(Cause):
     def _at_risk(self, seen: Block, spans: Spans) -> Block:
         self._refuse_changing_covariates(seen)
         last = np.where(spans.last >= spans.first, self.schedule.last_entry, -1)
-        block = with_every_step(seen.filter(seen.line.is_first), spans.first, last)
-        line = block.line
-        block = _with_event(_with_covariates_of(block, line.first_row), line.is_first)
-        return block.filter((line.step > self.schedule.steps[0]) & self._is_visit(line.step))
+        block = with_every_step(seen.filter(seen.timeline.is_first), spans.first, last)
+        timeline = block.timeline
+        block = _with_event(_with_covariates_of(block, timeline.first_row), timeline.is_first)
+        return block.filter(
+            (timeline.step > self.schedule.steps[0]) & self._is_visit(timeline.step)
+        )
 
     def window(self, step: Ints) -> tuple[Ints, Ints]:
         return step, np.maximum(step, self.schedule.last_entry)
@@ -109,9 +113,9 @@ class LateEntry(Cause):
     def _refuse_changing_covariates(self, seen: Block) -> None:
         for name in self.covariates.covariates:
             column = without_nan(seen.frame[name])
-            changes = column != column[seen.line.first_row]
+            changes = column != column[seen.timeline.first_row]
             if name != seen.clock.name and changes.any():
-                subject = seen.ids[int(seen.line.subject[changes.arg_true()[0]])]
+                subject = seen.ids[int(seen.timeline.subject[changes.arg_true()[0]])]
                 raise DataError(
                     f"the covariates of `entry` must be known before anyone enters, but `{name}` "
                     f"changes within subject {subject}; use its value at the start of the study"

@@ -9,7 +9,7 @@ import polars as pl
 
 from polars_recur.charts.summary import Summary
 from polars_recur.design.pooled import Cases, Pooled
-from polars_recur.design.sample import Study
+from polars_recur.design.study import Study
 from polars_recur.errors import listing, warn
 from polars_recur.models.fit import IterativeFit
 from polars_recur.models.ratios import EstimatePlots, ratios
@@ -26,10 +26,10 @@ class HazardFit(IterativeFit):
     """
 
     def __init__(self, study: Study) -> None:
-        pooled = Pooled.of(study.samples.map(Cases.of), study.coding, may_be_sparse=True)
+        pooled = Pooled.of(study.used_rows.map(Cases.of), study.coding, may_be_sparse=True)
         self._coder = pooled.coder
         self._glm = found = glm.fit(pooled.total, pooled.moments, glm.Binomial())
-        self.n_subjects, self.n_rows = study.tally.n_subjects, study.tally.n_rows
+        self._count(study)
         self.converged, self.loglik = found.converged, found.quasi_likelihood
         self._facts = study.facts() | {"Events": f"{study.tally.n_events:,}"}
         self._names, self._groups = study.coding.names, study.coding.groups

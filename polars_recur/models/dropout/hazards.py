@@ -10,14 +10,14 @@ import numpy as np
 import polars as pl
 from scipy.special import expit
 
-from polars_recur.design.block import Block
-from polars_recur.design.blocks import Blocks
-from polars_recur.design.daily import Daily, Tiler
+from polars_recur.design.daily import DailyDesign, Tiler
 from polars_recur.design.pooled import Cases, Coder
-from polars_recur.design.sample import Sample, Selection, Study
-from polars_recur.design.visits import sort_key
+from polars_recur.design.study import Selection, Study, UsedRows
+from polars_recur.engine.block import Block
+from polars_recur.engine.stores import Blocks
+from polars_recur.engine.visits import sort_key
 from polars_recur.errors import plural
-from polars_recur.models.additive import AdditiveFit
+from polars_recur.models.additive.result import AdditiveFit
 from polars_recur.models.dropout.causes import EVENT, Cause
 from polars_recur.models.dropout.hazard_fit import HazardFit
 from polars_recur.solvers.arrays import Floats, Ints
@@ -37,16 +37,16 @@ class _Logistic:
     coder: Coder
     glm: Glm
 
-    def hazard(self, sample: Sample) -> Floats:
-        eta = [rows.eta(self.glm.point) for rows in self.coder.chunks(Cases.of(sample))]
+    def hazard(self, used_rows: UsedRows) -> Floats:
+        eta = [rows.eta(self.glm.point) for rows in self.coder.chunks(Cases.of(used_rows))]
         hazard = expit(np.concatenate(eta))
         return np.where(hazard < _NEGLIGIBLE, 0.0, hazard)
 
-    def scores(self, sample: Sample) -> Floats:
-        scores = np.zeros((len(sample.block.ids), self.glm.root.shape[1]))
-        for rows in self.coder.chunks(Cases.of(sample)):
+    def scores(self, used_rows: UsedRows) -> Floats:
+        scores = np.zeros((len(used_rows.block.ids), self.glm.root.shape[1]))
+        for rows in self.coder.chunks(Cases.of(used_rows)):
             terms = rows.x * (rows.y - expit(rows.eta(self.glm.point)))
-            scores[rows.line.subject[rows.starts]] = rows.by_subject(terms).T @ self.glm.root
+            scores[rows.timeline.subject[rows.starts]] = rows.by_subject(terms).T @ self.glm.root
         return scores
 
 
@@ -55,11 +55,11 @@ class _Additive:
     tiler: Tiler
     coefficients: Floats  # [days, columns]
 
-    def hazard(self, sample: Sample) -> Floats:
+    def hazard(self, used_rows: UsedRows) -> Floats:
         """Negative values stay: with rare dropout, raising them to 0 would inflate every weight."""
-        day = self.tiler.days_of(sample.block.line.step)
+        day = self.tiler.days_of(used_rows.block.timeline.step)
         hazard = np.zeros(len(day))
-        for index, column in enumerate(self.tiler.coding.arrays(sample.block.frame)):
+        for index, column in enumerate(self.tiler.coding.arrays(used_rows.block.frame)):
             hazard += (column - self.tiler.centre[day, index]) * self.coefficients[day, index]
         return hazard
 
@@ -89,7 +89,7 @@ class Hazards:
             return Hazards(cause, counts, None), None
         study = Study.of_blocks(at_risk, next(at_risk.each(_schema)), selection)
         if model == "additive":
-            daily = AdditiveFit(Daily.of(study), "drop")
+            daily = AdditiveFit(DailyDesign.of(study), "drop")
             predictor = _Additive(daily._daily.tiler, daily._solution.coefficients)
             return Hazards(cause, counts, predictor), daily
         pooled = HazardFit(study)
@@ -97,33 +97,33 @@ class Hazards:
 
     def chances(self, block: Block) -> Chances:
         if self.predictor is None:
-            return Chances(np.zeros(len(block.line.step)), 0, 0)
+            return Chances(np.zeros(len(block.timeline.step)), 0, 0)
         at_risk = self.cause.at_risk(block)
-        sample = Selection(self.cause.formula).sample(at_risk)
-        fitted = self.predictor.hazard(sample)
+        used_rows = Selection(self.cause.formula).choose(at_risk)
+        fitted = self.predictor.hazard(used_rows)
         certain, n_bounded = fitted > _CERTAIN, 0
         if isinstance(self.predictor, _Additive):
-            certain &= (fitted < 2 - _CERTAIN) & (sample.outcome == 1)
-            too_high = (fitted > MOST_ADDITIVE_HAZARD) & (sample.outcome == 0)
+            certain &= (fitted < 2 - _CERTAIN) & (used_rows.outcome == 1)
+            too_high = (fitted > MOST_ADDITIVE_HAZARD) & (used_rows.outcome == 0)
             fitted[too_high], n_bounded = MOST_ADDITIVE_HAZARD, int(too_high.sum())
-        visit = np.searchsorted(self.cause.schedule.steps, at_risk.line.step)
+        visit = np.searchsorted(self.cause.schedule.steps, at_risk.timeline.step)
         hazard = self._crude(left_out=True)[visit]
-        hazard[sample.used] = fitted
-        log = self._log_chance(at_risk.line, hazard, block.line)
+        hazard[used_rows.used] = fitted
+        log = self._log_chance(at_risk.timeline, hazard, block.timeline)
         return Chances(np.minimum(log, 0), int(certain.sum()), n_bounded)
 
     def crude_log_chance(self) -> Floats:
         """[steps], without covariates. It depends on time alone, so it is a safe numerator."""
         steps, hazard = self.cause.schedule.steps, self._crude(left_out=False)
-        line = Timeline(np.zeros_like(steps), steps)
-        return self._log_chance(line, np.where(hazard < 1, hazard, 0.0), line)
+        timeline = Timeline(np.zeros_like(steps), steps)
+        return self._log_chance(timeline, np.where(hazard < 1, hazard, 0.0), timeline)
 
     def scores(self, block: Block) -> Floats:
         """[subjects, parameters], of the logistic likelihood."""
         if not isinstance(self.predictor, _Logistic):
             return np.zeros((len(block.ids), 0))
-        sample = Selection(self.cause.formula).sample(self.cause.at_risk(block))
-        return self.predictor.scores(sample)
+        used_rows = Selection(self.cause.formula).choose(self.cause.at_risk(block))
+        return self.predictor.scores(used_rows)
 
     def cautions(self) -> list[str]:
         n_left_out = int(self.counts[1, 0].sum())
@@ -158,7 +158,7 @@ def _schema(block: Block) -> pl.Schema:
 
 
 def _count(selection: Selection, steps: Ints, at_risk: Block) -> Ints:
-    visit = np.searchsorted(steps, at_risk.line.step)
-    event, left_out = at_risk.frame[EVENT].to_numpy(), ~selection.sample(at_risk).used
+    visit = np.searchsorted(steps, at_risk.timeline.step)
+    event, left_out = at_risk.frame[EVENT].to_numpy(), ~selection.choose(at_risk).used
     groups = [visit, visit[event], visit[left_out], visit[left_out & event]]
     return np.array([np.bincount(each, minlength=len(steps)) for each in groups]).reshape(2, 2, -1)

@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from polars_recur.design.block import Block
-from polars_recur.design.follow_up import End, Schedule, check_end, end_columns
-from polars_recur.design.recipe import Recipe
+from polars_recur.engine.block import Block
+from polars_recur.engine.follow_up import End, Schedule, check_end, end_columns
+from polars_recur.engine.recipe import Recipe
 from polars_recur.errors import DataError
 
 _MOST_CELLS = 500_000_000  # subjects times visits, in one block
@@ -48,15 +48,15 @@ def missing_patterns(recipe: Recipe, col: str, *, end: End = None) -> pl.DataFra
 
 
 def _count(schedule: Schedule, block: Block) -> Counter[str]:
-    steps, spans, line = schedule.steps, schedule.spans(block), block.line
+    steps, spans, timeline = schedule.steps, schedule.spans(block), block.timeline
     if len(steps) * len(block.ids) > _MOST_CELLS:
         raise DataError(
             f"patterns need visits that subjects share, but `{block.clock.name}` has "
             f"{len(steps):,} different times; number the visits, or pass a smaller `block_rows=`"
         )
     marks = np.full((len(block.ids), len(steps)), _UNSEEN, dtype=np.uint8)
-    marks[line.subject[spans.seen], np.searchsorted(steps, line.step[spans.seen])] = _SEEN
+    marks[timeline.subject[spans.seen], np.searchsorted(steps, timeline.step[spans.seen])] = _SEEN
     marks[(steps > spans.end[:, None]) & (spans.last >= spans.first)[:, None]] = _UNPLANNED
-    patterns = marks[line.subject[line.is_first]].view(f"S{len(steps)}").ravel()
+    patterns = marks[timeline.subject[timeline.is_first]].view(f"S{len(steps)}").ravel()
     distinct, sizes = np.unique(patterns, return_counts=True)
     return Counter({each.decode(): int(n) for each, n in zip(distinct, sizes, strict=True)})

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import get_args
@@ -10,20 +10,21 @@ from typing import get_args
 import numpy as np
 import polars as pl
 
-from polars_recur.design.block import Block
-from polars_recur.design.blocks import Blocks
-from polars_recur.design.follow_up import End, Schedule, check_end, end_columns
-from polars_recur.design.formula import Formula, parse
-from polars_recur.design.levels import is_categorical
 from polars_recur.design.pooled import WeightedBlock
-from polars_recur.design.recipe import Recipe, Step
-from polars_recur.design.steps import add_columns
+from polars_recur.design.study import check_terms
+from polars_recur.engine.block import Block
+from polars_recur.engine.follow_up import End, Schedule, check_end, end_columns
+from polars_recur.engine.recipe import Recipe, Verb
+from polars_recur.engine.stores import Blocks
 from polars_recur.errors import check_choice, check_number, warn
-from polars_recur.models.additive import AdditiveFit
+from polars_recur.formula.levels import is_categorical
+from polars_recur.formula.terms import Formula, parse
+from polars_recur.models.additive.result import AdditiveFit
 from polars_recur.models.dropout.causes import MISSED_RUN, Cause, Dropout, LateEntry, Missed
 from polars_recur.models.dropout.hazard_fit import HazardFit
 from polars_recur.models.dropout.hazards import Hazards, Model
 from polars_recur.models.dropout.weights import Weighed, Weights
+from polars_recur.verbs.history import add_columns
 
 
 def ipw(
@@ -66,12 +67,12 @@ def ipw(
     step = Ipw(col, formula, model, end, stabilize, truncate, missed, entry, name or "ipw")
     weighted = recipe.then(step)
     for each in step.formulas().values():
-        recipe.check_terms(each)
+        check_terms(recipe, each)
     return weighted
 
 
 @dataclass(frozen=True)
-class Ipw(Step):
+class Ipw(Verb):
     col: str
     formula: str
     model: Model
@@ -82,6 +83,8 @@ class Ipw(Step):
     entry: str | None
     name: str
 
+    keyword = "ipw"
+
     def reads(self) -> Collection[str]:
         covariates = [
             name
@@ -90,6 +93,9 @@ class Ipw(Step):
             if (cause, name) != (Missed, MISSED_RUN)
         ]
         return [self.col, *end_columns(self.end), *covariates]
+
+    def writes(self, schema: pl.Schema) -> Mapping[str, Collection[str]]:
+        return {self.name: self.reads()}
 
     def apply(self, block: Block) -> Block:
         check_end(block, self.end)
@@ -135,10 +141,15 @@ class Ipw(Step):
 
 
 @dataclass(frozen=True)
-class Remembering(Step):
+class Remembering(Verb):
     """An `ipw` step whose blocks carry what `gee` needs to know about the weights."""
 
     step: Ipw
+
+    keyword = "ipw"
+
+    def writes(self, schema: pl.Schema) -> Mapping[str, Collection[str]]:
+        return self.step.writes(schema)
 
     def reads(self) -> Collection[str]:
         return self.step.reads()

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from polars_recur.charts.summary import Summary
-from polars_recur.design.recipe import Recipe
+from polars_recur.engine.recipe import Recipe
 from polars_recur.errors import RecurError, suggestion
 from polars_recur.models.dropout.step import Ipw
 from polars_recur.models.fit import Fit, tidy_table
@@ -28,12 +28,12 @@ def weighting(recipe: Recipe, name: str = "ipw") -> Weighting:
     >>> panel.weighting().model.tidy()["term"].to_list()
     ['Intercept', 'y', 'treated']
     """
-    steps = {step.name: (i, step) for i, step in enumerate(recipe.steps) if isinstance(step, Ipw)}
+    steps = {step.name: (i, step) for i, step in enumerate(recipe.verbs) if isinstance(step, Ipw)}
     if name not in steps:
         remedy = suggestion(name, steps) if steps else "call `.ipw(...)` on the panel first"
         raise RecurError(f"no `ipw` step of this panel makes a column `{name}`; {remedy}")
     index, step = steps[name]
-    return Weighting(step, replace(recipe, steps=recipe.steps[:index]))
+    return Weighting(step, replace(recipe, verbs=recipe.verbs[:index]))
 
 
 class Weighting(Fit):
@@ -51,6 +51,7 @@ class Weighting(Fit):
         self.entry_model = self._models.get("late_entry")
         by_step = self._weights.by_step
         self.n_subjects, self.n_rows = self._weights.counts.n_subjects, int(by_step.n.sum())
+        self.n_clusters = self.n_subjects
         self.n_dropouts = self._weights.counts.n_dropouts
         self.effective_size = float(by_step.total.sum() ** 2 / by_step.squares.sum())
         self._quantiles = self._weights.quantiles(list(_QUANTILES.values()))

@@ -10,9 +10,9 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from polars_recur.design.block import Block
-from polars_recur.design.blocks import Blocks
-from polars_recur.design.follow_up import Schedule
+from polars_recur.engine.block import Block
+from polars_recur.engine.follow_up import Schedule
+from polars_recur.engine.stores import Blocks
 from polars_recur.errors import listing, plural
 from polars_recur.models.dropout.hazards import MOST_ADDITIVE_HAZARD, NO_CHANCE, Hazards
 from polars_recur.solvers.arrays import Bools, Floats, Ints, Sums
@@ -141,7 +141,7 @@ def _weigh(hazards: Sequence[Hazards], log_numerator: Floats, block: Block) -> W
     schedule = hazards[0].cause.schedule
     chances = [each.chances(block) for each in hazards]
     log = np.sum([each.log for each in chances], axis=0)
-    visit = np.minimum(np.searchsorted(schedule.steps, block.line.step), len(log_numerator) - 1)
+    visit = np.minimum(np.searchsorted(schedule.steps, block.timeline.step), len(log_numerator) - 1)
     weight = np.exp(log_numerator[visit] - np.where(log > NO_CHANCE / 2, log, np.nan))
     n_certain = np.array([each.n_certain for each in chances])
     return Weighed(block, schedule.spans(block).seen, weight, n_certain, chances[0].n_bounded)
@@ -157,7 +157,7 @@ def _of_observed(count: Callable[[Floats], Ints], weighed: Weighed) -> Ints:
 
 def _by_step(schedule: Schedule, weighed: Weighed) -> ByStep:
     size, weight = len(schedule.steps), weighed.weight[weighed.seen]
-    visit = np.searchsorted(schedule.steps, weighed.block.line.step[weighed.seen])
+    visit = np.searchsorted(schedule.steps, weighed.block.timeline.step[weighed.seen])
     least, most = np.full(size, np.inf), np.zeros(size)
     np.minimum.at(least, visit, weight)
     np.maximum.at(most, visit, weight)
@@ -167,8 +167,8 @@ def _by_step(schedule: Schedule, weighed: Weighed) -> ByStep:
 
 def _count(schedule: Schedule, covariates: list[str], weighed: Weighed) -> Counts:
     block, spans = weighed.block, schedule.spans(weighed.block)
-    subject = block.line.subject
-    entry = np.flatnonzero(spans.seen & (block.line.step == spans.first[subject]))
+    subject = block.timeline.subject
+    entry = np.flatnonzero(spans.seen & (block.timeline.step == spans.first[subject]))
     left = (spans.last < spans.end)[subject[entry]]
     strata = Counter[tuple[str, object, bool]]()
     for name in covariates:

@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from polars_recur.design.block import Block
 from polars_recur.design.coding import Coding
-from polars_recur.design.follow_up import End, distinct_steps, end_steps, is_seen
 from polars_recur.design.pooled import Cases, WeightedBlock
-from polars_recur.design.sample import Sample, Selection
-from polars_recur.design.visits import carried_forward, observed_span, with_every_step
+from polars_recur.design.study import Selection, UsedRows
+from polars_recur.engine.block import Block
+from polars_recur.engine.follow_up import End, distinct_steps, end_steps, is_seen
+from polars_recur.engine.visits import carried_forward, observed_span, with_every_step
 from polars_recur.errors import DataError
 from polars_recur.solvers.arrays import Bools, Ints, Numbers, Sums
 
@@ -36,12 +36,12 @@ class Plan:
 
     def complete(self, block: Block) -> Block:
         """The subjects who can be used at every visit up to their end, and only those visits."""
-        used, line = self.selection.sample(block).used, block.line
+        used, timeline = self.selection.choose(block).used, block.timeline
         end = self._spans(block, used)[1]
-        planned = line.step <= end[line.subject]
-        n_used = np.bincount(line.subject[used & planned], minlength=len(end))
+        planned = timeline.step <= end[timeline.subject]
+        n_used = np.bincount(timeline.subject[used & planned], minlength=len(end))
         is_complete = n_used == np.searchsorted(self.steps, end, side="right")
-        return block.filter(is_complete[line.subject] & planned)
+        return block.filter(is_complete[timeline.subject] & planned)
 
     def padded(self, coding: Coding, block: Block) -> tuple[Cases, Carried]:
         """The used rows, and a row of weight 0 for each other planned visit.
@@ -49,28 +49,30 @@ class Plan:
         If V covered only the visits that were made, it would depend on the outcomes that led to
         dropout, and the weights would no longer remove the bias.
         """
-        sample = self.selection.sample(block)
-        assert sample.weight is not None
-        first, end = self._spans(block, sample.used)
-        last = np.minimum(np.maximum(end, observed_span(block, sample.used)[1]), self.steps[-1])
-        row = pl.Series(_ROW, np.where(sample.used, np.cumsum(sample.used), 0))
+        used_rows = self.selection.choose(block)
+        assert used_rows.weight is not None
+        first, end = self._spans(block, used_rows.used)
+        last = np.minimum(np.maximum(end, observed_span(block, used_rows.used)[1]), self.steps[-1])
+        row = pl.Series(_ROW, np.where(used_rows.used, np.cumsum(used_rows.used), 0))
         covariates = [c for c in self.selection.formula.covariates if c != block.clock.name]
-        frame = block.frame[list(dict.fromkeys([block.ids.name, block.clock.name, *covariates]))]
+        frame = block.frame[list(dict.fromkeys([*block.keys.columns, *covariates]))]
         block = with_every_step(replace(block, frame=frame.with_columns(row)), first, last)
 
-        subject, step = block.line.subject, block.line.step
+        subject, step = block.timeline.subject, block.timeline.step
         planned = (step >= first[subject]) & (step <= last[subject]) & np.isin(step, self.steps)
         filled = carried_forward(block, covariates, planned)
         for name in covariates:  # before a covariate's first value there is nothing to carry
             planned &= is_seen(filled, name)
         carried = Carried(
             Counter({name: int((planned & ~is_seen(block, name)).sum()) for name in covariates}),
-            Counter({name: _n_changes(sample.block, name) for name in covariates}),
+            Counter({name: _n_changes(used_rows.block, name) for name in covariates}),
         )
         filled = filled.filter(planned)
         _check_levels(coding, filled.frame)
         index = filled.frame[_ROW].fill_null(0).to_numpy()
-        outcome, weight = (np.append(0, each)[index] for each in (sample.outcome, sample.weight))
+        outcome, weight = (
+            np.append(0, each)[index] for each in (used_rows.outcome, used_rows.weight)
+        )
         return Cases(filled, outcome, weight), carried
 
     def _spans(self, block: Block, used: Bools) -> tuple[Ints, Ints]:
@@ -81,13 +83,13 @@ class Plan:
         return first, end_steps(block, self.end, int(self.steps[-1]), followed)
 
 
-def used_steps(sample: Sample) -> Numbers:
-    return distinct_steps(sample.block.line.step)
+def used_steps(used_rows: UsedRows) -> Numbers:
+    return distinct_steps(used_rows.block.timeline.step)
 
 
 def _n_changes(block: Block, name: str) -> int:
     column = block.frame[name]
-    return int((column != column[block.line.first_row]).sum())
+    return int((column != column[block.timeline.first_row]).sum())
 
 
 def _check_levels(coding: Coding, frame: pl.DataFrame) -> None:

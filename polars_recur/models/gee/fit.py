@@ -10,15 +10,16 @@ import numpy as np
 import polars as pl
 
 from polars_recur.charts.summary import Summary
-from polars_recur.design.formula import Formula, Term
 from polars_recur.design.pooled import Pooled
 from polars_recur.errors import RecurError, check_whole, plural, warn
+from polars_recur.formula.terms import Formula, Term
 from polars_recur.models.elimination import Elimination, backward
 from polars_recur.models.fit import IterativeFit
 from polars_recur.models.gee.influence import cook_statistics
 from polars_recur.models.gee.problem import Problem
 from polars_recur.models.ratios import EstimatePlots, ratios
-from polars_recur.solvers.inference import Wald, sandwich, wald
+from polars_recur.solvers.inference import Wald, wald
+from polars_recur.solvers.variance import sandwich
 
 if TYPE_CHECKING:
     from polars_recur.charts.canvas import Chart
@@ -37,7 +38,7 @@ class GeeFit(IterativeFit):
     """
 
     def __init__(self, problem: Problem) -> None:
-        coding, tally = problem.study.coding, problem.study.tally
+        coding = problem.study.coding
         self._problem, self._pooled = problem, Pooled.of(problem.cases, coding)
         self._solution = problem.solve(self._pooled)
         at, to_terms = self._solution.at, self._pooled.to_terms
@@ -46,7 +47,7 @@ class GeeFit(IterativeFit):
         self._estimate = to_terms @ at.point
         self._covariance = sandwich(to_terms, self._spread.matrix)
         sums = self._spread.sums
-        self.n_subjects, self.n_rows = tally.n_subjects, tally.n_rows
+        self._count(problem.study)
         self.converged, self.corrected = self._solution.converged, self._spread.corrected
         self.correlation, self.dispersion = at.alpha, float(sums.pearson / sums.weight)
         penalty = np.trace(sums.information @ self._spread.matrix)

@@ -10,8 +10,8 @@ import polars as pl
 from polars_recur.design.pooled import Chunks, Pooled
 from polars_recur.models.gee.problem import Covariance, Problem
 from polars_recur.progress import progress
-from polars_recur.solvers import gee
 from polars_recur.solvers.arrays import Floats
+from polars_recur.solvers.gee import equations as gee
 from polars_recur.solvers.glm import Rows
 from polars_recur.solvers.inference import invert
 
@@ -57,7 +57,7 @@ def _one_step(
     def of(rows: Rows) -> pl.DataFrame:
         return pl.DataFrame(
             [
-                chunks.ids[rows.line.subject[rows.starts]],
+                chunks.ids[rows.timeline.subject[rows.starts]],
                 pl.Series("n_rows", rows.by_subject((rows.weight > 0).astype(np.int64))),
                 pl.Series("cook", cook(gee.deletions(rows, at, bread)), nan_to_null=True),
             ]
@@ -70,7 +70,7 @@ def _without(subject: object, chunks: Chunks) -> Chunks:
     is_subject = (chunks.ids == subject).to_numpy()
 
     def unweighted(rows: Rows) -> Rows:
-        own = is_subject[rows.line.subject]
+        own = is_subject[rows.timeline.subject]
         return replace(rows, weight=np.where(own, 0.0, rows.weight)) if own.any() else rows
 
     return replace(chunks, rows=[unweighted(rows) for rows in chunks.rows])

@@ -10,15 +10,16 @@ from typing import Literal
 
 import numpy as np
 
-from polars_recur.design.blocks import Blocks
 from polars_recur.design.pooled import Cases, Chunks, Pooled
-from polars_recur.design.sample import Study
+from polars_recur.design.study import Study
+from polars_recur.engine.stores import Blocks
 from polars_recur.errors import FitError, listing
 from polars_recur.models.dropout.step import Ipw
-from polars_recur.solvers import gee, glm
+from polars_recur.solvers import glm
 from polars_recur.solvers.arrays import Bools, Floats
-from polars_recur.solvers.correlation import Autoregressive, Exchangeable
-from polars_recur.solvers.inference import sandwich
+from polars_recur.solvers.gee import equations as gee
+from polars_recur.solvers.gee.correlation import Autoregressive, Exchangeable
+from polars_recur.solvers.variance import sandwich
 
 Family = Literal["binomial", "poisson", "gaussian"]
 Corr = Literal["independence", "exchangeable", "ar1"]
@@ -123,7 +124,9 @@ class Covariance:
 
 def _spread(at: gee.Equations, chunks: Chunks) -> gee.Spread:
     scores = chunks.weight_scores
-    each = (gee.spread(rows, at, scores[rows.line.subject[rows.starts]]) for rows in chunks.rows)
+    each = (
+        gee.spread(rows, at, scores[rows.timeline.subject[rows.starts]]) for rows in chunks.rows
+    )
     return reduce(operator.add, each)
 
 

@@ -10,15 +10,13 @@ from typing import Literal, get_args
 import numpy as np
 import polars as pl
 
-from polars_recur.design.block import Block
-from polars_recur.design.blocks import Blocks
-from polars_recur.design.factors import Factor
-from polars_recur.design.follow_up import End, check_end, end_columns
-from polars_recur.design.formula import Formula, Term, parse
+from polars_recur import values
 from polars_recur.design.pooled import Cases
-from polars_recur.design.recipe import Recipe
-from polars_recur.design.sample import Selection, Study
-from polars_recur.design.steps import WithColumns
+from polars_recur.design.study import Selection, Study, blocks_for_fit, check_terms
+from polars_recur.engine.block import Block
+from polars_recur.engine.follow_up import End, check_end, end_columns
+from polars_recur.engine.recipe import Recipe
+from polars_recur.engine.stores import Blocks
 from polars_recur.errors import (
     DataError,
     FitError,
@@ -28,12 +26,14 @@ from polars_recur.errors import (
     check_whole,
     plural,
 )
-from polars_recur.frames import values
+from polars_recur.formula.factors import Factor
+from polars_recur.formula.terms import Formula, Term, parse
 from polars_recur.models.dropout.step import Ipw, Remembering
 from polars_recur.models.gee.cases import Plan, used_steps
 from polars_recur.models.gee.feedback import feedback_cautions
 from polars_recur.models.gee.fit import GeeFit
 from polars_recur.models.gee.problem import Corr, Family, Problem
+from polars_recur.verbs.lineage import lineage
 
 Which = Literal["available", "complete"]
 
@@ -76,13 +76,13 @@ def gee(
     selection = Selection(_with_offset(asked, offset, recipe.schema), at_risk, weights, read)
     columns = [*selection.columns, *end_columns(end)]
     check_columns(columns, recipe.schema)
-    recipe.check_terms(asked)
+    check_terms(recipe, asked)
     check_end(recipe.empty, end)
     recipe, step = _remembering(recipe, weights)
     if step is not None:
         _refuse_conflicts(step, corr, cases, end)
 
-    blocks = recipe.blocks(columns)
+    blocks = blocks_for_fit(recipe, columns)
     pads = weights is not None and corr != "independence"
     blocks = blocks.hold() if pads or cases == "complete" else blocks
     study = Study.of_blocks(blocks, recipe.schema, selection)
@@ -91,7 +91,7 @@ def gee(
         n_available = study.tally.n_subjects
         study = _of_complete_cases(blocks, recipe.schema, _plan(study, end))
         facts["Cases"] = f"complete, leaving out {n_available - study.tally.n_subjects:,} subjects"
-    rows = study.samples.map(Cases.of)
+    rows = study.used_rows.map(Cases.of)
     if pads and cases == "available":
         rows, cautions = _planned_visits(blocks, study, _plan(study, end))
     if offset is not None:
@@ -99,7 +99,7 @@ def gee(
     if corr != "independence":
         assert asked.outcome is not None
         used = [*selection.formula.covariates, *filter(None, [at_risk])]
-        cautions += feedback_cautions(recipe.steps, asked.outcome.columns, used)
+        cautions += feedback_cautions(recipe, asked.outcome.columns, used)
     study = study.with_formula(asked)
     return GeeFit(Problem(study, rows, family, corr, offset, step, max_iterations, facts, cautions))
 
@@ -136,20 +136,11 @@ def _offset_by(offset: str, cases: Cases) -> Cases:
 
 def _remembering(recipe: Recipe, weights: str | None) -> tuple[Recipe, Ipw | None]:
     """Find the `ipw` step whose weights reach the fit unchanged, and have it keep its scores."""
-    for index, step in reversed(list(enumerate(recipe.steps))):
-        if isinstance(step, Ipw) and step.name == weights:
-            steps = (*recipe.steps[:index], Remembering(step), *recipe.steps[index + 1 :])
-            return replace(recipe, steps=steps), step
-        if isinstance(step, WithColumns) and weights in _written(recipe, index, step):
-            break
-    return recipe, None
-
-
-def _written(recipe: Recipe, index: int, step: WithColumns) -> list[str]:
-    block = Recipe.start(recipe.source, recipe.keys, None, None).empty
-    for earlier in recipe.steps[:index]:
-        block = earlier.apply(block)
-    return block.frame.select(step.expressions).columns
+    writers = () if weights is None else lineage(recipe)[weights].verbs
+    if not writers or not isinstance(ipw := writers[-1], Ipw):
+        return recipe, None
+    verbs = tuple(Remembering(ipw) if verb is ipw else verb for verb in recipe.verbs)
+    return replace(recipe, verbs=verbs), ipw
 
 
 def _refuse_conflicts(step: Ipw, corr: Corr, cases: Which, end: End) -> None:
@@ -168,7 +159,7 @@ def _refuse_conflicts(step: Ipw, corr: Corr, cases: Which, end: End) -> None:
 
 
 def _plan(study: Study, end: End) -> Plan:
-    steps = np.unique(np.concatenate(list(study.samples.each(used_steps))))
+    steps = np.unique(np.concatenate(list(study.used_rows.each(used_steps))))
     return Plan(study.selection, steps.astype(np.int64), end)
 
 

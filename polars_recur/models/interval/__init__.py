@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable, Sequence
 
-from polars_recur.design.formula import parse
-from polars_recur.design.recipe import Recipe
+from polars_recur.engine.recipe import Recipe
 from polars_recur.errors import check_choice, check_number, check_whole
+from polars_recur.formula.terms import parse
 from polars_recur.models.interval.follow_up import capacity_of
 from polars_recur.models.interval.result import IntervalFit
 from polars_recur.models.interval.risk_set import RiskSet

@@ -6,7 +6,7 @@ import polars as pl
 from polars_recur.errors import listing, plural
 from polars_recur.models.interval.risk_set import RiskSet
 from polars_recur.solvers.arrays import Bools
-from polars_recur.solvers.interval import Solution
+from polars_recur.solvers.interval.likelihood import Solution
 
 _SURELY_SOME = 10  # with this many events expected, none at all is no accident
 
@@ -40,7 +40,7 @@ def cautions(risk_set: RiskSet, solution: Solution) -> list[str]:
             f"{risk_set.block.clock.stride}, and the steps between count as missed visits; if none "
             "was planned there, pass the true spacing as `every=`"
         )
-    first = risk_set.block.line.step == risk_set.first_step
+    first = risk_set.block.timeline.step == risk_set.first_step
     expected = solution.posterior.hazard[first].sum()
     if expected >= _SURELY_SOME and not solution.posterior.event[first].any():
         found.append(
@@ -58,7 +58,7 @@ def notes(risk_set: RiskSet, ridge: float) -> list[str]:
             "Imputed values count as known. With many missed visits, a covariate's noise "
             "(residual_sd) biases its effect and those of correlated terms."
         )
-    step = risk_set.block.line.step
+    step = risk_set.block.timeline.step
     missed = np.unique(step[~risk_set.attended])
     if len(empty := missed[~np.isin(missed, step[risk_set.attended])]):
         times = listing(risk_set.block.clock.times(pl.Series(empty)))

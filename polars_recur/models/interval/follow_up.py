@@ -7,17 +7,18 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from polars_recur.design.block import Block
-from polars_recur.design.formula import Formula
-from polars_recur.design.recipe import Recipe
-from polars_recur.design.sample import Selection
-from polars_recur.design.visits import observed_span, with_every_step
+from polars_recur.design.study import Selection, check_terms
+from polars_recur.engine.block import Block
+from polars_recur.engine.recipe import Recipe
+from polars_recur.engine.visits import observed_span, with_every_step
 from polars_recur.errors import DataError, FitError, check_columns, plural
-from polars_recur.frames.values import without_nan
+from polars_recur.formula.terms import Formula
 from polars_recur.models.capacity import Capacity
 from polars_recur.solvers.arrays import Bools, Ints
 from polars_recur.solvers.history import Timeline
-from polars_recur.solvers.interval import Windows
+from polars_recur.solvers.interval.likelihood import Windows
+from polars_recur.solvers.variance import Units
+from polars_recur.values import without_nan
 
 _OUTCOME = "__recur_outcome__"
 _FAR_BEYOND = 5  # rows after an event are not held, so a table may well exceed the limit
@@ -40,12 +41,12 @@ class FollowUp:
         closes = np.flatnonzero(attended)
         closing_visit = np.repeat(closes, np.diff(closes, prepend=-1))
         rows = np.flatnonzero(self.found[self.at_risk][closing_visit])
-        return Windows(rows, self.block.line[self.at_risk][rows])
+        return Windows(rows, self.block.timeline[self.at_risk][rows])
 
     def spacing(self) -> int:
         """The most steps that divide every gap between a subject's attended visits."""
-        line = self.block.line[self.attended]
-        return max(1, int(np.gcd.reduce(np.diff(line.step)[~line.is_first[1:]])))
+        timeline = self.block.timeline[self.attended]
+        return max(1, int(np.gcd.reduce(np.diff(timeline.step)[~timeline.is_first[1:]])))
 
 
 def capacity_of(memory_gb: float) -> Capacity:
@@ -59,10 +60,10 @@ def follow_up(recipe: Recipe, formula: Formula, capacity: Capacity, *, baseline:
     visit as a trial without an event would understate the hazard, so it is not at risk.
     """
     block, n_later_rows = _gathered(recipe, formula, capacity)
-    line, event = block.line, _is_event(block)
-    first_step = int(line.step.min())
-    is_entry = line.is_first & (baseline | (line.step > first_step))
-    is_last = np.roll(line.is_first, -1)
+    timeline, event = block.timeline, _is_event(block)
+    first_step = int(timeline.step.min())
+    is_entry = timeline.is_first & (baseline | (timeline.step > first_step))
+    is_last = np.roll(timeline.is_first, -1)
     reasons = {
         "with the event on entry (left-censored)": is_entry & event,
         "not seen after entry": is_entry & is_last,
@@ -70,18 +71,18 @@ def follow_up(recipe: Recipe, formula: Formula, capacity: Capacity, *, baseline:
 
     kept, left_out = np.ones(len(block.ids), dtype=np.bool_), Counter[str]()
     for reason, rows in reasons.items():
-        left_out[reason] = int(np.count_nonzero(kept[line.subject[rows]]))
-        kept[line.subject[rows]] = False
+        left_out[reason] = int(np.count_nonzero(kept[timeline.subject[rows]]))
+        kept[timeline.subject[rows]] = False
     if not kept.any():
         raise FitError(
             f"no subjects are left to fit {formula.text!r}: {account(left_out)}; check the "
             "columns, and that `time` counts from the start of each subject's follow-up"
         )
 
-    block = block.filter(kept[line.subject])
+    block = block.filter(kept[timeline.subject])
     block = with_every_step(block, *observed_span(block, np.ones(len(block.frame), np.bool_)))
-    line, attended = block.line, block.frame[_OUTCOME].is_not_null().to_numpy()
-    is_entry = line.is_first & (baseline | (line.step > first_step))
+    timeline, attended = block.timeline, block.frame[_OUTCOME].is_not_null().to_numpy()
+    is_entry = timeline.is_first & (baseline | (timeline.step > first_step))
     too_early = _before_measured(block, formula.covariates, attended)
     rows_left_out = {
         "after the first event": n_later_rows,
@@ -106,7 +107,7 @@ def account(left_out: Counter[str], noun: str = "subject") -> str:
 def _gathered(recipe: Recipe, formula: Formula, capacity: Capacity) -> tuple[Block, int]:
     selection = Selection(formula)
     check_columns(selection.columns, recipe.schema)
-    recipe.check_terms(formula)
+    check_terms(recipe, formula)
     capacity.check_source(
         recipe, len(formula.terms), unused="after each subject's first event", slack=_FAR_BEYOND
     )
@@ -124,26 +125,30 @@ def _gathered(recipe: Recipe, formula: Formula, capacity: Capacity) -> tuple[Blo
 
 def _cut(selection: Selection, block: Block) -> tuple[Block, int, int]:
     """The rows from entry to the first event, the steps that they span, and the visits cut off."""
-    keys = [block.ids.name, block.clock.name]
+    keys = [*block.keys.id, block.keys.time]
     columns = [block.frame[name] for name in dict.fromkeys(keys + selection.formula.covariates)]
     outcome = selection.outcome(block.frame).alias(_OUTCOME)
     block = replace(block, frame=pl.DataFrame([*map(without_nan, columns), outcome]))
-    line, attended = block.line, outcome.is_not_null().to_numpy()
-    is_later = line.last_before(_is_event(block)) >= 0
+    timeline, attended = block.timeline, outcome.is_not_null().to_numpy()
+    is_later = timeline.last_before(_is_event(block)) >= 0
     first, last = observed_span(block, attended & ~is_later)
-    inside = (line.step >= first[line.subject]) & (line.step <= last[line.subject])
+    inside = (timeline.step >= first[timeline.subject]) & (timeline.step <= last[timeline.subject])
     n_later = int(np.count_nonzero(attended & is_later))
     return block.filter(inside), int((last - first + 1).sum()), n_later
 
 
 def _joined(blocks: list[Block]) -> Block:
     offsets: Ints = np.cumsum([0] + [len(block.ids) for block in blocks[:-1]])
-    subjects = [b.line.subject + int(offset) for b, offset in zip(blocks, offsets, strict=True)]
+    subjects = [b.timeline.subject + int(offset) for b, offset in zip(blocks, offsets, strict=True)]
     return Block(
         pl.concat([block.frame for block in blocks], rechunk=True),
-        Timeline(np.concatenate(subjects), np.concatenate([block.line.step for block in blocks])),
+        Timeline(
+            np.concatenate(subjects), np.concatenate([block.timeline.step for block in blocks])
+        ),
         np.concatenate([block.position for block in blocks]),
-        pl.concat([block.ids for block in blocks], rechunk=True),
+        pl.concat([block.subjects for block in blocks], rechunk=True),
+        Units(np.arange(sum(len(block.subjects) for block in blocks))),
+        blocks[0].keys,
         blocks[0].clock,
     )
 
@@ -154,10 +159,10 @@ def _is_event(block: Block) -> Bools:
 
 def _never_known(block: Block, name: str) -> Bools:
     """Marks the first row of each subject who has no value in a column."""
-    line, known = block.line, block.frame[name].is_not_null().to_numpy()
+    timeline, known = block.timeline, block.frame[name].is_not_null().to_numpy()
     has_value = np.zeros(len(block.ids), dtype=np.bool_)
-    has_value[line.subject[known]] = True
-    return np.asarray(line.is_first & ~has_value[line.subject])
+    has_value[timeline.subject[known]] = True
+    return np.asarray(timeline.is_first & ~has_value[timeline.subject])
 
 
 def _before_measured(block: Block, names: list[str], attended: Bools) -> Bools:
@@ -165,10 +170,10 @@ def _before_measured(block: Block, names: list[str], attended: Bools) -> Bools:
 
     An event there would have left the subject out, so that time is not at risk for anyone.
     """
-    line, waiting = block.line, np.zeros(len(attended), dtype=np.bool_)
+    timeline, waiting = block.timeline, np.zeros(len(attended), dtype=np.bool_)
     for name in names:
         known = block.frame[name].is_not_null().to_numpy()
-        if not known[line.is_first].all():
-            waiting |= ~known & (line.last_before(known) < 0)
+        if not known[timeline.is_first].all():
+            waiting |= ~known & (timeline.last_before(known) < 0)
     _, last = observed_span(block, waiting & attended)
-    return np.asarray(line.step <= last[line.subject])
+    return np.asarray(timeline.step <= last[timeline.subject])

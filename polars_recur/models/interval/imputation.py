@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from polars_recur.design import levels
-from polars_recur.design.block import Block
-from polars_recur.design.formula import Formula
+from polars_recur import values
+from polars_recur.engine.block import Block
 from polars_recur.errors import DataError, RecurError, suggestion
-from polars_recur.frames import values
-from polars_recur.solvers import growth
+from polars_recur.formula import levels
+from polars_recur.formula.terms import Formula
 from polars_recur.solvers.arrays import Bools, Floats, Ints
 from polars_recur.solvers.history import Timeline
+from polars_recur.solvers.interval import growth
 
 
 @dataclass(frozen=True)
@@ -50,23 +50,23 @@ def impute(block: Block, formula: Formula, ordinal: Collection[str]) -> list[Imp
         if not column.has_nulls():
             continue
         known = column.is_not_null().to_numpy()
-        if (rows := _same_time(block.line, column, known)) is not None:
+        if (rows := _same_time(block.timeline, column, known)) is not None:
             imputed.append(Imputed(column.gather(rows), ~known, "same for all at each time"))
         elif name in ordinal:
-            imputed.append(_from_levels(block.line, column, known))
+            imputed.append(_from_levels(block.timeline, column, known))
         elif name in categorical:
             imputed.append(
-                Imputed(column.gather(_last_seen(block.line, known)), ~known, "last value")
+                Imputed(column.gather(_last_seen(block.timeline, known)), ~known, "last value")
             )
         else:
-            imputed.append(_from_lines(block.line, column, known))
+            imputed.append(_from_lines(block.timeline, column, known))
     _refuse_undefined(block, formula, imputed)
     return imputed
 
 
-def _same_time(line: Timeline, column: pl.Series, known: Bools) -> Ints | None:
+def _same_time(timeline: Timeline, column: pl.Series, known: Bools) -> Ints | None:
     """The rows to copy, if the column only labels the time, as the name of a wave does."""
-    step = line.step - line.step.min()
+    step = timeline.step - timeline.step.min()
     if 2 * (int(step.max()) + 1) > np.count_nonzero(known):
         return None  # too few subjects to tell it from chance
     example = np.full(step.max() + 1, -1)
@@ -75,27 +75,27 @@ def _same_time(line: Timeline, column: pl.Series, known: Bools) -> Ints | None:
     return rows if rows.min() >= 0 and (column.gather(rows) == column).all() else None
 
 
-def _last_seen(line: Timeline, known: Bools) -> Ints:
+def _last_seen(timeline: Timeline, known: Bools) -> Ints:
     """Each row's latest known row, or else the subject's first known one."""
-    earlier, row = line.last_before(known), np.arange(len(known))
+    earlier, row = timeline.last_before(known), np.arange(len(known))
     upcoming = np.minimum.accumulate(np.where(known, row, len(row))[::-1])[::-1]
     return np.where(~known & (earlier >= 0), earlier, upcoming)
 
 
-def _from_lines(line: Timeline, column: pl.Series, known: Bools) -> Imputed:
+def _from_lines(timeline: Timeline, column: pl.Series, known: Bools) -> Imputed:
     scores = _scores(column)
-    fitted = growth.fitted_lines(line, scores)
+    fitted = growth.fitted_lines(timeline, scores)
     complete = pl.Series(column.name, np.where(known, scores, fitted))
-    return Imputed(complete, ~known, "line", _residual_sd(line, scores - fitted, known))
+    return Imputed(complete, ~known, "line", _residual_sd(timeline, scores - fitted, known))
 
 
-def _from_levels(line: Timeline, column: pl.Series, known: Bools) -> Imputed:
+def _from_levels(timeline: Timeline, column: pl.Series, known: Bools) -> Imputed:
     scores = _scores(column)
-    fitted = growth.fitted_lines(line, scores)
+    fitted = growth.fitted_lines(timeline, scores)
     steps, first = np.unique(scores[known], return_index=True)
-    level = growth.nearest_level(steps, fitted, scores[_last_seen(line, known)])
+    level = growth.nearest_level(steps, fitted, scores[_last_seen(timeline, known)])
     rows = np.where(known, np.arange(len(known)), np.flatnonzero(known)[first][level])
-    spread = _residual_sd(line, scores - fitted, known)
+    spread = _residual_sd(timeline, scores - fitted, known)
     return Imputed(column.gather(rows), ~known, "line, to the nearest level", spread)
 
 
@@ -104,8 +104,8 @@ def _scores(column: pl.Series) -> Floats:
     return numbers.cast(pl.Float64).to_numpy()
 
 
-def _residual_sd(line: Timeline, residual: Floats, known: Bools) -> float | None:
-    df = np.maximum(np.bincount(line.subject[known]) - 2, 0).sum()
+def _residual_sd(timeline: Timeline, residual: Floats, known: Bools) -> float | None:
+    df = np.maximum(np.bincount(timeline.subject[known]) - 2, 0).sum()
     return float(np.sqrt((residual[known] ** 2).sum() / df)) if df else None
 
 

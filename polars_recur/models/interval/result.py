@@ -16,7 +16,7 @@ from polars_recur.models.fit import IterativeFit, of_terms
 from polars_recur.models.interval.cautions import cautions, notes
 from polars_recur.models.interval.risk_set import RiskSet
 from polars_recur.models.ratios import EstimatePlots, ratios
-from polars_recur.solvers.interval import solve
+from polars_recur.solvers.interval.likelihood import solve
 
 if TYPE_CHECKING:
     from polars_recur.charts.canvas import Chart
@@ -44,6 +44,7 @@ class IntervalFit(IterativeFit):
         self._names, self._groups = coding.names, coding.groups
         self._estimate, self._covariance = solution.estimate, solution.covariance
         self.n_subjects, self.n_rows = risk_set.n_subjects, risk_set.n_attended
+        self.n_clusters = self.n_subjects
         self.converged, self.loglik = solution.converged, solution.posterior.loglik
         self.imputation = risk_set.imputation
         self._cautions = cautions(risk_set, solution)
@@ -93,7 +94,7 @@ class IntervalFit(IterativeFit):
         (1, 300.0)
         """
         block, posterior = self._risk_set.block, self._solution.posterior
-        steps, index = np.unique(block.line.step, return_inverse=True)
+        steps, index = np.unique(block.timeline.step, return_inverse=True)
         at_risk, events, fitted = (
             pl.Series(np.bincount(index, weight))
             for weight in (posterior.at_risk, posterior.event, posterior.at_risk * posterior.hazard)

@@ -9,17 +9,17 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from polars_recur.design import levels
-from polars_recur.design.block import Block
 from polars_recur.design.coding import Coding
-from polars_recur.design.formula import Formula
-from polars_recur.design.recipe import Recipe
+from polars_recur.engine.block import Block
+from polars_recur.engine.recipe import Recipe
 from polars_recur.errors import FitError, check_columns
+from polars_recur.formula import levels
+from polars_recur.formula.terms import Formula
 from polars_recur.models.capacity import Capacity
 from polars_recur.models.interval.follow_up import FollowUp, account, follow_up
 from polars_recur.models.interval.imputation import check_ordinal, impute
 from polars_recur.solvers.arrays import Bools
-from polars_recur.solvers.interval import Windows
+from polars_recur.solvers.interval.likelihood import Windows
 
 _IMPUTATION = {
     "column": pl.String,
@@ -84,7 +84,7 @@ class RiskSet:
 
     @property
     def n_subjects(self) -> int:
-        return int(np.count_nonzero(self.block.line.is_first))
+        return int(np.count_nonzero(self.block.timeline.is_first))
 
     @property
     def n_attended(self) -> int:

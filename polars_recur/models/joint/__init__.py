@@ -3,7 +3,7 @@
 from typing import get_args
 
 from polars_recur.errors import check_choice, check_whole
-from polars_recur.frames.inputs import Table
+from polars_recur.io.inputs import Table
 from polars_recur.models.joint.estimable import check_estimable
 from polars_recur.models.joint.events import Absent, Columns, summarise
 from polars_recur.models.joint.result import Counts, JointFit

@@ -6,11 +6,11 @@ from typing import Literal, TypeAlias
 import numpy as np
 import polars as pl
 
-from polars_recur.design.factors import Factor
-from polars_recur.design.levels import MOST_LEVELS, settle
 from polars_recur.errors import DataError, FitError, RecurError, check_columns, listing, plural
-from polars_recur.frames.inputs import Table, as_polars
-from polars_recur.frames.reshape.checks import is_absent, refuse, refuse_nulls
+from polars_recur.formula.factors import Factor
+from polars_recur.formula.levels import MOST_LEVELS, settle
+from polars_recur.io.inputs import Table, as_polars
+from polars_recur.io.reshape.checks import is_absent, refuse, refuse_nulls
 from polars_recur.solvers.arrays import Ints
 from polars_recur.solvers.joint.sample import Clusters
 

@@ -50,6 +50,7 @@ class JointFit(IterativeFit):
         )
         self.converged, self.loglik = solution.converged, solution.loglik
         self.n_subjects, self.n_rows = len(events.clusters.group), events.n_rows
+        self.n_clusters = self.n_subjects
         self.n_events = int(events.clusters.count.sum())
         self._events, self._solution, self._counts, self._se = events, solution, counts, se
 

@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from polars_recur.design.follow_up import End
-from polars_recur.design.formula import parse
-from polars_recur.design.recipe import Recipe
+from polars_recur.engine.follow_up import End
+from polars_recur.engine.recipe import Recipe
 from polars_recur.errors import RecurError, check_choice, check_whole
+from polars_recur.formula.terms import parse
 from polars_recur.models.transition.eta import fixed_etas
 from polars_recur.models.transition.fit import TransitionFit, fitted
 from polars_recur.models.transition.prepare import Options, prepare

@@ -53,16 +53,17 @@ class TransitionFit(IterativeFit):
         found, terms = self._problem.estimates(self._peak), Terms.of(prepared, fixed)
         self._labels, self._names, self._groups = terms.labels, terms.names, terms.groups
         self._estimate, self._covariance = found.estimate, found.covariance
-        self._errors = "from the observed information"
+        self._errors_used = "from the observed information"
         self._replicates: Floats | None = None
         self._bootstrap_cautions: list[str] = []
 
         self.converged = self._peak.converged
         self.loglik = self._peak.loglik
         self.n_subjects, self.n_rows = prepared.account.n_subjects, prepared.account.n_rows
+        self.n_clusters = self.n_subjects
         self._cautions = wording.cautions(prepared, terms.names, found, converged=self.converged)
 
-    def tidy(self, *, level: float = 0.95) -> pl.DataFrame:
+    def tidy(self, se: str | None = None, *, level: float = 0.95) -> pl.DataFrame:
         """`model` (event, miss, dropout or return), `term`, and the log odds with their tests.
 
         What the data do not identify is null. A fixed η has an estimate and nothing else.
@@ -202,7 +203,7 @@ class TransitionFit(IterativeFit):
 
         fit = copy(self)
         fit._covariance, fit._replicates = covariance, replicates
-        fit._errors = f"from {len(usable):,} bootstrap samples of subjects (seed {seed})"
+        fit._errors_used = f"from {len(usable):,} bootstrap samples of subjects (seed {seed})"
         fit._bootstrap_cautions = doubts
         return fit
 
@@ -221,7 +222,7 @@ class TransitionFit(IterativeFit):
 
     def _summary(self) -> Summary:
         facts = wording.facts(self._prepared)
-        facts |= {"Log-likelihood": f"{self.loglik:.2f}", "Standard errors": self._errors}
+        facts |= {"Log-likelihood": f"{self.loglik:.2f}", "Standard errors": self._errors_used}
         by_model = self.tidy().partition_by("model", as_dict=True, include_key=False)
         tables = {wording.HEADINGS[model]: table for (model,), table in by_model.items()}
         if self._free_etas:

@@ -6,15 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from polars_recur.design.block import Block
-from polars_recur.design.follow_up import End, end_steps
-from polars_recur.design.sample import Selection
-from polars_recur.design.visits import carried_forward, observed_span, with_every_step
+from polars_recur.clock import Clock
+from polars_recur.design.study import Selection
+from polars_recur.engine.block import Block
+from polars_recur.engine.follow_up import End, end_steps
+from polars_recur.engine.visits import carried_forward, observed_span, with_every_step
 from polars_recur.errors import DataError, listing
-from polars_recur.frames.clock import Clock
-from polars_recur.frames.values import is_text, without_nan
 from polars_recur.solvers.arrays import Bools, Ints, Numbers
 from polars_recur.solvers.transition.series import DROPOUT, MISSED, OBSERVED
+from polars_recur.values import is_text, without_nan
 
 STATUSES = {"observed": OBSERVED, "missed": MISSED, "dropout": DROPOUT}
 _UNSTATED = -1
@@ -57,7 +57,7 @@ class FollowUp:
         return self.selection.outcome(block.frame).is_not_null().to_numpy()
 
     def last_seen(self, block: Block) -> tuple[int, Clock]:
-        return int(block.line.step[self.seen(block)].max(initial=-1)), block.clock
+        return int(block.timeline.step[self.seen(block)].max(initial=-1)), block.clock
 
     def span(self, block: Block, last_seen: int) -> Span:
         """`last_seen` is the whole table's last observed step, and the default end."""
@@ -65,7 +65,9 @@ class FollowUp:
         if self.status is not None:
             return _stated_span(block, seen, self.status)
         ends = end_steps(block, self.end, last_seen, observed_span(block, seen)[1] >= 0)
-        first, last = observed_span(block, seen & (block.line.step <= ends[block.line.subject]))
+        first, last = observed_span(
+            block, seen & (block.timeline.step <= ends[block.timeline.subject])
+        )
         drops_out = (last >= 0) & (last < ends)
         return Span(first, last + drops_out, drops_out)
 
@@ -76,7 +78,7 @@ class FollowUp:
         span, n_seen = self.span(block, last_seen), np.count_nonzero(self.seen(block))
         given = with_every_step(block, span.first, span.last)
         filled = carried_forward(given, self.covariates, onto=~self.seen(given))
-        subject, step = filled.line.subject, filled.line.step
+        subject, step = filled.timeline.subject, filled.timeline.step
         inside = (step >= span.first[subject]) & (step <= span.last[subject])
         leaves = (step == span.last[subject]) & span.drops_out[subject]
         given, filled = given.filter(inside), filled.filter(inside)
@@ -92,7 +94,7 @@ class FollowUp:
 def _n_stale(given: Block, filled: Block, name: str) -> int:
     """How many values were carried forward, unless the column is constant within subjects."""
     column = without_nan(filled.frame[name])
-    changes = (column != column.shift()).fill_null(False).to_numpy() & ~filled.line.is_first
+    changes = (column != column.shift()).fill_null(False).to_numpy() & ~filled.timeline.is_first
     return (without_nan(given.frame[name]).null_count() - column.null_count()) * bool(changes.any())
 
 
@@ -102,7 +104,7 @@ def _stated_span(block: Block, seen: Bools, name: str) -> Span:
     _refuse(block, (stated == OBSERVED) & ~seen, f"`{name}` is observed but the outcome is null")
     _refuse(block, (stated > OBSERVED) & seen, f"`{name}` is not observed but there is an outcome")
 
-    subject, step = block.line.subject, block.line.step
+    subject, step = block.timeline.subject, block.timeline.step
     first, last_seen = observed_span(block, seen)
     followed = (last_seen[subject] >= 0) & (step >= first[subject])
     gone_at, last_gone = observed_span(block, followed & (stated == DROPOUT))

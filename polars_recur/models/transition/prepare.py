@@ -9,15 +9,13 @@ from operator import itemgetter
 import numpy as np
 import polars as pl
 
-from polars_recur.design import levels
 from polars_recur.design.coding import Coding
-from polars_recur.design.follow_up import End, check_end
-from polars_recur.design.formula import Formula
-from polars_recur.design.recipe import Recipe
-from polars_recur.design.sample import Selection
-from polars_recur.design.steps import Count, Lag, Rate, Since
+from polars_recur.design.study import Selection, check_terms
+from polars_recur.engine.follow_up import End, check_end
+from polars_recur.engine.recipe import Recipe
 from polars_recur.errors import DataError, FitError, check_columns, plural
-from polars_recur.frames.values import without_nan
+from polars_recur.formula import levels
+from polars_recur.formula.terms import Formula
 from polars_recur.models.capacity import Capacity
 from polars_recur.models.transition.follow_up import FollowUp, Visits
 from polars_recur.solvers.arrays import Bools, Ints, Numbers
@@ -31,6 +29,8 @@ from polars_recur.solvers.transition.series import (
     until_incomplete,
 )
 from polars_recur.solvers.whitening import whiten
+from polars_recur.values import without_nan
+from polars_recur.verbs.lineage import lineage
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ class Account:
     """All the visits, whether or not they enter the likelihood."""
 
     keys: pl.DataFrame  # the id and the time
-    line: Timeline
+    timeline: Timeline
     status: Numbers
     outcome: Numbers
     used: Bools
@@ -83,12 +83,15 @@ class Account:
 
     @property
     def n_subjects(self) -> int:
-        return int(np.count_nonzero(self.line[self.used].is_first))
+        return int(np.count_nonzero(self.timeline[self.used].is_first))
 
     @property
     def n_holes(self) -> int:
         """Observed visits left out, of subjects who are in the fit."""
-        in_fit = np.isin(self.line.subject, self.line.subject[self.used]) & ~self.line.is_first
+        in_fit = (
+            np.isin(self.timeline.subject, self.timeline.subject[self.used])
+            & ~self.timeline.is_first
+        )
         return int(np.count_nonzero(in_fit & ~self.used & (self.status == OBSERVED)))
 
     @property
@@ -109,20 +112,20 @@ class Prepared:
 
 def prepare(recipe: Recipe, options: Options) -> Prepared:
     pieces, end = _read(recipe, options)
-    order, line = _in_order_of_id(pieces)
+    order, timeline = _in_order_of_id(pieces)
     frame = pl.concat([piece.block.frame for piece in pieces])[order]
     status = np.concatenate([piece.status for piece in pieces])[order]
     outcome = np.concatenate([piece.outcome for piece in pieces])[order]
 
-    opens, state = lagged_states(line, status, outcome, options.order)
-    complete, nulls = ~line.is_first, Counter[str]()
+    opens, state = lagged_states(timeline, status, outcome, options.order)
+    complete, nulls = ~timeline.is_first, Counter[str]()
     for name in options.covariates:
-        is_null = without_nan(frame[name]).is_null().to_numpy() & ~line.is_first
+        is_null = without_nan(frame[name]).is_null().to_numpy() & ~timeline.is_first
         complete, nulls[name] = complete & ~is_null, int(np.count_nonzero(is_null))
     used = until_incomplete(opens, complete)
     account = Account(
-        frame[[recipe.keys.id, recipe.keys.time]],
-        line,
+        frame[[*recipe.keys.id, recipe.keys.time]],
+        timeline,
         status,
         outcome,
         used,
@@ -144,7 +147,7 @@ def prepare(recipe: Recipe, options: Options) -> Prepared:
         of_missing[:, before == origin] = design
     whitening = whiten(of_event, event.constant)
     series = Series(
-        line.subject[used],
+        timeline.subject[used],
         before,
         status[used],
         outcome[used],
@@ -154,7 +157,7 @@ def prepare(recipe: Recipe, options: Options) -> Prepared:
         of_missing,
     )
     problem = Problem.of(series, options.order, whitening, by_origin, options.max_iterations)
-    histories = [step.name for step in recipe.steps if isinstance(step, Lag | Rate | Count | Since)]
+    histories = lineage(recipe).histories(options.covariates)
     return Prepared(options, account, event, missing, problem, histories)
 
 
@@ -164,8 +167,8 @@ def _read(recipe: Recipe, options: Options) -> tuple[list[Visits], End]:
     named = [name for name in (options.status, options.end) if isinstance(name, str)]
     columns = [*follow_up.selection.columns, *options.covariates, *named]
     check_columns(columns, recipe.schema)
-    recipe.check_terms(options.event)
-    recipe.check_terms(options.missing)
+    check_terms(recipe, options.event)
+    check_terms(recipe, options.missing)
     check_end(recipe.empty, options.end)
     n_terms = len(options.event.terms + options.missing.terms)
     options.capacity.check_source(recipe, n_terms, unused="outside follow-up")
@@ -187,15 +190,20 @@ def _in_order_of_id(pieces: list[Visits]) -> tuple[Ints, Timeline]:
     rank = np.argsort(np.argsort(labels, kind="stable"))
     offsets = np.cumsum([0, *(len(block.ids) for block in blocks[:-1])])
     subject = np.concatenate(
-        [rank[offset + block.line.subject] for offset, block in zip(offsets, blocks, strict=True)]
+        [
+            rank[offset + block.timeline.subject]
+            for offset, block in zip(offsets, blocks, strict=True)
+        ]
     )
     order = np.argsort(subject, kind="stable")
-    return order, Timeline(subject, np.concatenate([block.line.step for block in blocks]))[order]
+    return order, Timeline(subject, np.concatenate([block.timeline.step for block in blocks]))[
+        order
+    ]
 
 
 def _check_estimable(account: Account, recipe: Recipe, options: Options) -> None:
     seen = account.status == OBSERVED
-    in_a_row = seen & np.roll(seen, 1) & ~account.line.is_first
+    in_a_row = seen & np.roll(seen, 1) & ~account.timeline.is_first
     if not in_a_row.any():
         raise FitError(
             "the transition model needs subjects who are observed at consecutive visits, but in "

@@ -22,7 +22,7 @@ _WEAK = 2.0  # a larger standard error of η leaves odds ratios from 1/50 to 50 
 
 def facts(prepared: Prepared) -> dict[str, str]:
     options, account = prepared.options, prepared.account
-    n_dropped = int(np.count_nonzero(~account.used & ~account.line.is_first))
+    n_dropped = int(np.count_nonzero(~account.used & ~account.timeline.is_first))
     reasons = {
         f"with null covariates ({by_column(account.nulls)}), or later in such a gap": n_dropped,
         "observed after the end": account.n_after_end,

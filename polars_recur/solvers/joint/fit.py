@@ -13,6 +13,7 @@ from polars_recur.solvers.joint.likelihood import Coordinates, OnLine, score_pro
 from polars_recur.solvers.joint.line import Scatter
 from polars_recur.solvers.joint.sample import Clusters, Parameters, Sample, prepare
 from polars_recur.solvers.newton import Maximum, maximise
+from polars_recur.solvers.variance import sandwich
 
 Errors: TypeAlias = Literal["observed", "sandwich", "expected"]
 
@@ -145,8 +146,8 @@ def _solution(line: OnLine, best: Maximum, se: Errors, checks: Checks) -> Soluti
     covariance = np.nan_to_num(covariance)
     if se == "sandwich":
         meat = jacobian.T @ score_products(sample, at) @ jacobian
-        covariance = inference.sandwich(covariance, meat)
-    covariance = inference.sandwich(slopes, covariance)
+        covariance = sandwich(covariance, meat)
+    covariance = sandwich(slopes, covariance)
     covariance[unknown] = covariance[:, unknown] = np.nan
     return Solution(
         estimate=estimate,

@@ -44,10 +44,10 @@ class Series:
 
 
 def lagged_states(
-    line: Timeline, status: Numbers, outcome: Numbers, order: int
+    timeline: Timeline, status: Numbers, outcome: Numbers, order: int
 ) -> tuple[Bools, Numbers]:
     """`opens` and `state`, for rows without gaps. Outcomes before a subject's first count as 0."""
-    depth = np.arange(len(status)) - line.first_row
+    depth = np.arange(len(status)) - timeline.first_row
     opens, state = np.ones(len(status), np.bool_), np.zeros(len(status), np.int8)
     for lag in range(1, order + 1):
         within = depth >= lag

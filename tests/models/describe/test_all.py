@@ -10,7 +10,7 @@ import vl_convert
 from polars.testing import assert_frame_equal
 
 import polars_recur as pr
-from polars_recur.design.blocks import MemoryStore
+from polars_recur.engine.stores import MemoryStore
 from polars_recur.models import describe
 
 NAMES = [name for name in describe.__all__ if name.islower()]

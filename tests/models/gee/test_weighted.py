@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import polars_recur as pr
-from polars_recur.design.blocks import MemoryStore
+from polars_recur.engine.stores import MemoryStore
 from tests.by_hand import dropout as by_hand
 
 TABLE = by_hand.ragged(80)

@@ -186,7 +186,7 @@ def test_tables_with_nothing_to_fit_are_refused(visits):
 
 
 def test_too_many_rows_are_refused_before_any_is_read(visits, monkeypatch):
-    monkeypatch.delattr("polars_recur.design.recipe.Recipe.blocks")
+    monkeypatch.delattr("polars_recur.engine.recipe.Recipe.blocks")
     with pytest.raises(pr.DataError, match=r"4,800 rows.*`memory_gb=`"):
         visits.lazy().recur.transition(FORMULA, memory_gb=1e-4)
 

@@ -1,0 +1,168 @@
+"""Split a source into blocks of whole subjects, and put blocks together again."""
+
+from collections.abc import Collection, Generator, Hashable, Iterator
+from contextlib import closing
+from dataclasses import dataclass
+from functools import partial
+from itertools import chain, pairwise
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from polars_recur.clock import Clock
+from polars_recur.engine.block import POSITION, Arrange, Block, refuse_null_keys
+from polars_recur.engine.clusters import Census, together
+from polars_recur.engine.keys import Keys, group_starts, hashed
+from polars_recur.engine.spill import DiskStore, split_by
+from polars_recur.engine.stores import Blocks, LocalStore, MemoryStore
+from polars_recur.engine.workers import WorkerStore
+from polars_recur.errors import DataError
+from polars_recur.io.inputs import Source
+from polars_recur.io.relation import Relation
+from polars_recur.progress import progress
+from polars_recur.solvers.arrays import Ints
+from polars_recur.solvers.sorting import stable_order
+
+_BLOCK_ROWS = 1_000_000
+_BLOCK_CELLS = 24_000_000
+BLOCKS_IN_MEMORY = 4  # a lazy source of more blocks than this goes to disk
+_FIRST_PARTS = 128
+
+
+def default_block_rows(width: int) -> int:
+    return min(_BLOCK_ROWS, _BLOCK_CELLS // width)
+
+
+@dataclass(frozen=True)
+class Parts:
+    """Frames of whole subjects, with a `POSITION` column."""
+
+    store: LocalStore
+    earliest: pl.Series
+    shared: Collection[Hashable] = ()  # the clusters that may be in more than one frame
+
+
+def split(
+    source: Source, keys: Keys, arrange: Arrange, block_rows: int, client: Any
+) -> Blocks[Block]:
+    """Read the source, once."""
+    if isinstance(source, pl.DataFrame):
+        parts = _split_frame(source, keys, block_rows)
+    else:
+        with closing(_batches(source, max(block_rows, 50_000))) as batches:
+            parts = _split_stream(batches, source.collect_schema(), keys, block_rows)
+    store = parts.store if client is None else WorkerStore.of(parts.store, client)
+    clock = Clock(parts.earliest, keys.stride)
+    return Blocks(store).map(
+        partial(arrange, keys=keys, clock=clock, whole=len(store) == 1, shared=parts.shared)
+    )
+
+
+def _part_of(
+    keys: Keys, schema: pl.Schema, large: Collection[Hashable], n_parts: int, *, within: int = 1
+) -> pl.Expr:
+    """The part that a row belongs to, `within` an earlier split into so many."""
+    key = hashed(keys.id, schema)
+    if keys.cluster is not None:
+        chosen = pl.Series(list(large), dtype=schema[keys.cluster]).implode()
+        by_cluster = hashed([keys.cluster], schema)
+        is_large = pl.col(keys.cluster).is_in(chosen)
+        key = pl.when(is_large).then(key).otherwise(by_cluster) if large else by_cluster
+    return key // within % n_parts
+
+
+def earliest_of(times: pl.Series) -> pl.Series:
+    return times.to_frame().min().to_series()
+
+
+def _split_frame(frame: pl.DataFrame, keys: Keys, block_rows: int) -> Parts:
+    if frame.is_empty():
+        raise DataError("the table has no rows; check the file, query or filter that made it")
+    frame, earliest = frame.with_row_index(POSITION), earliest_of(frame[keys.time])
+    if frame.height <= block_rows:
+        return Parts(MemoryStore([frame]), earliest)
+    n_parts = 2 * -(-frame.height // (2 * block_rows))  # even, so that two threads end together
+    if (starts := group_starts(frame[list(keys.id)])) is not None:
+        parts, shared = _sliced(frame, keys, starts, n_parts)
+        return Parts(MemoryStore(parts), earliest, shared)
+    shared = frozenset[Hashable]()
+    if keys.cluster is not None:
+        census = Census(keys)
+        census.add(frame)
+        shared = census.large(block_rows)
+    parts = list(split_by(frame, _part_of(keys, frame.schema, shared, n_parts)).values())
+    return Parts(MemoryStore(parts), earliest, shared)
+
+
+def _sliced(
+    frame: pl.DataFrame, keys: Keys, starts: Ints, n_parts: int
+) -> tuple[list[pl.DataFrame], frozenset[Hashable]]:
+    """Cut a frame between subjects, and say which clusters the cuts may go through."""
+    if keys.cluster is not None:
+        refuse_null_keys(frame, keys, whole=True)
+        order, starts = together(frame, keys, None, starts)
+        frame = frame if order is None else frame[order]
+    even = np.arange(n_parts) * frame.height // n_parts
+    cuts = np.unique(starts[np.searchsorted(starts, even, side="right") - 1]).tolist()
+    parts = [frame[start:stop] for start, stop in pairwise([*cuts, frame.height])]
+    return parts, frozenset(() if keys.cluster is None else frame[keys.cluster][cuts[1:]])
+
+
+def _batches(source: pl.LazyFrame | Relation, n_rows: int) -> Generator[pl.DataFrame, None, None]:
+    yield from source.collect_batches(chunk_size=n_rows)
+
+
+def _split_stream(
+    batches: Iterator[pl.DataFrame], schema: pl.Schema, keys: Keys, block_rows: int
+) -> Parts:
+    held = [pl.DataFrame(schema=schema)]
+    while sum(map(len, held)) <= BLOCKS_IN_MEMORY * block_rows:
+        if (batch := next(batches, None)) is None:
+            return _split_frame(pl.concat(held), keys, block_rows)
+        held.append(batch)
+
+    earliest: list[pl.Series] = []
+    census = None if keys.cluster is None else Census(keys)
+
+    def numbered() -> Iterator[pl.DataFrame]:
+        first = 0
+        let_go = (held.pop(0) for _ in range(len(held)))
+        for batch in progress(chain(let_go, batches), "Reading"):
+            earliest.append(earliest_of(batch[keys.time]))
+            if census is not None:
+                census.add(batch)
+            yield batch.with_columns(pl.Series(POSITION, np.arange(first, first + len(batch))))
+            first += len(batch)
+
+    # The number of rows is not known yet, so the parts are brought to size afterwards.
+    store = DiskStore.regroup(numbered(), _part_of(keys, schema, (), _FIRST_PARTS))
+    large = frozenset() if census is None else census.large(block_rows)
+    store = store.resized(block_rows, partial(_part_of, keys, schema, large, within=_FIRST_PARTS))
+    return Parts(store, earliest_of(pl.concat(earliest)), large)
+
+
+def count_rows(source: pl.LazyFrame) -> int:
+    return int(source.select(pl.len()).collect(engine="streaming").item())
+
+
+def join(blocks: Blocks[pl.DataFrame]) -> pl.DataFrame:
+    """One frame in the input's order, from frames that have a `POSITION` column."""
+    return _in_order(pl.concat(blocks.each(_itself)))
+
+
+def stream(blocks: Blocks[pl.DataFrame], block_rows: int) -> Iterator[pl.DataFrame]:
+    """Like `join`, but a piece at a time where the table is not in memory."""
+    if isinstance(blocks.store, MemoryStore):
+        return iter([join(blocks)])
+    return DiskStore.regroup(blocks.each(_itself), pl.col(POSITION) // block_rows).each(_in_order)
+
+
+def _itself(frame: pl.DataFrame) -> pl.DataFrame:
+    return frame
+
+
+def _in_order(frame: pl.DataFrame) -> pl.DataFrame:
+    if not frame[POSITION].is_sorted():
+        return frame.drop(POSITION)[stable_order(frame[POSITION].to_numpy())]
+    return frame.drop(POSITION)

@@ -1,0 +1,1 @@
+"""Formulas: parsing, terms and levels."""

@@ -1,1 +1,0 @@
-"""Tables in, tables out: checks, history, episodes, grids, reading and reshaping."""

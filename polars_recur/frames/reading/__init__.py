@@ -1,5 +1,0 @@
-"""Files as people really have them, read into clean frames."""
-
-from polars_recur.frames.reading.table import read_table
-
-__all__ = ["read_table"]

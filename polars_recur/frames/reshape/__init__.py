@@ -1,7 +1,0 @@
-"""Other layouts of recurrent events, turned into one row per subject and step."""
-
-from polars_recur.frames.reshape.events import from_events
-from polars_recur.frames.reshape.intervals import from_intervals
-from polars_recur.frames.reshape.wide import from_wide
-
-__all__ = ["from_events", "from_intervals", "from_wide"]

@@ -1,0 +1,1 @@
+"""Tables in: files, other libraries' frames, and other shapes."""

@@ -1,0 +1,1 @@
+"""The additive model of Borgan et al. (2007)."""

@@ -1,0 +1,1 @@
+"""The per-day logistic model of Elgmati."""

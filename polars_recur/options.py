@@ -1,0 +1,57 @@
+"""Text that names options, so that the command can spell them as its flags."""
+
+import json
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Self
+
+
+@dataclass(frozen=True)
+class Option:
+    name: str
+    value: object  # None to name the option, and ... to ask for a value
+
+    def __str__(self) -> str:
+        if self.value is None or self.value is ...:
+            return f"`{self.name}{'' if self.value is None else '='}`"
+        is_text = isinstance(self.value, str | list)
+        shown = json.dumps(self.value, ensure_ascii=False) if is_text else self.value
+        return f"{self.name}={shown}"
+
+
+class Message(str):
+    """Text as Python spells it. Joined with `+`, it remembers which of its parts are options."""
+
+    parts: tuple[str | Option, ...]
+
+    def __new__(cls, *parts: str | Option) -> Self:
+        message = super().__new__(cls, "".join(map(str, parts)))
+        message.parts = tuple(
+            each for part in parts for each in (part.parts if isinstance(part, cls) else [part])
+        )
+        return message
+
+    def __getnewargs__(self) -> Any:
+        return self.parts
+
+    def __add__(self, other: str) -> "Message":
+        return Message(self, other)
+
+    def __radd__(self, other: str) -> "Message":
+        return Message(other, self)
+
+    @property
+    def options(self) -> list[Option]:
+        return [part for part in self.parts if isinstance(part, Option)]
+
+    def spelt(self, spell: Callable[[Option], str]) -> str:
+        return "".join(spell(part) if isinstance(part, Option) else part for part in self.parts)
+
+
+def option(name: str, value: object = None) -> Message:
+    """An option, to be joined to a message with `+`; an f-string would forget it.
+
+    >>> print(option("every"), option("every", ...), "pass " + option("duplicates", "last"))
+    `every` `every=` pass duplicates="last"
+    """
+    return Message(Option(name, value))

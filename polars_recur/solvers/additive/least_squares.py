@@ -1,0 +1,126 @@
+"""Borgan's additive model, from sums over subjects.
+
+(1) `day_sums` for each block; (2) add them and `solve`; (3) the sums of `additive_errors`.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from polars_recur.solvers.arrays import Bools, Floats, Ints, Sums
+from polars_recur.solvers.basis import Basis, Factored, Sweep, factor
+from polars_recur.solvers.daily.day_model import DayModel
+from polars_recur.solvers.daily.tiles import Tiles
+
+# A variance below this share of a typical term's is rounding error around zero.
+_NOISE = 1e-13
+
+
+@dataclass(frozen=True)
+class DaySums(Sums):
+    moments: Floats  # [days, columns + 1, columns + 1]: X'WX, bordered by X'Wy and y'Wy
+    weight: Floats  # [days]
+    n_at_risk: Ints  # [days]
+    n_events: Ints  # [days]
+
+    @property
+    def gram(self) -> Floats:
+        return self.moments[:, :-1, :-1]
+
+    @property
+    def n_rarer(self) -> Ints:
+        """The count of each day's rarer outcome, but at least 1."""
+        return np.asarray(np.minimum(self.n_events, self.n_at_risk - self.n_events).clip(min=1))
+
+    @property
+    def mean_weight(self) -> Floats:
+        return self.weight / self.n_at_risk
+
+
+def day_sums(tiles: Tiles) -> DaySums:
+    n_days, width = tiles.layout.n_days, len(tiles.narrow)
+    moments = np.zeros((n_days, width, width))
+    weight, n_at_risk, n_events = np.zeros((3, n_days))
+    for tile in tiles:
+        days, x, y = tile.days, tile.x, tile.y
+        weight[days] += tile.weight.sum(1)
+        n_events[days] += np.vecdot(y, y)
+        if tiles.is_weighted:
+            x = x * tile.weight[:, None]
+            n_at_risk[days] += np.count_nonzero(tile.weight, axis=1)
+            moments[days, -1, -1] += np.vecdot(y, tile.weight)
+        moments[days, :-1] += x @ tile.xy.swapaxes(1, 2)
+    if not tiles.is_weighted:
+        n_at_risk, moments[:, -1, -1] = weight, n_events
+    moments[:, -1, :-1] = moments[:, :-1, -1]
+    return DaySums(moments, weight, n_at_risk.astype(np.int64), n_events.astype(np.int64))
+
+
+@dataclass(frozen=True)
+class Pooled:
+    """The `const` terms, whose coefficients γ all days share."""
+
+    aliased: Bools  # [pooled]
+    influence: Floats  # [days, pooled, columns]: a row adds influence @ x · w · y to γ
+    share: Floats  # [days, terms, pooled]: γ adds share @ γ to a day's increments
+
+
+@dataclass(frozen=True)
+class Solution(DayModel):
+    """Each day's least squares. The arrays of floats are zero on days that are not fitted."""
+
+    aliased: Bools  # [days, terms]
+    fixed_coefficients: Floats  # [days, columns], in the model without the dynamic terms
+    influence: Floats  # [days, terms, columns]: a row adds influence @ x · w · y to the increments
+    increments: Floats  # [days, terms]
+    precision: Floats  # [days, terms]: the weights L of the test (15)
+    noise: Floats  # [days, terms]: the rounding error of an increment's variance
+    dynamic: list[int]
+    pooled: Pooled
+
+
+def solve(sums: DaySums, basis: Basis, *, drop_aliased: bool) -> Solution:
+    factored = factor(sums.gram, basis)
+    aliased, dynamic = factored.aliased, basis.dynamic_columns
+    fitted = np.asarray(~aliased.all(1) if drop_aliased else ~aliased.any(1))
+    target = sums.moments[:, :-1, -1:]
+
+    varying_inverse, full_inverse = factored.varying.inverse(), factored.full.inverse()
+    varying_inverse[~fitted] = full_inverse[~fitted] = 0
+    # The dynamic residuals are orthogonal to every fixed column, so the two parts are fitted apart.
+    influence = factored.to_terms @ varying_inverse
+    influence[:, dynamic] = factored.to_terms[:, dynamic] @ full_inverse
+    spread = np.vecdot(influence, factored.to_terms)
+    precision = np.divide(1, spread, out=np.zeros_like(spread), where=spread > 0)
+    precision[:, basis.pooled] = fitted[:, None]
+
+    residualiser = factored.varying.residualiser(basis.pooled) * fitted[:, None, None]
+    pooled = _pool(sums.gram, residualiser, factored, basis)
+    shared = (pooled.influence @ target).sum(0)
+    inverse = full_inverse
+    if basis.pooled:
+        inverse = inverse + varying_inverse - factored.fixed.inverse() * fitted[:, None, None]
+
+    mean_square = sums.moments[:, -1, -1] / np.maximum(sums.n_at_risk, 1)
+    return Solution(
+        fitted=fitted,
+        coefficients=(inverse @ target + residualiser @ shared)[..., 0],
+        inverse=inverse,
+        aliased=aliased,
+        fixed_coefficients=(varying_inverse @ target + residualiser @ shared)[..., 0],
+        influence=influence,
+        increments=(influence @ target + pooled.share @ shared)[..., 0],
+        precision=precision,
+        noise=_NOISE * spread * mean_square[:, None],
+        dynamic=dynamic,
+        pooled=pooled,
+    )
+
+
+def _pool(gram: Floats, residualiser: Floats, factored: Factored, basis: Basis) -> Pooled:
+    """One regression over all days, on what each day's own terms leave of the pooled columns."""
+    rows = residualiser.swapaxes(1, 2)
+    total = (rows @ gram @ residualiser).sum(0, keepdims=True)
+    floor = basis.floor(gram)[list(basis.pooled)].sum(1, keepdims=True)
+    sweep = Sweep.start(total).over(range(len(basis.pooled)), floor)
+    return Pooled(~sweep.swept[:, 0], sweep.inverse() @ rows, factored.to_terms @ residualiser)

@@ -1,0 +1,1 @@
+"""What the per-day models share."""

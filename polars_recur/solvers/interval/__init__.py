@@ -1,0 +1,1 @@
+"""Pooled logistic regression with interval-censored events."""

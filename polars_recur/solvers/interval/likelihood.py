@@ -1,0 +1,194 @@
+"""Pooled logistic regression when an event is known only to lie in a window of visits.
+
+Daneshi and Kim (2021). The E-step and Louis' information are exact sums over each window.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from polars_recur.solvers.arrays import Bools, Floats, Ints
+from polars_recur.solvers.history import Timeline
+from polars_recur.solvers.newton import Curvature, maximise
+from polars_recur.solvers.whitening import Whitening, take_out_means
+
+_MOST_EM_STEPS = 20
+_HAND_OVER = 0.02  # Newton takes over once EM gains less than this share of the objective
+_CHUNK_ROWS = 8192
+# On orthonormal columns a curvature is a mean of p(1 - p), which one event keeps far above this.
+_FLAT = 1e-10
+_INVOLVED = 1e-12  # the share of a coefficient in flat directions that is rounding error
+
+
+@dataclass(frozen=True)
+class Windows:
+    """The visits at which each event may have happened. All other visits are event-free."""
+
+    rows: Ints
+    timeline: Timeline  # of those rows
+
+    @cached_property
+    def starts(self) -> Ints:
+        return np.flatnonzero(self.timeline.is_first)
+
+    @cached_property
+    def sizes(self) -> Ints:
+        return np.diff(self.starts, append=len(self.rows))
+
+    def totals(self, values: Floats) -> Floats:
+        """The sum over each row's window, along the last axis."""
+        return np.repeat(np.add.reduceat(values, self.starts, axis=-1), self.sizes, axis=-1)
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """The E-step."""
+
+    loglik: float
+    hazard: Floats  # [rows], the chance of the event at a visit for those still at risk
+    event: Floats  # [rows], the chance that it happened at this visit, given the data
+    at_risk: Floats  # [rows], the chance that it happened at this visit or later
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    design: Floats  # [columns, rows]
+    windows: Windows
+    penalty: Floats  # [columns, columns], the ridge penalty's curvature
+
+    def expect(self, point: Floats) -> Posterior:
+        windows, logit = self.windows, point @ self.design
+        hazard, surprise = _logistic(logit)
+        within = surprise[windows.rows]
+        chance = np.exp(logit[windows.rows] - windows.timeline.running_sum(within))
+        total = windows.totals(chance)
+        # A trial step may make a window impossible; the line search then steps back.
+        with np.errstate(divide="ignore", invalid="ignore"):
+            share, log_total = chance / total, np.log(total[windows.starts])
+        event, at_risk = np.zeros(len(logit)), np.ones(len(logit))
+        event[windows.rows] = share
+        at_risk[windows.rows] = np.maximum(1 - (windows.timeline.running_sum(share) - share), 0)
+        surprise[windows.rows] = 0
+        return Posterior(float(log_total.sum() - surprise.sum()), hazard, event, at_risk)
+
+    def expected(self, posterior: Posterior, point: Floats) -> Curvature:
+        """The M-step's objective: the log-likelihood of the completed data."""
+        logit = point @ self.design
+        hazard, surprise = _logistic(logit)
+        value = float(posterior.event @ logit - posterior.at_risk @ surprise)
+        return self._complete(point, replace(posterior, loglik=value, hazard=hazard))
+
+    def observed(self, point: Floats) -> Curvature:
+        """The observed log-likelihood, with Louis' information: complete less missing."""
+        posterior = self.expect(point)
+        complete = self._complete(point, posterior)
+        return replace(complete, information=complete.information - self._missing(posterior))
+
+    def _complete(self, point: Floats, posterior: Posterior) -> Curvature:
+        fitted, pull = posterior.at_risk * posterior.hazard, self.penalty @ point
+        return Curvature(
+            np.asarray(posterior.loglik - point @ pull / 2),
+            self.design @ (posterior.event - fitted) - pull,
+            _gram(self.design, fitted * (1 - posterior.hazard)) + self.penalty,
+        )
+
+    def _missing(self, posterior: Posterior) -> Floats:
+        """The variance of the complete score over the visits at which the event may lie."""
+        windows = self.windows
+        x, share = self.design[:, windows.rows], posterior.event[windows.rows]
+        score = x - windows.timeline.running_sums(list(x * posterior.hazard[windows.rows]), 0.0)
+        return _gram(score - windows.totals(score * share), share)
+
+
+@dataclass(frozen=True)
+class Solution:
+    estimate: Floats  # [columns]; NaN where aliased or not identified
+    covariance: Floats  # [columns, columns]
+    aliased: Bools  # [columns], left out as a combination of earlier columns
+    posterior: Posterior
+    converged: bool
+    em_steps: int
+    newton_steps: int
+
+
+def solve(
+    design: Floats, windows: Windows, constant: Sequence[int], ridge: float, max_iterations: int
+) -> Solution:
+    """Climb by EM and finish with Newton steps. `design` is [columns, rows], and is overwritten.
+
+    The `constant` columns add up to one. `ridge` penalises the others, scaled to unit variance.
+    """
+    to_terms, aliased, penalty = _orthonormalise(design, constant, ridge)
+    likelihood = Likelihood(design[: len(penalty)], windows, penalty)
+    crude = (len(windows.starts) + 0.5) / (design.shape[1] + 1)
+    start = np.log(crude / (1 - crude)) * likelihood.design.sum(1)
+    point, em_steps = _climb(likelihood, start, min(_MOST_EM_STEPS, max_iterations))
+    top = maximise(likelihood.observed, point, max_iterations=max_iterations - em_steps)
+
+    # `inference.invert` rescales each column, which would hide a coefficient that runs off.
+    curvature, directions = np.linalg.eigh(top.at.information)
+    curved, loading = curvature > _FLAT, to_terms @ directions
+    known = ~aliased & ((loading[:, ~curved] ** 2).sum(1) <= _INVOLVED * (loading**2).sum(1))
+    covariance = (loading[:, curved] / curvature[curved]) @ loading[:, curved].T
+    is_saddle = curvature[0] < -_FLAT
+    return Solution(
+        np.where(known, to_terms @ top.point, np.nan),
+        np.where(np.outer(known, known), covariance, np.nan),
+        aliased,
+        likelihood.expect(top.point),
+        bool(top.converged and not is_saddle),
+        em_steps,
+        top.iterations,
+    )
+
+
+def em_step(likelihood: Likelihood, posterior: Posterior, point: Floats) -> Floats:
+    """One uphill step on the expected log-likelihood, which also raises the observed one."""
+    return maximise(partial(likelihood.expected, posterior), point, max_iterations=1).point
+
+
+def _climb(likelihood: Likelihood, point: Floats, most_steps: int) -> tuple[Floats, int]:
+    height = -np.inf
+    for step in range(most_steps):
+        posterior = likelihood.expect(point)
+        if posterior.loglik - height <= _HAND_OVER * abs(posterior.loglik):
+            return point, step
+        point, height = em_step(likelihood, posterior, point), posterior.loglik
+    return point, most_steps
+
+
+def _orthonormalise(
+    design: Floats, constant: Sequence[int], ridge: float
+) -> tuple[Floats, Bools, Floats]:
+    """Overwrite the first columns with a basis that does not depend on units or origin.
+
+    Returns the map from its coefficients to the terms', the aliased terms, and the penalty.
+    """
+    centre = take_out_means(design, constant)
+    varies = np.ptp(design, axis=1) > 0
+    varies[list(constant)] = False
+    penalty = np.diag(ridge * varies * np.array([column.var() for column in design]))
+    whitening = Whitening.of(design @ design.T + penalty, centre, constant)
+    kept = ~whitening.aliased
+    mixing = whitening.mixing[kept]
+    for rows in _chunks(design):
+        design[: len(mixing), rows] = mixing @ design[:, rows]
+    return whitening.to_terms[:, kept], whitening.aliased, mixing @ penalty @ mixing.T
+
+
+def _logistic(logit: Floats) -> tuple[Floats, Floats]:
+    """The chance p of an event, and -log(1 - p)."""
+    surprise = np.maximum(logit, 0) + np.log1p(np.exp(-np.abs(logit)))
+    return np.exp(logit - surprise), surprise
+
+
+def _gram(columns: Floats, weight: Floats) -> Floats:
+    """X'WX, without a weighted copy of the whole of X."""
+    parts = ((columns[:, rows] * weight[rows]) @ columns[:, rows].T for rows in _chunks(columns))
+    return np.asarray(sum(parts))
+
+
+def _chunks(columns: Floats) -> list[slice]:
+    return [slice(row, row + _CHUNK_ROWS) for row in range(0, columns.shape[1], _CHUNK_ROWS)]

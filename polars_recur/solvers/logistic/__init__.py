@@ -1,0 +1,1 @@
+"""A logistic regression on each day."""

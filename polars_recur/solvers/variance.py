@@ -1,0 +1,151 @@
+"""From scores by unit to a variance. A unit is what is independent: a cluster, or else a subject.
+
+With U_g a unit's score, H the derivative of the total score and H_g the unit's share of it:
+
+    robust      H⁻¹ (Σ U_g U_g') H⁻ᵀ                             (Liang and Zeger, 1986)
+    jackknife   (G − 1)/G · Σ d_g d_g',  d_g = (H − H_g)⁻¹ U_g   (Mancl and DeRouen, 2001)
+
+The jackknife goes with t on G − 1 degrees of freedom. A large unit is shared between blocks, so
+its pieces are added up before anything is squared.
+"""
+
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from polars_recur.solvers.arrays import Bools, Floats, Ints, Numbers
+
+R = TypeVar("R")
+
+_SINGULAR = 1e-9
+
+
+@dataclass(frozen=True)
+class Units:
+    """The units of one block, numbered from 0. A unit's subjects are adjacent."""
+
+    of_subject: Numbers  # [subject numbers], never falling
+    shared: Mapping[int, Hashable] = field(default_factory=dict)  # the label of each such unit
+
+    def __len__(self) -> int:
+        return int(self.of_subject[-1]) + 1 if len(self.of_subject) else 0
+
+    @property
+    def are_subjects(self) -> bool:
+        return len(self) == len(self.of_subject) and not self.shared
+
+    def starts(self, subject: Numbers) -> Ints:
+        """Where each unit begins, among rows with these subject numbers, which never fall."""
+        unit = self.of_subject.take(subject)
+        return np.append(0, np.flatnonzero(unit[1:] != unit[:-1]) + 1)[: len(unit)]
+
+    def sum(self, function: Callable[..., R], subject: Numbers, *values: Numbers) -> "UnitSum[R]":
+        """Add up `values` [rows, ...] within units, and hand the totals [units, ...] to `function`.
+
+        `subject` numbers the rows, which may be whole subjects. They must include all that the
+        block has of each of their units, unless it is `shared`.
+        """
+        starts = self.starts(subject)
+        if len(starts) < len(subject):
+            values = tuple(np.add.reduceat(each, starts) for each in values)
+        return self.sum_totals(function, self.of_subject[subject[starts]], *values)
+
+    def sum_totals(
+        self, function: Callable[..., R], unit: Numbers, *totals: Numbers
+    ) -> "UnitSum[R]":
+        """Likewise, for one row of totals for each `unit` number."""
+        if not (is_shared := self.is_shared(unit)).any():
+            return UnitSum(function, function(*totals), {})
+        pieces = {
+            self.shared[int(unit[row])]: tuple(each[row].copy() for each in totals)
+            for row in np.flatnonzero(is_shared)
+        }
+        return UnitSum(function, function(*(each[~is_shared] for each in totals)), pieces)
+
+    def is_shared(self, unit: Numbers) -> Bools:
+        return np.isin(unit, list(self.shared))
+
+    def count(self, subject: Numbers) -> "UnitSum[int]":
+        """The number of units among these subjects."""
+        return self.sum(len, subject, np.zeros(len(subject), np.int8))
+
+    def meat(self, subject: Numbers, scores: Floats) -> "UnitSum[Floats]":
+        """Σ U_g U_g', from `scores` [rows, p]."""
+        return self.sum(outer, subject, scores)
+
+    def jackknife(
+        self, subject: Numbers, scores: Floats, shares: Floats, bread: Floats
+    ) -> "UnitSum[Floats]":
+        """Σ d_g d_g', from `scores` [rows, p] and the rows' `shares` [rows, p, p] of the bread."""
+        return self.sum(partial(deleted_outer, bread), subject, scores, shares)
+
+
+@dataclass(frozen=True)
+class UnitSum(Generic[R]):
+    """A sum over units of a function of their totals. Add these across blocks, then take `total`.
+
+    The function takes arrays [units, ...], perhaps of no units, and gives something that adds. It
+    may be sent to a worker, so it must be picklable.
+    """
+
+    function: Callable[..., R]
+    of_whole_units: Any
+    pieces: Mapping[Hashable, tuple[Numbers, ...]]  # the totals so far of each shared unit
+
+    def __add__(self, other: "UnitSum[R]") -> "UnitSum[R]":
+        pieces = dict(self.pieces)
+        for label, totals in other.pieces.items():
+            pieces[label] = tuple(map(np.add, pieces[label], totals)) if label in pieces else totals
+        return UnitSum(self.function, self.of_whole_units + other.of_whole_units, pieces)
+
+    def total(self) -> R:
+        total: R = self.of_whole_units
+        if self.pieces:
+            stacked = map(np.array, zip(*self.pieces.values(), strict=True))
+            total = self.of_whole_units + self.function(*stacked)
+        return total
+
+
+def outer(scores: Floats) -> Floats:
+    """Σ U_g U_g', from [units, p]."""
+    return scores.T @ scores
+
+
+def sandwich(bread_inverse: Floats, meat: Floats) -> Floats:
+    """B⁻¹ M B⁻ᵀ. The bread need not be symmetric."""
+    return bread_inverse @ meat @ np.swapaxes(bread_inverse, -2, -1)
+
+
+def deletions(bread: Floats, scores: Floats, shares: Floats) -> Floats:
+    """d_g [units, p]: one Newton step without each unit, to subtract from the estimate.
+
+    It is NaN for a unit without which some parameter cannot be estimated.
+    """
+    scale = np.sqrt(np.abs(np.diag(bread)))
+    sizes, identity = np.outer(scale, scale), np.eye(len(bread))
+    inverse = np.linalg.inv(bread / sizes)
+    rest = identity - inverse @ (shares / sizes)
+    # Only a unit with much of the information can be indispensable.
+    singular = np.linalg.norm(rest - identity, axis=(1, 2)) > 0.5
+    singular[singular] = np.linalg.svd(rest[singular], compute_uv=False)[:, -1] < _SINGULAR
+    rest[singular] = identity
+    changes = np.linalg.solve(rest, ((scores / scale) @ inverse.T)[..., None])[..., 0]
+    return np.where(singular[:, None], np.nan, changes / scale)
+
+
+def deleted_outer(bread: Floats, scores: Floats, shares: Floats) -> Floats:
+    """Σ d_g d_g', from totals by unit."""
+    return outer(deletions(bread, scores, shares))
+
+
+def jackknife(squares: Floats, n_units: int) -> Floats:
+    """The jackknife variance, from Σ d_g d_g' or any sums of squares of d_g."""
+    return squares * ((n_units - 1) / n_units if n_units > 1 else np.nan)
+
+
+def degrees_of_freedom(se: str | None, n_units: int) -> float:
+    """Of the t distribution that goes with a kind of error; infinite for the normal."""
+    return n_units - 1 if se == "jackknife" else np.inf
