@@ -15,7 +15,7 @@ import polars as pl
 
 from polars_recur.cli import fit, monitor, sql
 from polars_recur.cli.exits import MEANINGS, Exit, exit_for
-from polars_recur.cli.messages import PROGRAM, say, shown_warnings, with_flags
+from polars_recur.cli.messages import PROGRAM, Flags, say, shown_warnings
 from polars_recur.cli.parsers import Parser
 
 _SUBCOMMANDS = (fit, monitor, sql)
@@ -28,11 +28,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     polars-recur ...
     0
     """
+    parser = _parser()
     try:
-        options = _parser().parse_args(argv)
+        options = parser.parse_args(argv)
     except SystemExit as stop:
         return int(stop.code or 0)
-    with shown_warnings() as options.warnings:
+    # A message may name an option of another subcommand, as `update` does those of `init`.
+    options.flags = Flags(parser.flags() | options.parser.flags())
+    with shown_warnings(options.flags) as options.warnings:
         code = _run(options)
     return int(Exit.WARNINGS if code == Exit.OK and options.strict and options.warnings else code)
 
@@ -72,7 +75,7 @@ def _run(options: argparse.Namespace) -> Exit:
         code = exit_for(error)
         if options.traceback:
             traceback.print_exc()
-        message = with_flags(str(error)) or type(error).__name__
+        message = options.flags.spell(error) or type(error).__name__
         if code == Exit.FAULT:
             message = f"unexpected {type(error).__name__}: {message}; --traceback shows where"
         say("error", message)

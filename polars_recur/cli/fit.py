@@ -1,8 +1,8 @@
-"""`polars-recur fit`: read a file, take the history steps, and fit a model."""
+"""`polars-recur fit`: read a file, add history columns, and fit a model."""
 
 import argparse
 
-from polars_recur.cli import models, output, source, steps
+from polars_recur.cli import models, output, source, verbs
 from polars_recur.cli.exits import Exit
 from polars_recur.cli.parsers import Subcommands, subcommand
 
@@ -34,7 +34,7 @@ def add_parser(subcommands: Subcommands) -> None:
     parser.add_argument("file", metavar="FILE", help=source.FILE_HELP)
     parser.add_argument("formula", metavar="FORMULA", help="in quotes, such as 'ill ~ age + poor'")
     source.add_key_options(parser)
-    steps.add_step_options(parser)
+    verbs.add_verb_options(parser)
     models.add_model_options(parser)
     models.add_table_options(parser)
     output.add_output_options(parser, report=True)
@@ -44,7 +44,8 @@ def add_parser(subcommands: Subcommands) -> None:
 def _run(options: argparse.Namespace) -> Exit:
     arguments = models.model_arguments(options)
     output.check_destinations(options, options.file)
-    mentions = [options.formula, *steps.mentions(options), *models.mentions(options)]
-    panel = steps.with_steps(source.panel(options, mentions), options)
+    mentions = [options.formula, *verbs.mentions(options), *models.mentions(options)]
+    panel = verbs.with_verbs(source.panel(options, mentions), options)
+    options.flags.redirect(models.RENAMED)  # the file is read, so --missing has had its turn
     fit = getattr(panel, options.model)(options.formula, **arguments)
     return output.show_fit(fit, options, {"model": options.model, "formula": options.formula})

@@ -1,25 +1,18 @@
 """Errors and warnings on standard error, with options spelt as the command spells them."""
 
-import re
+import argparse
 import shlex
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any
 
 from polars_recur.errors import RecurWarning
+from polars_recur.options import Message, Option
 
 PROGRAM = "polars-recur"
-
-# In backticks, a name may also be a column's; these are seldom that.
-_NAMED = (
-    "header_row|separator|encoding|decimal|date_order|missing|sheet|every|block_rows"
-    "|max_iterations|memory_gb"
-)
-_ASSIGNED = f"{_NAMED}|text|duplicates|singular|corr|family|cases|ridge|eta"
-_VALUE = r'\["(?P<listed>[^"]*)"\]|"(?P<quoted>[^"]*)"|(?P<number>\d+(\.\d+)?)'
-_SWITCHES = {"labels=False": "--no-labels", "firth=True": "--firth"}
 
 
 def flag(name: str) -> str:
@@ -27,18 +20,56 @@ def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-def with_flags(message: str) -> str:
-    """A message of the library, with `--date-order dmy` in place of `date_order="dmy"`."""
+@dataclass
+class Flags:
+    """The command's way to write the library's options: `--date-order dmy`."""
 
-    def assigned(found: re.Match[str]) -> str:
-        value = found["listed"] or found["quoted"] or found["number"] or ""
-        return f"{flag(found['name'])} {shlex.quote(value)}"
+    actions: dict[str, argparse.Action]  # by the option's name in Python
 
-    message = re.sub(rf"\b(?P<name>{_ASSIGNED})=({_VALUE})", assigned, message)
-    message = re.sub(f"`({_NAMED})`|`({_ASSIGNED})=`", lambda at: flag(at[1] or at[2]), message)
-    for python, switch in _SWITCHES.items():
-        message = message.replace(python, switch)
-    return message
+    def __call__(self, option: Option) -> str:
+        action = self.actions.get(option.name)
+        if action is None:
+            return as_word(option)
+        name = action.option_strings[-1]
+        if option.value is None or option.value is ...:
+            return name
+        if action.nargs == 0:
+            return name if option.value == action.const else f"no {name}"
+        values = option.value if isinstance(option.value, list | tuple) else [option.value]
+        return " ".join(f"{name} {_typed(value)}" for value in values)
+
+    def redirect(self, names: Mapping[str, str]) -> None:
+        """From now on, each of these options of the library is the flag with another name."""
+        self.actions |= {python: self.actions[own] for python, own in names.items()}
+
+    def spell(self, text: object) -> str:
+        """Text, or the message of an error or a warning."""
+        return _message(text).spelt(self)
+
+
+def as_word(option: Option) -> str:
+    """An option of a verb, which the command takes as NAME=VALUE."""
+    if option.value is None or option.value is ...:
+        return str(option)
+    values = option.value if isinstance(option.value, list | tuple) else [option.value]
+    return f"{option.name}={','.join(map(_typed, values))}"
+
+
+def in_words(error: Exception) -> str:
+    """The message of an error in a verb."""
+    return _message(error).spelt(as_word)
+
+
+def _message(text: object) -> Message:
+    first = text.args[0] if isinstance(text, BaseException) and text.args else text
+    return first if isinstance(first, Message) else Message(str(text))
+
+
+def _typed(value: object) -> str:
+    """A value as it would be typed in a shell."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    return "tab" if value == "\t" else shlex.quote(str(value))
 
 
 def say(kind: str, message: str) -> None:
@@ -46,12 +77,12 @@ def say(kind: str, message: str) -> None:
 
 
 @contextmanager
-def shown_warnings() -> Iterator[list[str]]:
+def shown_warnings(flags: Flags) -> Iterator[list[str]]:
     """Print each distinct warning when it arises, and gather them in the list that is yielded."""
     shown: list[str] = []
 
     def show(message: Warning | str, *_: Any, **__: Any) -> None:
-        if (text := with_flags(str(message))) not in shown:
+        if (text := flags.spell(message)) not in shown:
             shown.append(text)
             say("warning", text)
 

@@ -39,7 +39,8 @@ _MODEL_OPTIONS: dict[str, tuple[str, dict[str, Any]]] = {
     "memory_gb": ("the most memory to take, in GB", _NUMBER),
     "max_iterations": ("when to give up", _WHOLE),
 }
-_IN_PYTHON = {"missing_formula": "missing"}  # --missing belongs to the reader.
+RENAMED = {"missing": "missing_formula"}  # --missing belongs to the reader.
+_IN_PYTHON = {own: python for python, own in RENAMED.items()}
 _TABLES = (
     *("tidy", "cumulative", "increments", "constants", "bands", "paths", "test_effects"),
     *("test_supremum", "coefficients", "smoothed", "skipped", "residuals", "diagnostics"),
@@ -47,7 +48,10 @@ _TABLES = (
     *("sensitivity", "event_probabilities", "hazard", "imputed", "imputation"),
 )
 _TABLE_OPTIONS: dict[str, tuple[str, dict[str, Any]]] = {
-    "se": ("the kind of standard error (default: robust)", {"metavar": "KIND"}),
+    "se": (
+        "the kind of standard error: robust, model or, for few clusters, jackknife",
+        {"metavar": "KIND"},
+    ),
     "t0": ("the fitted day that diagnostics start at (default: 10)", _WHOLE),
     "level": ("of the intervals (default: 0.95)", {"type": float, "metavar": "P"}),
     "draws": ("of the resampling behind bands and test_supremum (default: 1000)", _WHOLE),

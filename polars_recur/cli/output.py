@@ -12,16 +12,18 @@ from pathlib import Path
 
 import polars as pl
 
+from polars_recur.charts.summary import Summary
 from polars_recur.cli import models
 from polars_recur.cli.exits import Exit
-from polars_recur.cli.messages import say, with_flags
+from polars_recur.cli.messages import say
 from polars_recur.cli.parsers import Parser, given
 from polars_recur.errors import RecurError, import_extra
+from polars_recur.io.writing import as_csv
 from polars_recur.models.fit import Fit
 
 _FORMATS = ("text", "json", "csv")
 _NOT_WRITTEN = ("tsv", "xlsx", "xls", "parquet", "html", "pdf")
-_NUMBERS_OF_A_FIT = ("n_subjects", "n_rows", "converged", "loglik")
+_NUMBERS_OF_A_FIT = ("n_subjects", "n_clusters", "n_rows", "converged", "loglik")
 
 
 def add_output_options(parser: Parser, *, report: bool = False) -> None:
@@ -54,7 +56,7 @@ def show(
     """Give `text`, or `table` as CSV, or as JSON the facts, the warnings and the table's rows."""
     form = options.format or _extension(options)
     if form == "csv":
-        content = table.write_csv()
+        content = as_csv(table)
     elif form == "json":
         finite = {name: _finite(value) for name, value in facts.items()}
         document = {**finite, "warnings": options.warnings, "rows": json.loads(table.write_json())}
@@ -75,12 +77,12 @@ def show_fit(fit: Fit, options: argparse.Namespace, facts: Mapping[str, object])
         title = ", ".join([name, *(f"{k} {v}" for k, v in choices.items() if k != "table")])
         summary = replace(summary, tables={title: table}, notes=())
     numbers = {each: getattr(fit, each) for each in _NUMBERS_OF_A_FIT if hasattr(fit, each)}
-    cautions = [with_flags(caution) for caution in summary.cautions]
+    cautions = [options.flags.spell(caution) for caution in fit.cautions]
     if options.report is not None:
         write_whole(options.report, fit.report)
     show(
         options,
-        text=replace(summary, cautions=cautions).text(),
+        text=text_of(replace(summary, cautions=cautions), options),
         facts={**facts, **numbers, "cautions": cautions, "table": name},
         table=table,
     )
@@ -88,6 +90,13 @@ def show_fit(fit: Fit, options: argparse.Namespace, facts: Mapping[str, object])
         return Exit.OK
     say("error", "the fit did not converge, so its estimates are not to be relied on")
     return Exit.FIT
+
+
+def text_of(summary: Summary, options: argparse.Namespace) -> str:
+    """A summary as the command prints it."""
+    spell = options.flags.spell
+    cautions, notes = list(map(spell, summary.cautions)), list(map(spell, summary.notes))
+    return replace(summary, cautions=cautions, notes=notes).text()
 
 
 def write_out(content: str) -> None:

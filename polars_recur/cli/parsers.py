@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import sys
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from datetime import date, datetime
@@ -27,13 +28,37 @@ class Parser(argparse.ArgumentParser):
         say("error", f"{message}; see `{self.prog} --help`")
         raise SystemExit(Exit.USAGE)
 
+    def parse_args(self, args: Any = None, namespace: Any = None) -> Any:
+        """Also takes `--id home child`. With `nargs`, `--id child FILE` would lose its file."""
+        words = list(sys.argv[1:] if args is None else args)
+        _, spare = self.parse_known_args(words)
+        at = words.index("--id") + 2 if "--id" in words else len(words)
+        while at < len(words) and words[at] in spare and not words[at].startswith("-"):
+            words.insert(at, "--id")
+            at += 2
+        return super().parse_args(words, namespace)
+
+    def flags(self) -> dict[str, argparse.Action]:
+        """Its options, and its subcommands', by the names that they are stored under."""
+        found: dict[str, argparse.Action] = {}
+        for action in self._actions:
+            if action.option_strings:
+                found[action.dest] = action
+            elif isinstance(action.choices, dict):
+                for parser in action.choices.values():
+                    found = parser.flags() | found
+        return found
+
 
 def subcommand(
     subcommands: Subcommands, name: str, run: Callable[[argparse.Namespace], Exit], **texts: Any
 ) -> Parser:
-    """The parser of a subcommand. `run` finds the warnings so far in `options.warnings`."""
+    """The parser of a subcommand.
+
+    `run` finds the warnings so far in `options.warnings`, and their spelling in `options.flags`.
+    """
     parser = subcommands.add_parser(name, **texts)
-    parser.set_defaults(run=run)
+    parser.set_defaults(run=run, parser=parser)
     parser.add_argument(
         "--strict", action="store_true", help=f"exit with {Exit.WARNINGS} if there was a warning"
     )

@@ -1,18 +1,19 @@
 """The options that say how to read a file and which columns are its keys."""
 
 import argparse
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import fields
 from typing import get_args
 
 import polars as pl
 
 from polars_recur.cli import repairs
+from polars_recur.cli.messages import flag
 from polars_recur.cli.parsers import Parser, given
 from polars_recur.engine.keys import Duplicates
 from polars_recur.errors import DataError, suggestion
 from polars_recur.io.reading import read_table
-from polars_recur.io.reading.options import Options
+from polars_recur.io.reading.options import ReadOptions
 from polars_recur.panel import Panel
 
 FILE_HELP = (
@@ -23,7 +24,8 @@ FILE_HELP = (
 
 def add_key_options(parser: Parser) -> None:
     add = parser.add_argument_group("the panel").add_argument
-    add("--id", default="id", metavar="COLUMN", help="the subject (default: id)")
+    add("--id", action="append", metavar="COLUMN", help="the subject; may be several (default: id)")
+    add("--cluster", metavar="COLUMN", help="the independent unit, such as a household or a centre")
     add("--time", default="time", metavar="COLUMN", help="a date or a whole number (default: time)")
     add("--every", type=_step, metavar="STEP", help="a step's length, such as 7 or 1w (default: 1)")
     add(
@@ -56,25 +58,41 @@ def add_reading_options(parser: Parser) -> None:
 
 def scan(options: argparse.Namespace) -> pl.LazyFrame:
     """The table in `options.file`, left on disk where its format allows."""
-    chosen = given(options, (field.name for field in fields(Options)))
+    chosen = given(options, (field.name for field in fields(ReadOptions)))
     table: pl.LazyFrame = read_table(options.file, lazy=True, **chosen)
     return table
 
 
 def panel(options: argparse.Namespace, mentions: Iterable[str]) -> Panel:
-    """The file as a panel with no steps. `mentions` are the names and formulas that will use it."""
-    table = repairs.in_case_of(
-        scan(options), repairs.names_in([options.id, options.time, *mentions])
-    )
+    """The file as a panel with no verbs. `mentions` are the names and formulas that will use it."""
+    table = scan(options)
+    ids = listed(options.id or ["id"], table.collect_schema())
+    keys = [*(("id", name) for name in ids), *given(options, ["time", "cluster"]).items()]
+    table = with_columns_named(table, keys, mentions)
+    table = repairs.with_typed_time(table, options.time, options.date_order)
+    chosen = given(options, ["time", "cluster", "every", "duplicates", "block_rows"])
+    return Panel(table, id=ids, **chosen)
+
+
+def listed(words: Iterable[str], columns: Collection[str]) -> list[str]:
+    """The columns of an option that may repeat. `home,child` is two, unless it is a name."""
+    split = ([word] if word in columns else map(str.strip, word.split(",")) for word in words)
+    return [name for names in split for name in names]
+
+
+def with_columns_named(
+    table: pl.LazyFrame, keys: Collection[tuple[str, str]], mentions: Iterable[str] = ()
+) -> pl.LazyFrame:
+    """The table, which must have each column that `keys` pairs with its option."""
+    table = repairs.in_case_of(table, repairs.names_in([*(name for _, name in keys), *mentions]))
     columns = table.collect_schema().names()
-    for key, name in given(options, ["id", "time"]).items():
+    for key, name in keys:
         if name not in columns:
             raise DataError(
-                f"the table has no column `{name}`, so name the right one with --{key}; "
+                f"the table has no column `{name}`, so name the right one with {flag(key)}; "
                 f"{suggestion(name, columns)}"
             )
-    table = repairs.with_typed_time(table, options.time, options.date_order)
-    return Panel(table, **given(options, ["id", "time", "every", "duplicates", "block_rows"]))
+    return table
 
 
 def _step(word: str) -> int | str:

@@ -10,7 +10,8 @@ import pytest
 
 from polars_recur.cli import source
 from polars_recur.cli.exits import MEANINGS
-from polars_recur.cli.messages import with_flags
+from polars_recur.errors import DataError
+from polars_recur.options import option
 
 FIT = "fit diary.csv 'ill ~ poor'"
 ROOT = Path(__file__).parents[2]
@@ -98,14 +99,20 @@ def test_warnings_fail_only_a_strict_run(run, diary):
 @pytest.mark.parametrize(
     ("python", "command"),
     [
-        ('pass date_order="dmy" or text=["a b"]', "pass --date-order dmy or --text 'a b'"),
-        ("pass header_row=2, or `encoding`", "pass --header-row 2, or --encoding"),
-        ("a longer `every=`, or labels=False", "a longer --every, or --no-labels"),
-        ("`text` holds '1,234'", "`text` holds '1,234'"),
+        ("pass " + option("text", ["a b", "c"]), "pass --text 'a b' --text c"),
+        (option("header_row", 2) + ", " + option("encoding"), "--header-row 2, --encoding"),
+        (option("every", ...) + ", " + option("labels", False), "--every, --no-labels"),
+        (option("firth", True) + ", " + option("se", "jackknife"), "--firth, --se jackknife"),
+        (option("unobserved", "unknown"), "unobserved=unknown"),
+        ("`every` holds 'ridge=1' and " + option("ridge"), "`every` holds 'ridge=1' and --ridge"),
     ],
 )
-def test_messages_name_the_commands_options(python, command):
-    assert with_flags(python) == command
+def test_messages_name_the_commands_options(run, monkeypatch, python, command):
+    def fail(options):
+        raise DataError(python)
+
+    monkeypatch.setattr(source, "scan", fail)
+    assert run(FIT).err == f"polars-recur: error: {command}\n"
 
 
 def test_as_a_process_whose_reader_has_gone():

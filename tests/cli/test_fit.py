@@ -8,6 +8,7 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
+import polars_recur as pr
 from polars_recur.cli import source
 from polars_recur.engine import spill
 
@@ -42,6 +43,7 @@ def test_json(run, diary):
         "model": "additive",
         "formula": "ill ~ poor",
         "n_subjects": fit.n_subjects,
+        "n_clusters": fit.n_subjects,
         "n_rows": fit.n_rows,
         "cautions": [],
         "table": "tidy",
@@ -67,7 +69,7 @@ def test_other_tables(run, diary):
     assert run(f"{line} skipped").table.columns == fit.skipped.columns
 
 
-def test_steps_run_in_order(run, diary):
+def test_verbs_run_in_order(run, diary):
     formula = "ill_onset ~ ill_lag4 + ill_lag5 + n + dynamic(ill_onset_rate)"
     result = run(
         f"fit diary.csv '{formula}' --episodes ill clear=1 unobserved=unknown --since ill "
@@ -92,7 +94,7 @@ def test_ways_to_list_lags(run, diary, words):
 
 
 @pytest.mark.parametrize(
-    ("steps", "code", "message"),
+    ("verbs", "code", "message"),
     [
         ("--rate ill_onset --episodes ill", 3, "--rate ill_onset: the table has no column"),
         ("--rate ill decya=1", 2, "did you mean `decay`"),
@@ -103,8 +105,8 @@ def test_ways_to_list_lags(run, diary, words):
         ("--lag ill poor", 2, "whole number"),
     ],
 )
-def test_bad_steps(run, diary, steps, code, message):
-    result = run(f"{FIT} {steps}")
+def test_bad_verbs(run, diary, verbs, code, message):
+    result = run(f"{FIT} {verbs}")
     assert result.code == code
     assert message in result.err
 
@@ -162,3 +164,21 @@ def test_a_failed_write_leaves_the_earlier_file(run, diary, monkeypatch):
     assert result.code == 5
     assert "cannot write fit.json: No space" in result.err
     assert [each.read_text() for each in Path().glob("fit*")] == ["yesterday"]
+
+
+@pytest.mark.parametrize("words", ["home child", "home,child", "home --id child"])
+def test_an_id_of_two_columns_and_a_cluster(run, cohort, words):
+    homes = cohort.with_columns(home=pl.col("id") // 3, child=pl.col("id") % 3)
+    homes.drop("id").write_csv("diary.csv")
+    result = run(f"{FIT} --id {words} --cluster home --format csv")
+    result.assert_gives(pr.Panel(homes, cluster="home").additive("ill ~ poor").tidy())
+
+
+def test_an_id_before_the_file(run, diary):
+    assert run("fit --id id diary.csv 'ill ~ poor'").out == run(FIT).out
+
+
+def test_text_stays_text_in_a_csv_file(run, cohort):
+    cohort.rename({"poor": "=1+1"}).write_csv("diary.csv")
+    result = run("fit diary.csv 'ill ~ `=1+1`' --format csv")
+    assert result.table["term"].to_list() == ["Intercept", "'=1+1"]

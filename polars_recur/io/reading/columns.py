@@ -8,8 +8,9 @@ import polars as pl
 
 from polars_recur.errors import check_columns, listing, warn
 from polars_recur.io.reading import dates, layout, numbers
-from polars_recur.io.reading.options import Options
+from polars_recur.io.reading.options import ReadOptions, as_text
 from polars_recur.io.reading.survey import Survey, is_named_as_date, survey
+from polars_recur.options import option
 from polars_recur.values import BINARY_WORDS
 
 # Missing among numbers, dates or yes and no, but possibly a level among words.
@@ -17,7 +18,7 @@ _MISSING_UNLESS_TEXT = r"(?i)^(na|n/a|n\.a\.?|nan|null|[-–—]|\.[a-z])$"
 _SHEET_ERROR = r"^#(DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!|#+)$"
 
 
-def type_columns(found: Survey, options: Options, *, point_is_usual: bool) -> pl.LazyFrame:
+def type_columns(found: Survey, options: ReadOptions, *, point_is_usual: bool) -> pl.LazyFrame:
     """The table proper, typed, without its empty rows and its empty unnamed columns."""
     check_columns(options.text, found.distinct)
     found = _without_margins(found, options)
@@ -39,7 +40,7 @@ def as_truths(words: pl.Series) -> pl.Series | None:
     return truths if truths.count() == words.count() > 0 else None
 
 
-def _without_margins(found: Survey, options: Options) -> Survey:
+def _without_margins(found: Survey, options: ReadOptions) -> Survey:
     """Leave out a row of units, a footer, and the header where joined files repeat it."""
     first = layout.count_unit_rows(found.top)
     footer = layout.count_footer_rows(found.bottom)
@@ -54,7 +55,7 @@ def _without_margins(found: Survey, options: Options) -> Survey:
     return found if cells is found.cells else survey(cells, options)
 
 
-def _bare(values: pl.Series, options: Options) -> pl.Series:
+def _bare(values: pl.Series, options: ReadOptions) -> pl.Series:
     """Without the spaces around, with accents in one form, and null where missing."""
     # Exports write ="007" so that a spreadsheet keeps the zeros.
     unquoted = values.str.replace(r'^(?: +|=)"(.*)" *$', "$1")
@@ -79,12 +80,16 @@ def _warn_if_na_is_a_code(bare: pl.Series) -> None:
     if "NA" in bare and len(others) and others.str.contains("^[A-Z]{2}$").all():
         warn(
             f"NA in `{bare.name}` was read as missing, but may be a code like {listing(others, 3)}"
-            f'; pass text=["{bare.name}"] to keep it, or missing=["NA"] to confirm'
+            "; pass "
+            + as_text(bare.name)
+            + " to keep it, or "
+            + option("missing", ["NA"])
+            + " to confirm"
         )
 
 
 def _type_all(
-    bare: dict[str, pl.Series], options: Options, *, point_is_usual: bool
+    bare: dict[str, pl.Series], options: ReadOptions, *, point_is_usual: bool
 ) -> dict[str, pl.Series]:
     """Numbers and dates are settled across the file: one column can show how to read another."""
     free = {

@@ -6,6 +6,8 @@ from datetime import date
 import polars as pl
 
 from polars_recur.errors import DataError, listing, warn
+from polars_recur.io.reading.options import about_strays, as_text
+from polars_recur.options import Message, option
 
 DayAccount = dict[str, date]
 
@@ -60,7 +62,7 @@ def from_numbers(values: pl.Series) -> pl.Series:
         days = (values - (date(1970, 1, 1) - date(1899, 12, 30)).days).cast(pl.Int32).cast(pl.Date)
         warn(
             f"`{values.name}` was read as a spreadsheet's day numbers, {values.drop_nulls()[0]} "
-            f'being {days.drop_nulls()[0]}; pass text=["{values.name}"] if they are not dates'
+            f"being {days.drop_nulls()[0]}; pass " + as_text(values.name) + " if they are not dates"
         )
         return days
     return values
@@ -85,7 +87,7 @@ def _readings(values: pl.Series, day: pl.Series, order: str | None) -> dict[str,
     elif len(strays):
         warn(
             f"`{values.name}` holds dates but also {listing(strays)}, so it was kept as text; "
-            f'correct those, list them in `missing`, or pass text=["{values.name}"]'
+            + about_strays(values.name)
         )
         return {}
     return valid
@@ -129,8 +131,10 @@ def _has_century(text: str) -> bool:
 
 def _impossible(name: str, values: list[object]) -> DataError:
     return DataError(
-        f"`{name}` holds dates, but {listing(values)} cannot be read as the others are; correct "
-        f'that, check `date_order`, list it in `missing`, or pass text=["{name}"]'
+        f"`{name}` holds dates, but {listing(values)} cannot be read as the others are; check "
+        + option("date_order")
+        + ", "
+        + about_strays(name)
     )
 
 
@@ -142,10 +146,12 @@ def _choose(name: str, readings: dict[str, DayAccount], shown: set[str]) -> DayA
     for text, day in days.items():
         for other in others:
             if other[text] != day:
-                choices = " or ".join(f'date_order="{order}"' for order in readings)
+                choices = Message(
+                    *(each for order in readings for each in (option("date_order", order), " or "))
+                )
                 raise DataError(
                     f"the dates in `{name}` read both ways: {text!r} is {day} or {other[text]}; "
-                    f'pass {choices}, or text=["{name}"] if they are not dates'
+                    "pass " + choices + as_text(name) + " if they are not dates"
                 )
     _refuse_half_converted(name, days)
     if short := {text: day for text, day in days.items() if not _has_century(text)}:
@@ -170,7 +176,7 @@ def _refuse_half_converted(name: str, days: DayAccount) -> None:
         raise DataError(
             f"`{name}` mixes dates such as {converted[0]}, none after the 12th of a month, with "
             f"text such as {next(iter(left))!r}, all after the 12th: a spreadsheet has probably "
-            f'swapped day and month in the former. Use the original file, or pass text=["{name}"]'
+            "swapped day and month in the former. Use the original file, or pass " + as_text(name)
         )
 
 
@@ -193,6 +199,6 @@ def _with_times(stamps: pl.Series, days: DayAccount) -> pl.Series:
     if parts["zone"].count() not in (0, day.count()):
         raise DataError(
             f"only some times in `{stamps.name}` have a time zone; give one to all or to none, or "
-            f'pass text=["{stamps.name}"]'
+            "pass " + as_text(stamps.name)
         )
     return moments.dt.replace_time_zone("UTC") if parts["zone"].count() else moments

@@ -4,6 +4,7 @@ import codecs
 import re
 
 from polars_recur.errors import DataError, listing, warn
+from polars_recur.options import option
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -44,7 +45,7 @@ def decode(data: bytes, encoding: str | None) -> str:
     except UnicodeError as error:
         if known:
             raise DataError(
-                f"the file is not valid {known} ({error}); pass its `encoding`"
+                f"the file is not valid {known} ({error}); pass its " + option("encoding")
             ) from None
     if b"\0" in data[:1000] and re.search(b"[\x01-\x08]", data[:1000]):
         raise DataError("the file is neither text nor a known format; save it as CSV or Parquet")
@@ -60,7 +61,7 @@ def _mend(escaped: str) -> str:
     line = _STRAY_BYTE.split(escaped, maxsplit=1)[0].count("\n") + 1
     warn(
         f"the file is UTF-8 but for a few bytes, first on line {line}, which were read as "
-        "Windows-1252; check that line, or pass `encoding`"
+        "Windows-1252; check that line, or pass " + option("encoding")
     )
     return _STRAY_BYTE.sub(
         lambda found: bytes([ord(found[0]) - 0xDC00]).decode("cp1252", "replace"), escaped
@@ -76,8 +77,8 @@ def _windows_text(data: bytes) -> str:
         return text
     words = dict.fromkeys(re.findall("[A-Za-z]*[^\0-\x7f][^\0-@]*", text))
     evidence = f"the file is not UTF-8, and as Windows-1252 it has {listing(words, most=3)}"
-    remedy = 'pass its `encoding`, such as "cp1252", "cp1250", "cp1251", "gbk" or "mac_roman"'
+    remedy = "pass its " + option("encoding") + ", such as cp1252, cp1250, cp1251, gbk or mac_roman"
     if garbled:
-        raise DataError(f"{evidence}; {remedy}")
-    warn(f"{evidence}; if that is wrong, {remedy}")
+        raise DataError(f"{evidence}; " + remedy)
+    warn(f"{evidence}; if that is wrong, " + remedy)
     return text

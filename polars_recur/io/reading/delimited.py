@@ -21,8 +21,9 @@ from polars_recur.errors import DataError, listing, plural, warn
 from polars_recur.io.reading import layout
 from polars_recur.io.reading.columns import type_columns
 from polars_recur.io.reading.decoding import decode, wide_encoding
-from polars_recur.io.reading.options import Options
+from polars_recur.io.reading.options import ReadOptions
 from polars_recur.io.reading.survey import Survey, survey
+from polars_recur.options import option
 
 _START_BYTES = 1 << 20
 _SEPARATORS = "\t;|,"  # A tie goes to the first: commas also occur in numbers and in prose.
@@ -36,7 +37,7 @@ class _Shape:
     usual_fields: int  # In a row of data; more than the names if rows end with a separator.
 
 
-def read_delimited(path: Path, options: Options, *, lazy: bool) -> pl.LazyFrame:
+def read_delimited(path: Path, options: ReadOptions, *, lazy: bool) -> pl.LazyFrame:
     """The typed table in a text file."""
     found, separator = _scan_in_place(path, options, lazy=lazy) or _rewrite(path, options)
     _report_swallowed_rows(found, separator)
@@ -65,7 +66,7 @@ def _bytes(path: Path, size: int = -1) -> bytes:
         return file.read(size)
 
 
-def _scan_in_place(path: Path, options: Options, *, lazy: bool) -> tuple[Survey, str] | None:
+def _scan_in_place(path: Path, options: ReadOptions, *, lazy: bool) -> tuple[Survey, str] | None:
     """None if the file turns out not to be regular."""
     start = _bytes(path, _START_BYTES)
     if len(start) == _START_BYTES:
@@ -127,7 +128,7 @@ def _records(text: str, separator: str, *, strict: bool = False) -> Iterator[tup
             ) from None
 
 
-def _shape(text: str, options: Options) -> _Shape:
+def _shape(text: str, options: ReadOptions) -> _Shape:
     declared = re.match(r'"?sep=(.)"?[,;\t]*\r?\n', text)
     separator = options.separator or (declared[1] if declared else _find_separator(text))
     records = list(islice(_records(text, separator), layout.EDGE_ROWS + (options.header_row or 0)))
@@ -186,7 +187,7 @@ def _find_separator(text: str) -> str:
     return " " if is_spaced and agreeing(" ") and len(spaced[0]) > 1 else ","
 
 
-def _rewrite(path: Path, options: Options) -> tuple[Survey, str]:
+def _rewrite(path: Path, options: ReadOptions) -> tuple[Survey, str]:
     text = decode(_bytes(path), options.encoding)
     shape = _shape(text[: 8 * _START_BYTES], options)
     # Spaces after a closing quote would count as text outside it.
@@ -212,7 +213,10 @@ def _even_rows(text: str, shape: _Shape) -> Iterator[list[str]]:
                 raise DataError(
                     f"line {line} has {len(row)} fields but the header has {width}: "
                     f"{listing(row, most=12)}; put quotes around a value that holds "
-                    f"{shape.separator!r}, or pass `separator` or `header_row`"
+                    f"{shape.separator!r}, or pass "
+                    + option("separator")
+                    + " or "
+                    + option("header_row")
                 )
             padded = (row + [""] * width)[:width]
             if len(row) != shape.usual_fields:

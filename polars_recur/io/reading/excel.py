@@ -10,11 +10,12 @@ from polars_recur.io.reading import layout
 from polars_recur.io.reading.columns import type_columns
 from polars_recur.io.reading.markup import Markup, Merged, read_markup
 from polars_recur.io.reading.numbers import BOTH_WAYS
-from polars_recur.io.reading.options import Options
+from polars_recur.io.reading.options import ReadOptions
 from polars_recur.io.reading.survey import survey
+from polars_recur.options import option
 
 
-def read_excel(path: Path, options: Options) -> pl.LazyFrame:
+def read_excel(path: Path, options: ReadOptions) -> pl.LazyFrame:
     """The typed table on one sheet."""
     fastexcel = import_extra("fastexcel", extra="files", purpose="reading a workbook")
     try:
@@ -60,7 +61,7 @@ def _choose_sheet(book: Any, wanted: str | int | None) -> str:
     if len(tables) > 1:
         raise DataError(
             f"the workbook has tables on several sheets, {listing(tables)}; choose one, as in "
-            f'sheet="{tables[0]}"'
+            + option("sheet", tables[0])
         )
     return tables[0]
 
@@ -71,7 +72,7 @@ def _has_data(rows: list[layout.Row]) -> bool:
     return len(wide) > 1 and sum(bool(layout.count_values(row)) for row in wide) >= len(wide) / 2
 
 
-def _cells(book: Any, sheet: str, markup: Markup, options: Options) -> pl.DataFrame:
+def _cells(book: Any, sheet: str, markup: Markup, options: ReadOptions) -> pl.DataFrame:
     """The rows below the header, under their names."""
     loaded = _load(book, sheet, "string")
     batch, errors = loaded.to_arrow_with_errors()

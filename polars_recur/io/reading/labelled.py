@@ -10,7 +10,8 @@ from polars_recur.errors import DataError, import_extra, listing, warn
 from polars_recur.io.reading import layout
 from polars_recur.io.reading.columns import as_truths
 from polars_recur.io.reading.numbers import without_codes
-from polars_recur.io.reading.options import Options
+from polars_recur.io.reading.options import ReadOptions
+from polars_recur.options import option
 
 READERS = {
     ".dta": "read_dta",
@@ -26,7 +27,7 @@ _DATE_FORMAT = re.compile(
 _DATETIME_FORMAT = re.compile(r"%-?tc.*|(DATETIME|DATEAMPM|[BE]8601DT)[\d.]*")
 
 
-def read_labelled(path: Path, options: Options) -> pl.DataFrame:
+def read_labelled(path: Path, options: ReadOptions) -> pl.DataFrame:
     """The table, with the values that the file declares missing as nulls."""
     readstat = import_extra("pyreadstat", extra="files", purpose=f"reading a {path.suffix} file")
     read = getattr(readstat, READERS[path.suffix.lower()])
@@ -42,7 +43,7 @@ def read_labelled(path: Path, options: Options) -> pl.DataFrame:
         )
     except (readstat.ReadstatError, readstat.PyreadstatError, UnicodeError) as error:
         raise DataError(
-            f"cannot read {path} ({error}); save it again, or pass its `encoding`"
+            f"cannot read {path} ({error}); save it again, or pass its " + option("encoding")
         ) from error
     labels = about.variable_value_labels if options.labels else {}
     return pl.DataFrame(
@@ -51,7 +52,7 @@ def read_labelled(path: Path, options: Options) -> pl.DataFrame:
     )
 
 
-def _plain(values: pl.Series, options: Options) -> pl.Series:
+def _plain(values: pl.Series, options: ReadOptions) -> pl.Series:
     """These formats have no null for text, and SAS and SPSS no type for whole numbers."""
     if values.dtype == pl.String:
         return values.str.strip_chars(layout.BLANKS).replace(["", *options.missing], None)
@@ -79,7 +80,10 @@ def _labelled(values: pl.Series, labels: dict[Any, str]) -> pl.Series:
         shown = listing(f"{code} = {label}" for code, label in used.items())
         warn(
             f"`{values.name}` keeps its codes, as not each has a label of its own ({shown}); list "
-            "in `missing` any that mean a missing value, or pass labels=False"
+            "in "
+            + option("missing")
+            + " any that mean a missing value, or pass "
+            + option("labels", False)
         )
         return values
     words = pl.Series(list(used.values()))

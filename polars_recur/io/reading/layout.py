@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from polars_recur.errors import DataError, listing, plural, warn
+from polars_recur.options import option
 
 Row = Sequence[str]
 
@@ -32,7 +33,9 @@ def find_header(rows: Sequence[Row], header_row: int | None) -> int:
     """The position of the column names among a file's first rows."""
     if header_row is not None:
         if header_row > len(rows) or not filled(rows[header_row - 1]):
-            raise DataError(f"row {header_row} is empty; `header_row` counts from 1")
+            raise DataError(
+                f"row {header_row} is empty; " + option("header_row") + " counts from 1"
+            )
         return header_row - 1
     sizes = [len(filled(row)) for row in rows]
     if not any(sizes):
@@ -47,12 +50,12 @@ def find_header(rows: Sequence[Row], header_row: int | None) -> int:
     if count_values(names[:1]) and count_values(names) >= len(names) / 2:
         raise DataError(
             f"the table needs column names, but row {header + 1} holds {listing(names)}; add a "
-            f"row of names, or pass header_row={header + 1} if these are the names"
+            "row of names, or pass " + option("header_row", header + 1) + " if these are the names"
         )
     if header != wide[0]:
         warn(
             f"the column names were taken from row {header + 1}, and the rows above it left out; "
-            "pass `header_row` to confirm or change that"
+            "pass " + option("header_row") + " to confirm or change that"
         )
     return header
 
@@ -80,7 +83,7 @@ def column_names(header: Row) -> list[str]:
     if repeated:
         raise DataError(
             f"each column needs its own name, but the header repeats {listing(repeated)}; rename "
-            "them, or pass `header_row` if the names are on another row"
+            "them, or pass " + option("header_row") + " if the names are on another row"
         )
     if patterns := [name for name in names if re.fullmatch(r"\*|\^.*\$", name)]:
         raise DataError(f"polars takes {listing(patterns)} for a pattern, not a name; rename it")

@@ -3,7 +3,8 @@
 import polars as pl
 
 from polars_recur.errors import DataError, listing, warn
-from polars_recur.io.reading.options import Options
+from polars_recur.io.reading.options import ReadOptions, about_strays, as_text
+from polars_recur.options import option
 
 BOTH_WAYS = r"^[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
 
@@ -16,7 +17,7 @@ _ID_LIKE = r"^[+-]?0[0-9]|^[0-9]+[eE][0-9]+$"
 
 
 def read_numbers(
-    columns: dict[str, pl.Series], options: Options, *, point_is_usual: bool
+    columns: dict[str, pl.Series], options: ReadOptions, *, point_is_usual: bool
 ) -> dict[str, pl.Series]:
     """The columns that hold numbers, as Int64 or Float64."""
     plain = {name: values.str.replace_many(_TYPOGRAPHY) for name, values in columns.items()}
@@ -56,7 +57,7 @@ def _holds_numbers(values: pl.Series) -> bool:
     if 0 < 4 * len(strays) < values.count():
         warn(
             f"`{values.name}` holds numbers but also {listing(strays)}, so it was kept as text; "
-            f'correct those, list them in `missing`, or pass text=["{values.name}"]'
+            + about_strays(values.name)
         )
     return strays.is_empty()
 
@@ -80,18 +81,21 @@ def _decimal_mark(values: pl.Series, in_file: set[str], *, point_is_usual: bool)
     if len(shown) != 1:
         raise DataError(
             f"{evidence}, where the mark may set off decimals or thousands; pass "
-            'decimal="." or decimal=","'
+            + option("decimal", ".")
+            + " or "
+            + option("decimal", ",")
         )
     (mark,) = shown
     if not in_file and _dwarfed(doubtful, values):
         warn(
             f"{evidence} beside larger whole numbers, and was read with a decimal point; pass "
-            "`decimal` to confirm or change that"
+            + option("decimal")
+            + " to confirm or change that"
         )
     if written != shown:
         warn(
             f"{evidence}, read as thousands because the decimal mark is {mark!r} in other "
-            "columns; pass `decimal` to confirm or change that"
+            "columns; pass " + option("decimal") + " to confirm or change that"
         )
     return mark
 
@@ -123,7 +127,7 @@ def _warn_if_ids_merge(values: pl.Series, parsed: pl.Series) -> None:
     if twins.n_unique() > parsed.filter(values.is_in(twins.to_list())).n_unique():
         warn(
             f"`{values.name}` writes one number in two ways, as in {listing(twins, most=2)}; if "
-            f'these are different ids, pass text=["{values.name}"]'
+            "these are different ids, pass " + as_text(values.name)
         )
     rounded = values.filter(values.str.contains(r"^[1-9][.,][0-9]{1,5}E\+(1[1-9]|2[0-9])$"))
     if len(rounded):

@@ -3,10 +3,11 @@
 from dataclasses import dataclass, fields
 
 from polars_recur.errors import RecurError, check_choice, check_whole
+from polars_recur.options import option
 
 
 @dataclass(frozen=True)
-class Options:
+class ReadOptions:
     """The options of `read_table`. A default means "work it out from the file"."""
 
     sheet: str | int | None = None
@@ -34,11 +35,21 @@ class Options:
                 "".encode(self.encoding)
             except (LookupError, TypeError):
                 raise RecurError(
-                    f'`encoding` must name an encoding, such as "cp1251"; got {self.encoding!r}'
+                    option("encoding") + f" must name one such as cp1251; got {self.encoding!r}"
                 ) from None
 
     def allow_only(self, kind: str, *allowed: str) -> None:
         """Refuse an option that would have no effect on this kind of file."""
         for field in fields(self):
             if field.name not in allowed and getattr(self, field.name) != field.default:
-                raise RecurError(f"`{field.name}` does not apply to {kind}; leave it out")
+                raise RecurError(option(field.name) + f" does not apply to {kind}; leave it out")
+
+
+def as_text(column: str) -> str:
+    """The option that keeps a column as written."""
+    return option("text", [column])
+
+
+def about_strays(column: str) -> str:
+    """What to do about a few cells that are unlike the rest of their column."""
+    return "correct those, list them in " + option("missing") + ", or pass " + as_text(column)

@@ -7,7 +7,7 @@ import polars as pl
 
 from polars_recur.io.reading import layout
 from polars_recur.io.reading.numbers import is_code
-from polars_recur.io.reading.options import Options
+from polars_recur.io.reading.options import ReadOptions
 
 _BATCH_ROWS = 500_000
 _MANY = 1000
@@ -27,7 +27,7 @@ class Survey:
     height: int
 
 
-def survey(cells: pl.LazyFrame, options: Options) -> Survey:
+def survey(cells: pl.LazyFrame, options: ReadOptions) -> Survey:
     """Look at every row, a batch at a time."""
     top = bottom = pl.DataFrame(schema=cells.collect_schema())
     distinct = top.to_dict()
@@ -50,7 +50,7 @@ def is_named_as_date(name: str) -> bool:
     return bool({"date", "datum", "fecha", "dob", "birthdate"} & set(words))
 
 
-def _telling_values(values: pl.Series, options: Options) -> pl.Series:
+def _telling_values(values: pl.Series, options: ReadOptions) -> pl.Series:
     # Matching a pattern costs less than hashing where nearly all values differ.
     if values.head(2 * _MANY).n_unique() > _MANY:
         return _thin(values, options).unique()
@@ -58,7 +58,7 @@ def _telling_values(values: pl.Series, options: Options) -> pl.Series:
     return _thin(distinct, options) if len(distinct) > _MANY else distinct
 
 
-def _thin(values: pl.Series, options: Options) -> pl.Series:
+def _thin(values: pl.Series, options: ReadOptions) -> pl.Series:
     for form in _PLAIN_NUMBERS:
         plain = values.str.contains(form).fill_null(False)
         if options.missing:

@@ -12,7 +12,7 @@ from polars_recur.errors import DataError, RecurError, suggestion
 from polars_recur.io.reading.delimited import read_delimited
 from polars_recur.io.reading.excel import read_excel
 from polars_recur.io.reading.labelled import READERS, read_labelled
-from polars_recur.io.reading.options import Options
+from polars_recur.io.reading.options import ReadOptions
 
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _NOT_READ = {".rds", ".rda", ".rdata", ".json", ".jsonl", ".xml", ".html", ".pdf", ".docx", ".zip"}
@@ -94,7 +94,7 @@ def read_table(
     """
     if not isinstance(path, str | os.PathLike):
         raise RecurError(f"`path` must be the path of a file; got a {type(path).__name__}")
-    options = Options(
+    options = ReadOptions(
         sheet=sheet,
         header_row=header_row,
         separator=separator,
@@ -118,7 +118,7 @@ def _as_texts(values: object) -> tuple[str, ...]:
     return tuple(str(value).strip() for value in several if value is not None)
 
 
-def _read(path: Path, options: Options, *, lazy: bool) -> pl.LazyFrame:
+def _read(path: Path, options: ReadOptions, *, lazy: bool) -> pl.LazyFrame:
     """Go by the first bytes before the extension: exports are often misnamed."""
     suffix = path.suffix.lower()
     if not path.is_file():
@@ -161,7 +161,7 @@ def _parquet_parts(path: Path) -> Path:
     raise DataError(f"there is no file {path}{hint}")
 
 
-def _scan_parquet(path: Path, options: Options) -> pl.LazyFrame:
+def _scan_parquet(path: Path, options: ReadOptions) -> pl.LazyFrame:
     options.allow_only("a Parquet file")
     table = pl.scan_parquet(path, glob=not path.exists())
     table.collect_schema()  # A damaged file fails here, not in the middle of a fit.
