@@ -1,0 +1,61 @@
+"""`Intervals`: a table of (start, stop] rows, its keys, and the verbs to apply to it."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from polars_recur.clock.axis import unit_of
+from polars_recur.engine.intervals import IntervalKeys, arrange_intervals
+from polars_recur.engine.keys import Id, id_columns
+from polars_recur.engine.recipe import Recipe
+from polars_recur.errors import check_columns
+from polars_recur.io.inputs import Table, as_source
+from polars_recur.table import SubjectTable, as_verb
+from polars_recur.verbs import interval_count, row_wise
+
+
+class Intervals(SubjectTable):
+    """A table with one row per subject and interval of time at risk, (`start`, `stop`].
+
+    A row's events happen at its `stop`, and its covariates hold throughout. A gap between a
+    subject's rows is time not at risk. Rows that overlap, or are empty or reversed, are refused.
+    Times are numbers, whole or not, dates, datetimes or durations; they are never expanded to
+    days, and those that differ only by rounding are the same time.
+
+    `id`, `cluster`, `block_rows` and `client` are as for `Panel`. Like a panel it never changes,
+    and no rows are read until a fit or `collect`.
+
+    >>> rows = pl.DataFrame({"id": 1, "start": [0, 4.5], "stop": [4.5, 9], "ill": [1, 0]})
+    >>> pr.Intervals(rows).count("ill").collect().rows()
+    [(1, 0.0, 4.5, 1, 0.0), (1, 4.5, 9.0, 0, 1.0)]
+    """
+
+    def __init__(
+        self,
+        frame: Table,
+        *,
+        id: Id = "id",
+        start: str = "start",
+        stop: str = "stop",
+        cluster: str | None = None,
+        block_rows: int | None = None,
+        client: Any = None,
+    ) -> None:
+        source = as_source(frame)
+        schema = source.collect_schema()
+        check_columns([start, stop], schema)
+        unit = unit_of(start, stop, schema)
+        keys = IntervalKeys(id_columns(id), stop, unit, "error", cluster, start=start)
+        self._recipe = Recipe.start(source, keys, block_rows, client, arrange_intervals)
+
+    count = as_verb(interval_count.count)
+    with_columns = as_verb(row_wise.with_columns)
+    filter = as_verb(row_wise.filter)
+
+    def __repr__(self) -> str:
+        keys = self._recipe.keys
+        assert isinstance(keys, IntervalKeys)
+        head = f"Intervals by `{keys.id_name}`, over (`{keys.start}`, `{keys.time}`]"
+        head += "" if keys.cluster is None else f", clustered by `{keys.cluster}`"
+        verbs = (f"  {verb}" for verb in self._recipe.verbs)
+        return "\n".join([head, *verbs, f"Columns: {', '.join(self.schema)}"])
