@@ -50,7 +50,7 @@ class Coder:
     whiten: Floats | None  # [rank, columns]; if `sparse`, it only picks and scales columns
     sparse: bool
 
-    def chunks(self, cases: Cases) -> Iterator[glm.Rows]:
+    def chunks(self, cases: Cases) -> Iterator[glm.Chunk]:
         """At least one, so that every sum has its shape."""
         frame, timeline = cases.block.frame, cases.block.timeline
         n_rows, width = len(timeline.step), len(self.centre)
@@ -65,7 +65,7 @@ class Coder:
         for rows in (slice(*cut) for cut in pairwise([*cuts, n_rows])):
             x = self._sparse(frame[rows]) if columns is None else self._dense(columns, rows)
             own = Timeline(timeline.subject[rows], timeline.step[rows])
-            yield glm.Rows(x, y[rows], weight[rows], offset[rows], own)
+            yield glm.Chunk(x, y[rows], weight[rows], offset[rows], own)
 
     def _dense(self, columns: list[Numbers], rows: slice) -> Floats:
         x = np.array([column[rows] for column in columns], dtype=np.float64)
@@ -87,17 +87,17 @@ class Coder:
 
 
 @dataclass(frozen=True, eq=False)
-class Chunks:
+class PooledBlock:
     """One block's part of a design."""
 
     ids: pl.Series  # of each subject number
-    rows: list[glm.Rows]
+    chunks: list[glm.Chunk]
     weight_scores: Floats  # [subject numbers, parameters]
 
 
 @dataclass(frozen=True, eq=False)
 class WeightedBlock(Block):
-    """A block that remembers how `ipw` weighted its subjects. Later steps keep its class."""
+    """A block that remembers how `ipw` weighted its subjects. Later verbs keep its class."""
 
     first: Numbers  # each subject's planned steps
     end: Numbers
@@ -105,15 +105,15 @@ class WeightedBlock(Block):
 
 
 @dataclass(frozen=True, eq=False)
-class Pooled:
+class PooledDesign:
     coder: Coder
-    chunks: Blocks[Chunks]
+    blocks: Blocks[PooledBlock]
     moments: glm.Moments
     aliased: Bools  # [terms]; these are left out
     to_terms: Floats  # [terms, rank]: the reported coefficients are to_terms @ the chunks'
 
     @staticmethod
-    def of(cases: Blocks[Cases], coding: Coding, *, may_be_sparse: bool = False) -> "Pooled":
+    def of(cases: Blocks[Cases], coding: Coding, *, may_be_sparse: bool = False) -> "PooledDesign":
         """`cases` are read three times."""
         width = len(coding.columns)
         sparse = may_be_sparse and width > max(40, 4 * len(coding.formula.terms))
@@ -128,24 +128,26 @@ class Pooled:
         whiten = whitening.mixing[kept]
         coder = replace(coder, whiten=whiten)
         chunks = cases.map(partial(_chunks, coder)).hold()
-        return Pooled(coder, chunks, raw.in_columns(whiten), ~kept, whitening.to_terms[:, kept])
+        return PooledDesign(
+            coder, chunks, raw.in_columns(whiten), ~kept, whitening.to_terms[:, kept]
+        )
 
-    def total(self, function: Callable[[glm.Rows], R], /) -> R:
-        return self.chunks.sum(partial(_over_chunks, function))
+    def total(self, function: Callable[[glm.Chunk], R], /) -> R:
+        return self.blocks.sum(partial(_over_chunks, function))
 
 
-def _over_chunks(function: Callable[[glm.Rows], R], chunks: Chunks) -> R:
-    return reduce(operator.add, map(function, chunks.rows))
+def _over_chunks(function: Callable[[glm.Chunk], R], block: PooledBlock) -> R:
+    return reduce(operator.add, map(function, block.chunks))
 
 
 def _raw_moments(coder: Coder, cases: Cases) -> glm.Moments:
     return reduce(operator.add, map(glm.moments, coder.chunks(cases)))
 
 
-def _chunks(coder: Coder, cases: Cases) -> Chunks:
+def _chunks(coder: Coder, cases: Cases) -> PooledBlock:
     block = cases.block
     scores = block.scores if isinstance(block, WeightedBlock) else np.zeros((len(block.ids), 0))
-    return Chunks(block.ids, list(coder.chunks(cases)), scores)
+    return PooledBlock(block.ids, list(coder.chunks(cases)), scores)
 
 
 def _centre(cases: Blocks[Cases], coding: Coding) -> Floats:

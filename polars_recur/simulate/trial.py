@@ -12,7 +12,7 @@ from scipy.special import expit
 
 from polars_recur.errors import RecurError, check_choice, check_number, check_whole
 
-Dropout = Literal["mar", "mcar", "none"]
+Mechanism = Literal["mar", "mcar", "none"]
 Floats = NDArray[np.float64]
 
 # The log odds of staying for the next visit, after an outcome of 0 and of 1.
@@ -28,7 +28,7 @@ def trial(
     intercept: float = -0.5,
     effect: float | Sequence[float] = 1.0,
     correlation: float = 0.5,
-    dropout: Dropout = "mar",
+    dropout: Mechanism = "mar",
 ) -> pl.DataFrame:
     """Simulate a two-arm trial with a binary outcome: a row for each `id` and `time` from 0.
 
@@ -47,7 +47,7 @@ def trial(
     check_number("n_visits", n_visits, least=2, most=_MOST_VISITS)
     check_number("correlation", correlation, least=0, most=0.9)
     check_number("intercept", intercept, least=-10, most=10)
-    check_choice("dropout", dropout, get_args(Dropout))
+    check_choice("dropout", dropout, get_args(Mechanism))
     effects = [effect] * n_visits if np.ndim(effect) == 0 else list(np.asarray(effect))
     if len(effects) != n_visits:
         raise RecurError(f"`effect` must be one number, or {n_visits}; got {len(effects)}")

@@ -24,7 +24,7 @@ _EDGE = 1e-6  # keeps the starting value finite when the outcome never varies
 
 
 @dataclass(frozen=True)
-class Start:
+class FirstGuess:
     target: Floats  # [columns]: X'Wz, for a first guess z at the predictor
     variance: float  # typical of the variance function
     size: float  # typical of a row's part of the objective
@@ -39,7 +39,7 @@ class Family(ABC):
     def quasi_likelihood(self, eta: Floats, y: Floats) -> Floats: ...
 
     @abstractmethod
-    def start(self, sums: Moments) -> Start: ...
+    def start(self, sums: Moments) -> FirstGuess: ...
 
 
 class Binomial(Family):
@@ -54,9 +54,9 @@ class Binomial(Family):
     def quasi_likelihood(self, eta: Floats, y: Floats) -> Floats:
         return np.asarray((y - (eta > 0)) * eta - np.log1p(np.exp(-np.abs(eta))))
 
-    def start(self, sums: Moments) -> Start:
+    def start(self, sums: Moments) -> FirstGuess:
         events, others = sums.mean + _EDGE, 1 - sums.mean + _EDGE
-        return Start(np.log(events / others) * sums.x, events * others, 1.0)
+        return FirstGuess(np.log(events / others) * sums.x, events * others, 1.0)
 
 
 class Poisson(Family):
@@ -67,9 +67,9 @@ class Poisson(Family):
     def quasi_likelihood(self, eta: Floats, y: Floats) -> Floats:
         return y * eta - np.exp(eta)
 
-    def start(self, sums: Moments) -> Start:
+    def start(self, sums: Moments) -> FirstGuess:
         mean = sums.mean or 1.0
-        return Start(np.log(mean) * sums.x, mean, mean)
+        return FirstGuess(np.log(mean) * sums.x, mean, mean)
 
 
 class Gaussian(Family):
@@ -79,12 +79,12 @@ class Gaussian(Family):
     def quasi_likelihood(self, eta: Floats, y: Floats) -> Floats:
         return -((y - eta) ** 2) / 2
 
-    def start(self, sums: Moments) -> Start:
-        return Start(sums.x_y, 1.0, sums.y_squared / sums.weight or 1.0)
+    def start(self, sums: Moments) -> FirstGuess:
+        return FirstGuess(sums.x_y, 1.0, sums.y_squared / sums.weight or 1.0)
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
+class Chunk:
     """Some whole subjects. A row of weight 0 is a planned visit whose outcome means nothing."""
 
     x: Any  # [columns, rows], an array or a SciPy sparse array
@@ -122,7 +122,7 @@ class Rows:
 class Total(Protocol):
     """Adds up a function over every chunk of the table."""
 
-    def __call__(self, function: Callable[[Rows], R], /) -> R: ...
+    def __call__(self, function: Callable[[Chunk], R], /) -> R: ...
 
 
 @dataclass(frozen=True)
@@ -148,28 +148,28 @@ class Moments(Sums):
         return replace(self, gram=change @ self.gram @ change.T, x=x, x_y=x_y, x_offset=x_offset)
 
 
-def moments(rows: Rows) -> Moments:
-    weight = rows.weight
+def moments(chunk: Chunk) -> Moments:
+    weight = chunk.weight
     return Moments(
-        rows.gram(weight),
-        rows.x @ weight,
-        rows.x @ (weight * rows.y),
-        rows.x @ (weight * rows.offset),
+        chunk.gram(weight),
+        chunk.x @ weight,
+        chunk.x @ (weight * chunk.y),
+        chunk.x @ (weight * chunk.offset),
         float(weight.sum()),
-        float(weight @ rows.y),
-        float(weight @ rows.y**2),
+        float(weight @ chunk.y),
+        float(weight @ chunk.y**2),
         int(np.count_nonzero(weight)),
     )
 
 
-def curvature(rows: Rows, family: Family, point: Floats, scale: float = 1.0) -> Curvature:
-    weight, eta = rows.weight / scale, rows.eta(point)
+def curvature(chunk: Chunk, family: Family, point: Floats, scale: float = 1.0) -> Curvature:
+    weight, eta = chunk.weight / scale, chunk.eta(point)
     with np.errstate(over="ignore", invalid="ignore"):  # the line search backs away from these
-        residual, variance = family.at(eta, rows.y)
+        residual, variance = family.at(eta, chunk.y)
         return Curvature(
-            np.asarray(weight @ family.quasi_likelihood(eta, rows.y)),
-            rows.x @ (weight * residual),
-            rows.gram(weight * variance),
+            np.asarray(weight @ family.quasi_likelihood(eta, chunk.y)),
+            chunk.x @ (weight * residual),
+            chunk.gram(weight * variance),
         )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from polars_recur.charts.summary import Summary
-from polars_recur.design.pooled import Cases, Pooled
+from polars_recur.design.pooled import Cases, PooledDesign
 from polars_recur.design.study import Study
 from polars_recur.errors import listing, warn
 from polars_recur.models.fit import IterativeFit
@@ -26,7 +26,7 @@ class HazardFit(IterativeFit):
     """
 
     def __init__(self, study: Study) -> None:
-        pooled = Pooled.of(study.used_rows.map(Cases.of), study.coding, may_be_sparse=True)
+        pooled = PooledDesign.of(study.used_rows.map(Cases.of), study.coding, may_be_sparse=True)
         self._coder = pooled.coder
         self._glm = found = glm.fit(pooled.total, pooled.moments, glm.Binomial())
         self._count(study)

@@ -24,7 +24,7 @@ from polars_recur.solvers.arrays import Floats, Ints
 from polars_recur.solvers.glm import Glm
 from polars_recur.solvers.history import Timeline
 
-Model = Literal["logistic", "additive"]
+HazardModel = Literal["logistic", "additive"]
 
 MOST_ADDITIVE_HAZARD = 0.95
 NO_CHANCE = -600.0  # stands for log 0, which would spoil the running sums
@@ -81,7 +81,7 @@ class Hazards:
 
     @staticmethod
     def fit(
-        blocks: Blocks[Block], cause: Cause, model: Model
+        blocks: Blocks[Block], cause: Cause, model: HazardModel
     ) -> tuple[Hazards, HazardFit | AdditiveFit | None]:
         at_risk, selection = blocks.map(cause.at_risk).hold(), Selection(cause.formula)
         counts = at_risk.sum(partial(_count, selection, cause.schedule.steps))

@@ -1,4 +1,4 @@
-"""Inverse probability weights for a whole table, and what can go wrong with them."""
+"""Inverse probability weights for a whole table."""
 
 from __future__ import annotations
 
@@ -13,13 +13,9 @@ import polars as pl
 from polars_recur.engine.block import Block
 from polars_recur.engine.follow_up import Schedule
 from polars_recur.engine.stores import Blocks
-from polars_recur.errors import listing, plural
-from polars_recur.models.dropout.hazards import MOST_ADDITIVE_HAZARD, NO_CHANCE, Hazards
+from polars_recur.models.dropout.hazards import NO_CHANCE, Hazards
 from polars_recur.solvers.arrays import Bools, Floats, Ints, Sums
 from polars_recur.solvers.quantiles import quantiles
-
-_EXTREME = 20  # times the mean weight
-_LEAST_STRATUM = 5  # fewer subjects can all leave by chance
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +28,7 @@ class Weighed:
 
 
 @dataclass(frozen=True)
-class Counts(Sums):
+class DropoutTally(Sums):
     n_subjects: int
     n_dropouts: int
     n_certain: Ints
@@ -64,7 +60,7 @@ class ByStep:
 class Weights:
     hazards: Sequence[Hazards]  # dropout first
     blocks: Blocks[Weighed]
-    counts: Counts
+    counts: DropoutTally
     by_step: ByStep
     truncated_at: float | None = None  # only if that lowered some weight
 
@@ -95,47 +91,6 @@ class Weights:
         by_step = blocks.sum(partial(_by_step, self.schedule))
         return replace(self, blocks=blocks, by_step=by_step, truncated_at=cap)
 
-    def cautions(self) -> list[str]:
-        cautions = [caution for each in self.hazards for caution in each.cautions()]
-        cautions += self._unrepresented()
-        if self.counts.n_bounded:
-            cautions.append(
-                f"the additive hazard was lowered to {MOST_ADDITIVE_HAZARD} on "
-                f"{plural(self.counts.n_bounded, 'row')} to keep the weights finite; use fewer "
-                'terms, or model="logistic"'
-            )
-        largest, mean = self.by_step.most.max(), self.by_step.total.sum() / self.by_step.n.sum()
-        if largest > _EXTREME * mean:
-            cautions.append(
-                f"the largest weight is {largest:,.1f}, {largest / mean:,.0f} times the mean, so a "
-                "few subjects carry the fit; see `weighting()`, and simplify the model or pass "
-                "`truncate=0.99`"
-            )
-        return cautions
-
-    def _unrepresented(self) -> list[str]:
-        """Weights need someone like each absent subject to be observed."""
-        counts = self.counts
-        if counts.n_dropouts == counts.n_subjects:
-            return [
-                "nobody is observed at `end`, so every subject counts as a dropout; pass the last "
-                "planned visit as `end`"
-            ]
-        remedy = "so no weight can stand in for them; merge groups, or shorten the period"
-        gone = [
-            f"{name} = {value}"
-            for (name, value, left), n in counts.strata.items()
-            if left and n >= _LEAST_STRATUM and not counts.strata[name, value, False]
-        ]
-        if gone:
-            return [f"all subjects who start with {listing(sorted(gone))} drop out, {remedy}"]
-        return [
-            f"{each.cause.formula.text!r} gives a hazard of 1 to {plural(int(n), 'row')}: nobody "
-            f"like those subjects is observed then, {remedy}"
-            for each, n in zip(self.hazards, counts.n_certain, strict=True)
-            if n
-        ]
-
 
 def _weigh(hazards: Sequence[Hazards], log_numerator: Floats, block: Block) -> Weighed:
     schedule = hazards[0].cause.schedule
@@ -165,7 +120,7 @@ def _by_step(schedule: Schedule, weighed: Weighed) -> ByStep:
     return ByStep(np.bincount(visit, minlength=size), total, squares, least, most)
 
 
-def _count(schedule: Schedule, covariates: list[str], weighed: Weighed) -> Counts:
+def _count(schedule: Schedule, covariates: list[str], weighed: Weighed) -> DropoutTally:
     block, spans = weighed.block, schedule.spans(weighed.block)
     subject = block.timeline.subject
     entry = np.flatnonzero(spans.seen & (block.timeline.step == spans.first[subject]))
@@ -178,4 +133,4 @@ def _count(schedule: Schedule, covariates: list[str], weighed: Weighed) -> Count
         if name != block.clock.name:
             sizes = groups.drop_nulls().group_by("value", "left").len().rows()
             strata.update({(name, value, leaves): n for value, leaves, n in sizes})
-    return Counts(len(entry), int(left.sum()), weighed.n_certain, weighed.n_bounded, strata)
+    return DropoutTally(len(entry), int(left.sum()), weighed.n_certain, weighed.n_bounded, strata)

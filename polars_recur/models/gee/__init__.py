@@ -1,6 +1,6 @@
 """Generalised estimating equations, weighted as in Ziegler, Kastner and Chang-Claude (2000)."""
 
-from polars_recur.models.gee.fit import GeeFit
-from polars_recur.models.gee.setup import gee
+from polars_recur.models.gee.api import gee
+from polars_recur.models.gee.result import GeeFit
 
 __all__ = ["GeeFit", "gee"]

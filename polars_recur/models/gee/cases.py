@@ -27,7 +27,7 @@ class Carried(Sums):
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class PlannedVisits:
     """The visits that subjects should have made."""
 
     selection: Selection

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from polars_recur.solvers.arrays import Floats, Ints, Numbers
-from polars_recur.solvers.glm import Rows
+from polars_recur.solvers.glm import Chunk
 from polars_recur.solvers.newton import Curvature, maximise
 
 
@@ -45,11 +45,11 @@ class Pairs:
 
 class Correlation(ABC):
     @abstractmethod
-    def solve(self, rows: Rows, values: Floats, alpha: float) -> Floats:
+    def solve(self, chunk: Chunk, values: Floats, alpha: float) -> Floats:
         """Multiply each subject's `values` [..., rows] by its inverse correlation matrix."""
 
     @abstractmethod
-    def pairs(self, rows: Rows, residual: Floats) -> Pairs: ...
+    def pairs(self, chunk: Chunk, residual: Floats) -> Pairs: ...
 
     @abstractmethod
     def estimate(self, pairs: Pairs) -> float: ...
@@ -62,20 +62,20 @@ class Correlation(ABC):
 class Exchangeable(Correlation):
     """Independence is this with a correlation of 0."""
 
-    def solve(self, rows: Rows, values: Floats, alpha: float) -> Floats:
+    def solve(self, chunk: Chunk, values: Floats, alpha: float) -> Floats:
         if alpha == 0:
             return values
-        shared = rows.by_subject(values) * (alpha / (1 + (rows.sizes - 1) * alpha))
-        solved = np.repeat(shared, rows.sizes, axis=-1)
+        shared = chunk.by_subject(values) * (alpha / (1 + (chunk.sizes - 1) * alpha))
+        solved = np.repeat(shared, chunk.sizes, axis=-1)
         np.subtract(values, solved, out=solved)
         solved *= 1 / (1 - alpha)
         return solved
 
-    def pairs(self, rows: Rows, residual: Floats) -> Pairs:
-        both = np.stack([residual * rows.weight, rows.weight])
-        own, totals = np.vecdot(both, both), rows.by_subject(both)
+    def pairs(self, chunk: Chunk, residual: Floats) -> Pairs:
+        both = np.stack([residual * chunk.weight, chunk.weight])
+        own, totals = np.vecdot(both, both), chunk.by_subject(both)
         sums = np.column_stack([own, (np.vecdot(totals, totals) - own) / 2])
-        return Pairs(np.arange(2), sums, int(rows.sizes.max(initial=0)))
+        return Pairs(np.arange(2), sums, int(chunk.sizes.max(initial=0)))
 
     def estimate(self, pairs: Pairs) -> float:
         return float(pairs.sums[0, 1] / pairs.sums[1, 1] / pairs.dispersion)
@@ -87,26 +87,26 @@ class Exchangeable(Correlation):
 class Autoregressive(Correlation):
     """The correlation of visits d steps apart is α^d. Its inverse is tridiagonal, gaps or not."""
 
-    def solve(self, rows: Rows, values: Floats, alpha: float) -> Floats:
-        gaps = np.maximum(np.diff(rows.timeline.step), 1)
-        link = np.where(rows.timeline.is_first[1:], 0.0, alpha**gaps)
+    def solve(self, chunk: Chunk, values: Floats, alpha: float) -> Floats:
+        gaps = np.maximum(np.diff(chunk.timeline.step), 1)
+        link = np.where(chunk.timeline.is_first[1:], 0.0, alpha**gaps)
         solved = values.copy()
         solved[..., 1:] -= link * values[..., :-1]
         solved[..., 1:] *= 1 / (1 - link**2)
         solved[..., :-1] -= link * solved[..., 1:]
         return solved
 
-    def pairs(self, rows: Rows, residual: Floats) -> Pairs:
-        both = np.stack([residual * rows.weight, rows.weight])
-        most_visits = int(rows.sizes.max(initial=0))
-        elapsed = rows.timeline.step - rows.timeline.step[rows.timeline.first_row]
+    def pairs(self, chunk: Chunk, residual: Floats) -> Pairs:
+        both = np.stack([residual * chunk.weight, chunk.weight])
+        most_visits = int(chunk.sizes.max(initial=0))
+        elapsed = chunk.timeline.step - chunk.timeline.step[chunk.timeline.first_row]
         span = int(elapsed.max(initial=0)) + 1
-        if 4 * span * len(rows.starts) < len(elapsed) * min(most_visits, 200):
-            return Pairs(np.arange(span), _by_transform(rows, both, elapsed, span), most_visits)
+        if 4 * span * len(chunk.starts) < len(elapsed) * min(most_visits, 200):
+            return Pairs(np.arange(span), _by_transform(chunk, both, elapsed, span), most_visits)
         pairs = Pairs(np.arange(1), np.vecdot(both, both)[:, None], most_visits)
         later = np.arange(len(elapsed))
         for apart in range(1, most_visits):
-            later = later[later - apart >= rows.timeline.first_row[later]]
+            later = later[later - apart >= chunk.timeline.first_row[later]]
             lags = elapsed[later] - elapsed[later - apart]
             pairs += Pairs.of(lags, both[:, later] * both[:, later - apart], most_visits)
         return pairs
@@ -136,10 +136,10 @@ class Autoregressive(Correlation):
         return float(maximise(closeness, start, tolerance=1e-12).point[0])
 
 
-def _by_transform(rows: Rows, both: Floats, elapsed: Numbers, span: int) -> Floats:
+def _by_transform(chunk: Chunk, both: Floats, elapsed: Numbers, span: int) -> Floats:
     """The sums at every lag by Fourier transform: a subject with n visits costs n log n."""
     length = 1 << (2 * span - 1).bit_length()
-    series = np.zeros((2, len(rows.starts), span))
-    series[:, np.repeat(np.arange(len(rows.starts)), rows.sizes), elapsed] = both
+    series = np.zeros((2, len(chunk.starts), span))
+    series[:, np.repeat(np.arange(len(chunk.starts)), chunk.sizes), elapsed] = both
     spectrum = np.fft.rfft(series, length)
     return np.fft.irfft((spectrum.real**2 + spectrum.imag**2).sum(1), length)[:, :span]

@@ -28,12 +28,11 @@ from polars_recur.errors import (
 )
 from polars_recur.formula.factors import Factor
 from polars_recur.formula.terms import Formula, Term, parse
-from polars_recur.models.dropout.step import Ipw, Remembering
-from polars_recur.models.gee.cases import Plan, used_steps
-from polars_recur.models.gee.feedback import feedback_cautions
-from polars_recur.models.gee.fit import GeeFit
-from polars_recur.models.gee.problem import Corr, Family, Problem
-from polars_recur.verbs.lineage import lineage
+from polars_recur.models.dropout.verb import Ipw, remembering
+from polars_recur.models.gee.cases import PlannedVisits, used_steps
+from polars_recur.models.gee.cautions import feedback_cautions
+from polars_recur.models.gee.model import Corr, FamilyName, GeeModel
+from polars_recur.models.gee.result import GeeFit
 
 Which = Literal["available", "complete"]
 
@@ -42,7 +41,7 @@ def gee(
     recipe: Recipe,
     formula: str,
     *,
-    family: Family = "binomial",
+    family: FamilyName = "binomial",
     corr: Corr = "independence",
     weights: str | None = None,
     cases: Which = "available",
@@ -58,16 +57,16 @@ def gee(
     rows. `offset` names a column that is added to the linear predictor, and `at_risk` a binary
     column of the rows to use. `cases="complete"` keeps only the subjects who miss no visit.
 
-    `weights` names a column. If the panel's own logistic `ipw` step made it, the errors allow for
+    `weights` names a column. If the panel's own logistic `ipw` verb made it, the errors allow for
     its estimation. A weighted working correlation covers all planned visits, up to `end` (by
-    default that of the `ipw` step, or the last time at which anyone is observed).
+    default that of the `ipw` verb, or the last time at which anyone is observed).
 
     >>> panel = pr.Panel(pr.simulate.trial(500)).ipw("y", "~ y")
     >>> fit = panel.gee("y ~ treated", corr="exchangeable", weights="ipw")
     >>> fit.odds_ratios()["term"].to_list(), round(fit.correlation, 1)
     (['Intercept', 'treated'], 0.5)
     """
-    check_choice("family", family, get_args(Family))
+    check_choice("family", family, get_args(FamilyName))
     check_choice("corr", corr, get_args(Corr))
     check_choice("cases", cases, get_args(Which))
     check_whole("max_iterations", max_iterations, least=1)
@@ -78,9 +77,9 @@ def gee(
     check_columns(columns, recipe.schema)
     check_terms(recipe, asked)
     check_end(recipe.empty, end)
-    recipe, step = _remembering(recipe, weights)
-    if step is not None:
-        _refuse_conflicts(step, corr, cases, end)
+    recipe, ipw = remembering(recipe, weights)
+    if ipw is not None:
+        _refuse_conflicts(ipw, corr, cases, end)
 
     blocks = blocks_for_fit(recipe, columns)
     pads = weights is not None and corr != "independence"
@@ -101,7 +100,7 @@ def gee(
         used = [*selection.formula.covariates, *filter(None, [at_risk])]
         cautions += feedback_cautions(recipe, asked.outcome.columns, used)
     study = study.with_formula(asked)
-    return GeeFit(Problem(study, rows, family, corr, offset, step, max_iterations, facts, cautions))
+    return GeeFit(GeeModel(study, rows, family, corr, offset, ipw, max_iterations, facts, cautions))
 
 
 def _counts(column: pl.Series) -> pl.Series:
@@ -134,36 +133,27 @@ def _offset_by(offset: str, cases: Cases) -> Cases:
     return replace(cases, offset=offset)
 
 
-def _remembering(recipe: Recipe, weights: str | None) -> tuple[Recipe, Ipw | None]:
-    """Find the `ipw` step whose weights reach the fit unchanged, and have it keep its scores."""
-    writers = () if weights is None else lineage(recipe)[weights].verbs
-    if not writers or not isinstance(ipw := writers[-1], Ipw):
-        return recipe, None
-    verbs = tuple(Remembering(ipw) if verb is ipw else verb for verb in recipe.verbs)
-    return replace(recipe, verbs=verbs), ipw
-
-
-def _refuse_conflicts(step: Ipw, corr: Corr, cases: Which, end: End) -> None:
+def _refuse_conflicts(ipw: Ipw, corr: Corr, cases: Which, end: End) -> None:
     if cases == "complete":
         raise RecurError(
-            f"the weights `{step.name}` are for all observed rows, and wrong for complete cases; "
+            f"the weights `{ipw.name}` are for all observed rows, and wrong for complete cases; "
             'remove either `weights` or cases="complete"'
         )
-    if end is not None and end != step.end:
-        raise RecurError(f"the weights `{step.name}` have their own `end`; give it to `ipw` alone")
-    if step.entry is not None and corr != "independence":
+    if end is not None and end != ipw.end:
+        raise RecurError(f"the weights `{ipw.name}` have their own `end`; give it to `ipw` alone")
+    if ipw.entry is not None and corr != "independence":
         raise RecurError(
             "with weights for late entry a working correlation would need the covariates before "
             'entry; use corr="independence"'
         )
 
 
-def _plan(study: Study, end: End) -> Plan:
+def _plan(study: Study, end: End) -> PlannedVisits:
     steps = np.unique(np.concatenate(list(study.used_rows.each(used_steps))))
-    return Plan(study.selection, steps.astype(np.int64), end)
+    return PlannedVisits(study.selection, steps.astype(np.int64), end)
 
 
-def _of_complete_cases(blocks: Blocks[Block], schema: pl.Schema, plan: Plan) -> Study:
+def _of_complete_cases(blocks: Blocks[Block], schema: pl.Schema, plan: PlannedVisits) -> Study:
     complete = blocks.map(plan.complete).hold()
     if complete.sum(_height) == 0:
         raise FitError(
@@ -178,7 +168,7 @@ def _height(block: Block) -> int:
 
 
 def _planned_visits(
-    blocks: Blocks[Block], study: Study, plan: Plan
+    blocks: Blocks[Block], study: Study, plan: PlannedVisits
 ) -> tuple[Blocks[Cases], list[str]]:
     padded = blocks.map(partial(plan.padded, study.coding)).hold()
     carried = padded.sum(itemgetter(1))

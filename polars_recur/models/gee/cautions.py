@@ -1,4 +1,4 @@
-"""Find the columns of a fit that a panel's steps made from the past of its outcome.
+"""Find the columns of a fit that a panel's verbs made from the past of its outcome.
 
 A working correlation ties each residual to the subject's later rows. If those rows respond to it,
 the equations no longer have mean zero (Pepe and Anderson, 1994).

@@ -1,4 +1,4 @@
-"""A look at the weights of an `ipw` step, and at the models behind them."""
+"""A look at the weights of an `ipw` verb, and at the models behind them."""
 
 from __future__ import annotations
 
@@ -10,8 +10,9 @@ import polars as pl
 
 from polars_recur.charts.summary import Summary
 from polars_recur.engine.recipe import Recipe
-from polars_recur.errors import RecurError, suggestion
-from polars_recur.models.dropout.step import Ipw
+from polars_recur.models.dropout.cautions import weight_cautions
+from polars_recur.models.dropout.plots import WeightingPlots
+from polars_recur.models.dropout.verb import Ipw
 from polars_recur.models.fit import Fit, tidy_table
 
 if TYPE_CHECKING:
@@ -21,21 +22,6 @@ _QUANTILES = {"p01": 0.01, "p25": 0.25, "median": 0.5, "p75": 0.75, "p99": 0.99}
 _HEADINGS = {"dropout": "Dropout", "missed": "Missed visits", "late_entry": "Late entry"}
 
 
-def weighting(recipe: Recipe, name: str = "ipw") -> Weighting:
-    """The models and the weights of the `ipw` step that made the column `name`.
-
-    >>> panel = pr.Panel(pr.simulate.trial(500)).ipw("y", "~ y + treated")
-    >>> panel.weighting().model.tidy()["term"].to_list()
-    ['Intercept', 'y', 'treated']
-    """
-    steps = {step.name: (i, step) for i, step in enumerate(recipe.verbs) if isinstance(step, Ipw)}
-    if name not in steps:
-        remedy = suggestion(name, steps) if steps else "call `.ipw(...)` on the panel first"
-        raise RecurError(f"no `ipw` step of this panel makes a column `{name}`; {remedy}")
-    index, step = steps[name]
-    return Weighting(step, replace(recipe, verbs=recipe.verbs[:index]))
-
-
 class Weighting(Fit):
     """Inverse probability weights. Every figure is over the observed rows.
 
@@ -43,9 +29,9 @@ class Weighting(Fit):
     `entry_model` are likewise. `effective_size` is Kish's (Σw)² / Σw², in rows.
     """
 
-    def __init__(self, step: Ipw, before: Recipe) -> None:
-        self._step = step
-        self._weights, self._models = step.fit(before.blocks(step.reads()))
+    def __init__(self, ipw: Ipw, before: Recipe) -> None:
+        self._ipw = ipw
+        self._weights, self._models = ipw.fit(before.blocks(ipw.reads()))
         self.model = self._models["dropout"]
         self.missed_model = self._models.get("missed")
         self.entry_model = self._models.get("late_entry")
@@ -99,14 +85,14 @@ class Weighting(Fit):
         return WeightingPlots(self.by_time(), self._weights.schedule.clock.name)
 
     def _summary(self) -> Summary:
-        step, cap = self._step, self._weights.truncated_at
+        ipw, cap = self._ipw, self._weights.truncated_at
         facts = {
-            "Observed column": step.col,
+            "Observed column": ipw.col,
             "Subjects": f"{self.n_subjects:,}, of whom {self.n_dropouts:,} drop out",
-            "Stabilised": "yes" if step.stabilize else "no",
-            "Truncated": "no" if cap is None else f"at {cap:.4g}, the {step.truncate} quantile",
+            "Stabilised": "yes" if ipw.stabilize else "no",
+            "Truncated": "no" if cap is None else f"at {cap:.4g}, the {ipw.truncate} quantile",
         }
-        tables, cautions = {"Weights": self.summary()}, self._weights.cautions()
+        tables, cautions = {"Weights": self.summary()}, weight_cautions(self._weights)
         for each in self._weights.hazards:
             heading, model = _HEADINGS[each.cause.name], self._models[each.cause.name]
             facts[heading] = "none, so there is nothing to weight for"
@@ -123,22 +109,3 @@ class Weighting(Fit):
 
     def _charts(self) -> dict[str, Chart]:
         return {"Weights": self.plot.weights(), "Sample size": self.plot.effective_size()}
-
-
-class WeightingPlots:
-    """Altair charts of the weights."""
-
-    def __init__(self, by_time: pl.DataFrame, time: str) -> None:
-        self._by_time, self._time = by_time, time
-
-    def weights(self) -> Chart:
-        """The mean and the range of the weights over time."""
-        from polars_recur.charts.weights import ranges
-
-        return ranges(self._by_time, self._time)
-
-    def effective_size(self) -> Chart:
-        """The number observed, the sum of their weights and its effective size, over time."""
-        from polars_recur.charts.weights import sizes
-
-        return sizes(self._by_time, self._time)

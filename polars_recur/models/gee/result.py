@@ -10,14 +10,15 @@ import numpy as np
 import polars as pl
 
 from polars_recur.charts.summary import Summary
-from polars_recur.design.pooled import Pooled
+from polars_recur.design.pooled import PooledDesign
 from polars_recur.errors import RecurError, check_whole, plural, warn
 from polars_recur.formula.terms import Formula, Term
 from polars_recur.models.elimination import Elimination, backward
 from polars_recur.models.fit import IterativeFit
 from polars_recur.models.gee.influence import cook_statistics
-from polars_recur.models.gee.problem import Problem
-from polars_recur.models.ratios import EstimatePlots, ratios
+from polars_recur.models.gee.model import GeeModel
+from polars_recur.models.gee.plots import GeePlots
+from polars_recur.models.ratios import ratios
 from polars_recur.solvers.inference import Wald, wald
 from polars_recur.solvers.variance import sandwich
 
@@ -37,17 +38,17 @@ class GeeFit(IterativeFit):
     the estimation of the weights.
     """
 
-    def __init__(self, problem: Problem) -> None:
-        coding = problem.study.coding
-        self._problem, self._pooled = problem, Pooled.of(problem.cases, coding)
-        self._solution = problem.solve(self._pooled)
+    def __init__(self, model: GeeModel) -> None:
+        coding = model.study.coding
+        self._model, self._pooled = model, PooledDesign.of(model.cases, coding)
+        self._solution = model.solve(self._pooled)
         at, to_terms = self._solution.at, self._pooled.to_terms
-        self._spread = problem.covariance(self._pooled, at)
+        self._spread = model.covariance(self._pooled, at)
         self._names, self._groups = coding.names, coding.groups
         self._estimate = to_terms @ at.point
         self._covariance = sandwich(to_terms, self._spread.matrix)
         sums = self._spread.sums
-        self._count(problem.study)
+        self._count(model.study)
         self.converged, self.corrected = self._solution.converged, self._spread.corrected
         self.correlation, self.dispersion = at.alpha, float(sums.pearson / sums.weight)
         penalty = np.trace(sums.information @ self._spread.matrix)
@@ -74,7 +75,7 @@ class GeeFit(IterativeFit):
         if top is not None:
             check_whole("top", top, least=1)
         return cook_statistics(
-            self._problem, self._pooled, self._solution.at, self._spread, iterate=iterate, top=top
+            self._model, self._pooled, self._solution.at, self._spread, iterate=iterate, top=top
         )
 
     def eliminate(
@@ -84,19 +85,19 @@ class GeeFit(IterativeFit):
 
         A categorical term is tested as a whole. Terms in `keep` stay.
         """
-        formula = self._problem.study.coding.formula
+        formula = self._model.study.coding.formula
         return backward(
             self, formula, test=GeeFit._test, refit=GeeFit._refit, alpha=alpha, keep=keep
         )
 
     @property
     def plot(self) -> GeePlots:
-        return GeePlots(self)
+        return GeePlots(self, _SCALES[self._model.family], self.influence)
 
     def _ratios(self, family: str, name: str, level: float) -> pl.DataFrame:
-        if self._problem.family != family:
+        if self._model.family != family:
             raise RecurError(
-                f"`{name}s` needs a {family} fit, and this is {self._problem.family}; use `tidy()`"
+                f"`{name}s` needs a {family} fit, and this is {self._model.family}; use `tidy()`"
             )
         return ratios(self.tidy(level=level), name)
 
@@ -104,44 +105,44 @@ class GeeFit(IterativeFit):
         return wald(self._estimate, self._covariance, np.array(self._combinations(term.name)))
 
     def _refit(self, formula: Formula) -> GeeFit:
-        study = self._problem.study.with_formula(formula)
-        return GeeFit(replace(self._problem, study=study))
+        study = self._model.study.with_formula(formula)
+        return GeeFit(replace(self._model, study=study))
 
     def _cautions(self) -> list[str]:
-        problem, cautions = self._problem, list(self._problem.cautions)
+        model, cautions = self._model, list(self._model.cautions)
         if not self.converged:
             cautions.append(
                 f"the fit did not converge in {plural(self._solution.iterations, 'iteration')}, so "
                 'these are not estimates; raise `max_iterations`, or use corr="independence"'
             )
-        if problem.corr != "independence" and self.n_rows == self.n_subjects:
+        if model.corr != "independence" and self.n_rows == self.n_subjects:
             cautions.append(
                 "no subject has two visits, so the correlation cannot be estimated and is set to "
                 '0; check `id`, or use corr="independence"'
             )
         if (flat := self._spread.without_spread(self._pooled.to_terms)).any():
             cautions.append(
-                f"the robust error of {problem.named(flat)} is too small, because the term rests "
+                f"the robust error of {model.named(flat)} is too small, because the term rests "
                 "on one subject or on subjects who do not differ; merge levels or use fewer terms"
             )
         return cautions
 
     def _summary(self) -> Summary:
-        problem = self._problem
-        working = "" if problem.corr == "independence" else f", {self.correlation:.4f}"
+        model = self._model
+        working = "" if model.corr == "independence" else f", {self.correlation:.4f}"
         facts = {
-            **problem.study.facts(),
-            **problem.facts,
-            **({} if problem.offset is None else {"Offset": problem.offset}),
-            "Family": f"{problem.family}, dispersion {self.dispersion:.4g}",
-            "Correlation": problem.corr + working,
-            "Errors": problem.describe_errors(self._spread),
+            **model.study.facts(),
+            **model.facts,
+            **({} if model.offset is None else {"Offset": model.offset}),
+            "Family": f"{model.family}, dispersion {self.dispersion:.4g}",
+            "Correlation": model.corr + working,
+            "Errors": model.describe_errors(self._spread),
             "QIC": f"{self.qic:.7g}",
         }
         tables = {"Coefficients": self.tidy()}
-        if problem.family == "binomial":
+        if model.family == "binomial":
             tables["Odds ratios"] = self.odds_ratios()
-        if problem.family == "poisson":
+        if model.family == "poisson":
             tables["Rate ratios"] = self.rate_ratios()
         if wide := [term for term, names in self._groups.items() if len(names) > 1]:
             tests = pl.concat(self.wald(term) for term in wide)
@@ -152,20 +153,3 @@ class GeeFit(IterativeFit):
 
     def _charts(self) -> dict[str, Chart]:
         return {"Estimates": self.plot.estimates(), "Influence": self.plot.influence()}
-
-
-class GeePlots(EstimatePlots):
-    """Altair charts of a GEE."""
-
-    _fit: GeeFit
-
-    def __init__(self, fit: GeeFit) -> None:
-        super().__init__(fit, _SCALES[fit._problem.family])
-
-    def influence(self, *, iterate: bool = False, top: int = 20) -> Chart:
-        """The robust Cook statistics of the `top` most influential subjects."""
-        from polars_recur.charts.weights import influence
-
-        table = self._fit.influence(iterate=iterate, top=top)
-        method = "fully iterated" if iterate else "one step"
-        return influence(table[:, 0], table["cook"], title=f"Most influential subjects ({method})")

@@ -10,18 +10,18 @@ from typing import Literal
 
 import numpy as np
 
-from polars_recur.design.pooled import Cases, Chunks, Pooled
+from polars_recur.design.pooled import Cases, PooledBlock, PooledDesign
 from polars_recur.design.study import Study
 from polars_recur.engine.stores import Blocks
 from polars_recur.errors import FitError, listing
-from polars_recur.models.dropout.step import Ipw
+from polars_recur.models.dropout.verb import Ipw
 from polars_recur.solvers import glm
 from polars_recur.solvers.arrays import Bools, Floats
 from polars_recur.solvers.gee import equations as gee
 from polars_recur.solvers.gee.correlation import Autoregressive, Exchangeable
 from polars_recur.solvers.variance import sandwich
 
-Family = Literal["binomial", "poisson", "gaussian"]
+FamilyName = Literal["binomial", "poisson", "gaussian"]
 Corr = Literal["independence", "exchangeable", "ar1"]
 
 _FAMILIES = {"binomial": glm.Binomial(), "poisson": glm.Poisson(), "gaussian": glm.Gaussian()}
@@ -30,13 +30,13 @@ _SUBJECTS_A_SCORE = 10
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class GeeModel:
     study: Study
     cases: Blocks[Cases]
-    family: Family
+    family: FamilyName
     corr: Corr
     offset: str | None
-    ipw: Ipw | None  # the panel's own step, if it made the weights
+    ipw: Ipw | None  # the panel's own verb, if it made the weights
     max_iterations: int
     facts: Mapping[str, str]
     cautions: Sequence[str]
@@ -44,7 +44,7 @@ class Problem:
     def named(self, terms: Bools) -> str:
         return listing(np.compress(terms, self.study.coding.names).tolist())
 
-    def solve(self, pooled: Pooled) -> gee.Solution:
+    def solve(self, pooled: PooledDesign) -> gee.GeeSolution:
         if pooled.aliased.any():
             raise FitError(
                 f"{self.named(pooled.aliased)} is constant or a combination of other terms among "
@@ -61,7 +61,7 @@ class Problem:
         correlation = Autoregressive() if self.corr == "ar1" else Exchangeable()
         at = gee.Equations(family, correlation, start.point)
         if self.corr == "independence":
-            return gee.Solution(at, start.converged, start.iterations)
+            return gee.GeeSolution(at, start.converged, start.iterations)
         solution = self.iterate(pooled.total, at)
         if solution.singular:
             raise FitError(
@@ -76,21 +76,21 @@ class Problem:
             )
         return solution
 
-    def iterate(self, total: glm.Total, start: gee.Equations) -> gee.Solution:
+    def iterate(self, total: glm.Total, start: gee.Equations) -> gee.GeeSolution:
         n_rows, correlated = self.study.tally.n_rows, self.corr != "independence"
         return gee.solve(total, start, n_rows, self.max_iterations, correlated=correlated)
 
-    def covariance(self, pooled: Pooled, at: gee.Equations) -> Covariance:
-        sums = pooled.chunks.sum(partial(_spread, at))
+    def covariance(self, pooled: PooledDesign, at: gee.Equations) -> GeeCovariance:
+        sums = pooled.blocks.sum(partial(_spread, at))
         n_scores = sums.cross.shape[1]
         corrected = 0 < n_scores * _SUBJECTS_A_SCORE <= self.study.tally.n_subjects
         meat = sums.meat
         if corrected:
-            meat = meat - gee.explained(sums.cross, pooled.chunks.sum(_score_gram))
+            meat = meat - gee.explained(sums.cross, pooled.blocks.sum(_score_gram))
         matrix = sandwich(np.asarray(np.linalg.inv(sums.bread), np.float64), meat)
-        return Covariance((matrix + matrix.T) / 2, sums, corrected)
+        return GeeCovariance((matrix + matrix.T) / 2, sums, corrected)
 
-    def describe_errors(self, covariance: Covariance) -> str:
+    def describe_errors(self, covariance: GeeCovariance) -> str:
         if self.study.selection.weights is None:
             return "robust"
         if covariance.corrected:
@@ -108,9 +108,9 @@ class Problem:
 
 
 @dataclass(frozen=True)
-class Covariance:
+class GeeCovariance:
     matrix: Floats  # of the whitened coefficients
-    sums: gee.Spread
+    sums: gee.SandwichSums
     corrected: bool
 
     def without_spread(self, to_terms: Floats) -> Bools:
@@ -122,14 +122,14 @@ class Covariance:
         return np.asarray(involved > 1e-6 * np.linalg.norm(to_terms, axis=1))
 
 
-def _spread(at: gee.Equations, chunks: Chunks) -> gee.Spread:
+def _spread(at: gee.Equations, chunks: PooledBlock) -> gee.SandwichSums:
     scores = chunks.weight_scores
     each = (
-        gee.spread(rows, at, scores[rows.timeline.subject[rows.starts]]) for rows in chunks.rows
+        gee.spread(rows, at, scores[rows.timeline.subject[rows.starts]]) for rows in chunks.chunks
     )
     return reduce(operator.add, each)
 
 
-def _score_gram(chunks: Chunks) -> Floats:
+def _score_gram(chunks: PooledBlock) -> Floats:
     """Over everyone in the dropout model, including subjects with no row in this fit."""
     return chunks.weight_scores.T @ chunks.weight_scores

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from polars_recur.solvers.gee.correlation import Autoregressive, Exchangeable, Pairs
-from polars_recur.solvers.glm import Rows
+from polars_recur.solvers.glm import Chunk
 from polars_recur.solvers.history import Timeline
 
 RNG = np.random.default_rng(0)
@@ -15,7 +15,7 @@ DENSE = [np.flatnonzero(RNG.random(60) < 0.8), [5], np.arange(10, 50)]
 def rows_of(times):
     subject = np.repeat(np.arange(len(times)), [len(own) for own in times])
     weight = np.random.default_rng(1).uniform(0, 2, len(subject))
-    return Rows(None, weight, weight, weight, Timeline(subject, np.concatenate(times)))
+    return Chunk(None, weight, weight, weight, Timeline(subject, np.concatenate(times)))
 
 
 @pytest.mark.parametrize("times", [SCATTERED, DENSE])

@@ -3,79 +3,35 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import get_args
 
 import numpy as np
 import polars as pl
 
 from polars_recur.design.pooled import WeightedBlock
-from polars_recur.design.study import check_terms
 from polars_recur.engine.block import Block
 from polars_recur.engine.follow_up import End, Schedule, check_end, end_columns
 from polars_recur.engine.recipe import Recipe, Verb
 from polars_recur.engine.stores import Blocks
-from polars_recur.errors import check_choice, check_number, warn
+from polars_recur.errors import warn
 from polars_recur.formula.levels import is_categorical
 from polars_recur.formula.terms import Formula, parse
 from polars_recur.models.additive.result import AdditiveFit
 from polars_recur.models.dropout.causes import MISSED_RUN, Cause, Dropout, LateEntry, Missed
+from polars_recur.models.dropout.cautions import weight_cautions
 from polars_recur.models.dropout.hazard_fit import HazardFit
-from polars_recur.models.dropout.hazards import Hazards, Model
+from polars_recur.models.dropout.hazards import HazardModel, Hazards
 from polars_recur.models.dropout.weights import Weighed, Weights
 from polars_recur.verbs.history import add_columns
-
-
-def ipw(
-    recipe: Recipe,
-    col: str,
-    formula: str,
-    *,
-    model: Model = "logistic",
-    end: End = None,
-    stabilize: bool = False,
-    truncate: float | None = None,
-    missed: str | None = None,
-    entry: str | None = None,
-    name: str | None = None,
-) -> Recipe:
-    """Add `ipw`: one over the chance of not yet having dropped out.
-
-    The hazard h is the chance that a row where `col` is observed is the subject's last, given
-    that row's own columns in `formula`; `col` itself may be one. The weight is 1 / Π(1 − h) over
-    the subject's earlier observed rows. `model` is one logistic regression, or an additive one for
-    each day. Rows at `end` (a time or a column; by default the last time at which anyone is
-    observed) are not at risk.
-
-    Gaps that end in a return are ignored, unless `missed` is a formula for the chance of missing a
-    visit. It reads the last observed row, with the visit's own time and `missed_run`, the number
-    of visits missed since. Likewise `entry` is a formula for entering late, in fixed covariates
-    and time.
-
-    `stabilize` multiplies by the crude chance of being observed at that time. `truncate` caps the
-    weights at a quantile such as 0.99. `weighting()` shows the models and the weights.
-
-    >>> visits = pl.DataFrame({"id": [1, 1, 2], "time": [1, 2, 1], "ill": [0, 1, 0]})
-    >>> visits.recur.ipw("ill", "~ 1")["ipw"].round(6).to_list()
-    [1.0, 2.0, 1.0]
-    """
-    check_choice("model", model, get_args(Model))
-    check_choice("stabilize", stabilize, (False, True))
-    if truncate is not None:
-        check_number("truncate", truncate, least=0.5, most=1)
-    step = Ipw(col, formula, model, end, stabilize, truncate, missed, entry, name or "ipw")
-    weighted = recipe.then(step)
-    for each in step.formulas().values():
-        check_terms(recipe, each)
-    return weighted
+from polars_recur.verbs.lineage import lineage
 
 
 @dataclass(frozen=True)
 class Ipw(Verb):
     col: str
     formula: str
-    model: Model
+    model: HazardModel
     end: End
     stabilize: bool
     truncate: float | None
@@ -124,7 +80,7 @@ class Ipw(Verb):
         weights = Weights.of(blocks, hazards, stabilize=self.stabilize)
         if self.truncate is not None:
             weights = weights.truncated(self.truncate)
-        for caution in weights.cautions():
+        for caution in weight_cautions(weights):
             warn(caution)
         return weights, models
 
@@ -142,27 +98,36 @@ class Ipw(Verb):
 
 @dataclass(frozen=True)
 class Remembering(Verb):
-    """An `ipw` step whose blocks carry what `gee` needs to know about the weights."""
+    """An `ipw` verb whose blocks carry what `gee` needs to know about the weights."""
 
-    step: Ipw
+    ipw: Ipw
 
     keyword = "ipw"
 
     def writes(self, schema: pl.Schema) -> Mapping[str, Collection[str]]:
-        return self.step.writes(schema)
+        return self.ipw.writes(schema)
 
     def reads(self) -> Collection[str]:
-        return self.step.reads()
+        return self.ipw.reads()
 
     def apply(self, block: Block) -> Block:
-        return self.step.apply(block)
+        return self.ipw.apply(block)
 
     def run(self, blocks: Blocks[Block]) -> Blocks[Block]:
-        weights, _ = self.step.fit(blocks)
+        weights, _ = self.ipw.fit(blocks)
         # The correction rests on the weights being the inverse of a likelihood's own chances.
-        exact = self.step.model == "logistic" and weights.truncated_at is None
+        exact = self.ipw.model == "logistic" and weights.truncated_at is None
         scored = weights.hazards if exact else []
-        return weights.blocks.map(partial(_remembered, self.step.name, weights.schedule, scored))
+        return weights.blocks.map(partial(_remembered, self.ipw.name, weights.schedule, scored))
+
+
+def remembering(recipe: Recipe, weights: str | None) -> tuple[Recipe, Ipw | None]:
+    """Find the `ipw` verb whose weights reach the fit unchanged, and have it keep its scores."""
+    writers = () if weights is None else lineage(recipe)[weights].verbs
+    if not writers or not isinstance(ipw := writers[-1], Ipw):
+        return recipe, None
+    verbs = tuple(Remembering(ipw) if verb is ipw else verb for verb in recipe.verbs)
+    return replace(recipe, verbs=verbs), ipw
 
 
 def _with_weights(name: str, weighed: Weighed) -> Block:
