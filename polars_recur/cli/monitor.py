@@ -9,13 +9,13 @@ from typing import Any, get_args
 import polars as pl
 
 from polars_recur.charts.summary import Summary
-from polars_recur.cli import models, output, repairs, source, steps
+from polars_recur.cli import models, output, repairs, source, verbs
 from polars_recur.cli.exits import Exit
 from polars_recur.cli.parsers import Parser, Subcommands, given, subcommand
 from polars_recur.errors import RecurError, check_columns, check_whole
 from polars_recur.monitor import Monitor
-from polars_recur.monitor.alerts import check_rate
-from polars_recur.monitor.plan import Model
+from polars_recur.monitor.subjects.alerts import check_rate
+from polars_recur.monitor.subjects.definition import Model
 from polars_recur.values import is_text
 
 _EXAMPLES = """\
@@ -64,7 +64,7 @@ def add_parser(subcommands: Subcommands) -> None:
 def _add_init_options(parser: Parser) -> None:
     parser.add_argument("formula", metavar="FORMULA", help="in quotes, such as 'ill ~ age + poor'")
     source.add_key_options(parser)
-    steps.add_step_options(parser)
+    verbs.add_verb_options(parser)
     add = parser.add_argument_group("the model").add_argument
     add("--model", choices=get_args(Model), help="default: additive")
     add("--at-risk", metavar="COLUMN", help="a binary column of the rows to use")
@@ -86,8 +86,8 @@ def _init(options: argparse.Namespace) -> Exit:
     output.check_destinations(options, options.file, options.store)
     settings = given(options, _SETTINGS)
     columns = [*given(options, ["at_risk", "weights"]).values(), *(options.by or [])]
-    panel = source.panel(options, [options.formula, *steps.mentions(options), *columns])
-    panel = steps.with_steps(panel, options)
+    panel = source.panel(options, [options.formula, *verbs.mentions(options), *columns])
+    panel = verbs.with_verbs(panel, options)
     with panel.monitor(options.store, options.formula, **settings) as monitor:
         status = monitor.status()
         output.show(options, text=repr(monitor), facts=status, table=pl.DataFrame([status]))
@@ -98,13 +98,13 @@ def _update(options: argparse.Namespace) -> Exit:
     output.check_destinations(options, options.file, options.store)
     with Monitor.open(options.store) as monitor:
         # A bad option must stop the job before the store changes.
-        check_columns(given(options, ["by"]).values(), monitor._store.plan.recipe.schema)
+        check_columns(given(options, ["by"]).values(), monitor._store.definition.recipe.schema)
         if options.false_alarm_rate is not None:
             check_rate(options.false_alarm_rate)
         batch = _batch(monitor, options)
         update = monitor.update(batch)
         # By the batch's days, so that a job that is run again after a crash lists the same alerts.
-        times = batch[monitor._store.plan.recipe.keys.time]
+        times = batch[monitor._store.definition.recipe.keys.time]
         alerts = _alerts(monitor, options)
     first = times.cast(alerts.schema["time"]).sort().head(1)
     alerts = alerts.filter(alerts["time"] >= first) if len(first) else alerts.clear()
@@ -135,10 +135,10 @@ def _report(options: argparse.Namespace) -> Exit:
 
 
 def _batch(monitor: Monitor, options: argparse.Namespace) -> pl.DataFrame:
-    plan = monitor._store.plan
-    texts = {name.casefold() for name, dtype in plan.schema.items() if is_text(dtype)}
-    table = repairs.in_case_of(_read(options, texts).lazy(), set(plan.schema))
-    time, batch = plan.recipe.keys.time, table.collect()
+    definition = monitor._store.definition
+    texts = {name.casefold() for name, dtype in definition.schema.items() if is_text(dtype)}
+    table = repairs.in_case_of(_read(options, texts).lazy(), set(definition.schema))
+    time, batch = definition.recipe.keys.time, table.collect()
     if time in batch.columns and len(batch):
         return repairs.with_typed_time(table, time, options.date_order).collect()
     return batch

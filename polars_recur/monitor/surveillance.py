@@ -20,12 +20,12 @@ from polars_recur.io.inputs import Table
 from polars_recur.models.additive.result import AdditiveFit, Singular
 from polars_recur.models.fit import Fit
 from polars_recur.models.logistic.result import LogisticFit
-from polars_recur.monitor import alerts, changes, replay
-from polars_recur.monitor.changes import Change, Update
-from polars_recur.monitor.database import Database, new_database
-from polars_recur.monitor.plan import Model, Plan, Settings
-from polars_recur.monitor.snapshot import snapshot
-from polars_recur.monitor.store import FORMAT, Store
+from polars_recur.monitor.storage.database import Database, new_database
+from polars_recur.monitor.subjects import alerts, changes, replay
+from polars_recur.monitor.subjects.changes import Change, Update
+from polars_recur.monitor.subjects.definition import Definition, Model, Settings
+from polars_recur.monitor.subjects.snapshot import snapshot
+from polars_recur.monitor.subjects.tables import FORMAT, SubjectTables
 
 if TYPE_CHECKING:
     from polars_recur.charts.canvas import Chart
@@ -60,9 +60,11 @@ def monitor(
     """
     target, groups = _path(path), [by] if isinstance(by, str) else list(by)
     check_columns(groups, recipe.schema)
-    plan = Plan.of(recipe, Settings(formula, model, at_risk, weights, singular, firth, baseline))
+    definition = Definition.of(
+        recipe, Settings(formula, model, at_risk, weights, singular, firth, baseline)
+    )
     with new_database(target) as db:
-        store, head = Store.create(db, plan), None
+        store, head = SubjectTables.create(db, definition), None
         if len(first := changes.load(store, recipe)):
             head = replay.refresh(store, first, None)
         for name in groups:
@@ -86,8 +88,8 @@ class Monitor:
     (198, 30)
     """
 
-    def __init__(self, store: Store) -> None:
-        if not isinstance(store, Store):
+    def __init__(self, store: SubjectTables) -> None:
+        if not isinstance(store, SubjectTables):
             raise RecurError("make a monitor with `panel.monitor(...)` or `Monitor.open(path)`")
         self._store = store
         self._head: replay.Head | None = None
@@ -102,7 +104,7 @@ class Monitor:
         db = Database(file, read_only=read_only)
         try:
             with db.transaction(writes=False):
-                return cls(Store.read(db))
+                return cls(SubjectTables.read(db))
         except BaseException:
             db.close()
             raise
@@ -129,11 +131,13 @@ class Monitor:
 
         Robust errors and residuals need every row, so this reads them all.
         """
-        plan = self._store.plan
-        daily = DailyDesign.of(Study.of(replace(plan.recipe, source=self.rows()), plan.selection))
-        if plan.settings.model == "additive":
-            return AdditiveFit(daily, plan.settings.singular)
-        return LogisticFit(daily, plan.settings.firth)
+        definition = self._store.definition
+        daily = DailyDesign.of(
+            Study.of(replace(definition.recipe, source=self.rows()), definition.selection)
+        )
+        if definition.settings.model == "additive":
+            return AdditiveFit(daily, definition.settings.singular)
+        return LogisticFit(daily, definition.settings.firth)
 
     def coefficients(self) -> pl.DataFrame:
         """`time`, `term`, `estimate` and `std_error` of each day with rows at risk.
@@ -157,7 +161,9 @@ class Monitor:
         alerts.check_rate(false_alarm_rate)
         with self._store.db.transaction(writes=False):
             counts = alerts.counts(self._store, by)
-        return alerts.alerts(counts, self._store.plan.settings.baseline, float(false_alarm_rate))
+        return alerts.alerts(
+            counts, self._store.definition.settings.baseline, float(false_alarm_rate)
+        )
 
     def report(
         self, path: str | Path, *, by: str | None = None, false_alarm_rate: float = ONCE_A_YEAR
@@ -172,8 +178,8 @@ class Monitor:
 
     def status(self) -> dict[str, Any]:
         """The model, and the counts of subjects, rows, events and days, with the period."""
-        store, settings = self._store, self._store.plan.settings
-        subject = store.rows.quoted(store.plan.recipe.keys.id[0])
+        store, settings = self._store, self._store.definition.settings
+        subject = store.rows.quoted(store.definition.recipe.keys.id[0])
         with store.db.transaction(writes=False):
             days = store.db.select(store.days, "ORDER BY time")
             [(n_subjects,)] = store.db.execute(f"SELECT count(DISTINCT {subject}) FROM raw_rows")
@@ -239,7 +245,7 @@ class Monitor:
         Path(path).write_text(page(summary, charts | fit._charts()), encoding="utf-8")
         return Path(path)
 
-    def _change(self, apply: Callable[[Store], Change]) -> Update:
+    def _change(self, apply: Callable[[SubjectTables], Change]) -> Update:
         with self._changing:
             with self._store.db.transaction(writes=True):
                 update, changed = apply(self._store)
@@ -263,7 +269,7 @@ class MonitorPlots:
         from polars_recur.charts.alerts import alerts
 
         table = self._monitor.alerts(by, false_alarm_rate=false_alarm_rate)
-        return alerts(table, time=self._monitor._store.plan.recipe.keys.time, by=by)
+        return alerts(table, time=self._monitor._store.definition.recipe.keys.time, by=by)
 
 
 def _path(path: str | os.PathLike[str]) -> Path:

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 import polars_recur as pr
 from polars_recur.clock import Clock
 from polars_recur.engine.block import POSITION, arrange
-from polars_recur.monitor.carry import State, advance
+from polars_recur.monitor.subjects.carry import State, advance
 from tests.monitor.tables import assert_same, diary
 
 

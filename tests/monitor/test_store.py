@@ -48,7 +48,7 @@ def test_every_type_and_name_comes_back(tmp_path):
         assert monitor.update(table).unchanged == 100
         assert_same(monitor.rows().collect(), table)
         assert monitor.alerts("ILL_lag1")["group"].dtype == table["ILL"].dtype
-        assert monitor._store.plan.recipe.verbs[:2] == panel._recipe.verbs
+        assert monitor._store.definition.recipe.verbs[:2] == panel._recipe.verbs
 
 
 DAY = pl.datetime(2021, 3, 20, 9) + pl.duration(days="time")

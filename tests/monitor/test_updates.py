@@ -70,14 +70,14 @@ def test_an_interrupt_changes_nothing(monitor, monkeypatch):
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr("polars_recur.monitor.replay.results_of", interrupt)
+        patch.setattr("polars_recur.monitor.subjects.replay.results_of", interrupt)
         with pytest.raises(KeyboardInterrupt):
             monitor.update(NEXT)
     assert monitor.update(NEXT).inserted == len(NEXT)
 
 
 def test_an_update_reads_only_the_days_since_a_checkpoint(monitor, monkeypatch):
-    from polars_recur.monitor import replay
+    from polars_recur.monitor.subjects import replay
 
     read, advance = [], replay.advance
     monkeypatch.setattr(replay, "advance", lambda *a: read.append(a[2].frame) or advance(*a))

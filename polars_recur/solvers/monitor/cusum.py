@@ -22,7 +22,7 @@ _EXCESS = 2.0  # standard errors by which residuals must be too variable to coun
 
 
 @dataclass(frozen=True)
-class Counts:
+class StepTotals:
     """Each is [days, series], and 0 where a series has nobody at risk."""
 
     weight: Floats
@@ -43,7 +43,7 @@ class Watch:
     alert: Bools
 
 
-def watch(counts: Counts, baseline: int, false_alarm_rate: float) -> Watch:
+def watch(counts: StepTotals, baseline: int, false_alarm_rate: float) -> Watch:
     expected, share = _expectation(counts, baseline)
     variance = counts.dispersion * expected * (1 + share)  # with the baseline's own noise
     excess = _overdispersion((counts.observed - expected) / np.sqrt(variance), baseline)
@@ -72,7 +72,7 @@ def _earlier(values: Numbers, baseline: int) -> Floats:
     return running
 
 
-def _expectation(counts: Counts, baseline: int) -> tuple[Floats, Floats]:
+def _expectation(counts: StepTotals, baseline: int) -> tuple[Floats, Floats]:
     """The expected events, and the day's size as a share of its baseline's."""
     at_risk = counts.weight > 0
     watched = at_risk & (_earlier(at_risk, baseline) >= WARM_UP)

@@ -6,11 +6,11 @@ from polars_recur.engine import split
 from polars_recur.engine.block import POSITION
 from polars_recur.engine.spill import DiskStore
 from polars_recur.io.scans import scan
-from polars_recur.monitor.store import Store
+from polars_recur.monitor.subjects.tables import SubjectTables
 
 
-def snapshot(store: Store) -> pl.LazyFrame:
-    db, rows, recipe = store.db, store.rows, store.plan.recipe
+def snapshot(store: SubjectTables) -> pl.LazyFrame:
+    db, rows, recipe = store.db, store.rows, store.definition.recipe
     order = f"ORDER BY {rows.listed([recipe.keys.id[0], recipe.keys.time])}"
     size = recipe.block_rows or split.default_block_rows(len(rows.schema))
     if db.execute(f"SELECT count(*) FROM {rows.name}")[0][0] <= split.BLOCKS_IN_MEMORY * size:
@@ -18,4 +18,4 @@ def snapshot(store: Store) -> pl.LazyFrame:
     pieces = enumerate(db.pieces(rows, order, size))
     numbered = (piece.with_columns(pl.lit(index).alias(POSITION)) for index, piece in pieces)
     copy = DiskStore.regroup(numbered, pl.col(POSITION))
-    return scan(lambda _: copy.each(lambda piece: piece.drop(POSITION)), store.plan.schema)
+    return scan(lambda _: copy.each(lambda piece: piece.drop(POSITION)), store.definition.schema)

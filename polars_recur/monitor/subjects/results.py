@@ -14,7 +14,7 @@ from polars_recur.engine.block import Block
 from polars_recur.engine.stores import Blocks, MemoryStore
 from polars_recur.errors import FitError, RecurWarning
 from polars_recur.models.logistic.result import LogisticFit
-from polars_recur.monitor.plan import Plan
+from polars_recur.monitor.subjects.definition import Definition
 from polars_recur.solvers.additive.least_squares import DaySums, day_sums, solve
 from polars_recur.solvers.monitor.forecast import Predictors, chances
 from polars_recur.values import without_nan
@@ -46,11 +46,13 @@ class Results:
         return sums.sort("step")
 
 
-def results_of(plan: Plan, coding: Coding, used_rows: UsedRows, recent: Predictors) -> Results:
+def results_of(
+    definition: Definition, coding: Coding, used_rows: UsedRows, recent: Predictors
+) -> Results:
     """The sample must have some rows."""
-    daily = DailyDesign.of(_study(plan, coding, used_rows))
-    steps, settings, width = daily.tiler.steps, plan.settings, len(coding.columns)
-    estimate, error, own = _fit(plan, daily)
+    daily = DailyDesign.of(_study(definition, coding, used_rows))
+    steps, settings, width = daily.tiler.steps, definition.settings, len(coding.columns)
+    estimate, error, own = _fit(definition, daily)
     known = recent.then(own)
     day = daily.tiler.days_of(used_rows.block.timeline.step) + len(recent)
     fitted, predicted = chances(coding.matrix(used_rows.block.frame), day, known, settings.baseline)
@@ -95,34 +97,34 @@ def predictors_of(table: pl.DataFrame, width: int) -> Predictors:
     return Predictors(weight[:, 0], logit[:, 0], centre, slope)
 
 
-def levels_used(plan: Plan, used_rows: UsedRows) -> Iterable[pl.DataFrame]:
+def levels_used(definition: Definition, used_rows: UsedRows) -> Iterable[pl.DataFrame]:
     """For each factor: `step`, `factor`, and the index of each `level` that the day has."""
-    for factor in plan.categorical:
+    for factor in definition.categorical:
         column = used_rows.block.frame[factor.columns[0]]
         pairs = pl.DataFrame({"step": used_rows.block.timeline.step, "level": column}).unique()
-        index = {level: place for place, level in enumerate(plan.levels[factor.name])}
+        index = {level: place for place, level in enumerate(definition.levels[factor.name])}
         level = pl.Series([index[level] for level in pairs["level"]], dtype=pl.Int64)
         yield pairs.with_columns(factor=pl.lit(factor.name), level=level)
 
 
-def _study(plan: Plan, coding: Coding, used_rows: UsedRows) -> Study:
+def _study(definition: Definition, coding: Coding, used_rows: UsedRows) -> Study:
     """A span takes the coding of the whole table, whatever levels it has itself."""
     held: Blocks[UsedRows] = Blocks(MemoryStore([used_rows]))
     blocks: Blocks[Block] = Blocks(MemoryStore([used_rows.block]))
-    selection, clock = plan.selection, used_rows.block.clock
+    selection, clock = definition.selection, used_rows.block.clock
     return Study(
         selection,
         held,
         coding,
         used_rows.tally,
         clock,
-        plan.recipe.keys,
+        definition.recipe.keys,
         selection,
         lambda _: blocks,
     )
 
 
-def _fit(plan: Plan, daily: DailyDesign) -> tuple[pl.Series, pl.Series, Predictors]:
+def _fit(definition: Definition, daily: DailyDesign) -> tuple[pl.Series, pl.Series, Predictors]:
     """Each day's estimates and errors, raveled, and the fit that later days expect events from.
 
     That is least squares without any aliased term, unless the day has finite logistic
@@ -132,12 +134,12 @@ def _fit(plan: Plan, daily: DailyDesign) -> tuple[pl.Series, pl.Series, Predicto
     linear = solve(sums, daily.basis, drop_aliased=True)
     slope, logit = linear.coefficients, np.zeros(len(sums.weight), dtype=np.bool_)
     estimate = error = pl.Series(dtype=pl.Float64).clear(slope.size)
-    if plan.settings.model == "additive":
+    if definition.settings.model == "additive":
         lost = linear.aliased
-        if plan.settings.singular == "skip":
+        if definition.settings.singular == "skip":
             lost = np.asarray(lost.any(1, keepdims=True))
         estimate = pl.Series(np.where(lost, np.nan, linear.increments).ravel(), nan_to_null=True)
-    elif (fit := _logistic(daily, plan.settings.firth)) is not None:
+    elif (fit := _logistic(daily, definition.settings.firth)) is not None:
         has_rows = np.repeat(daily.on_grid(~logit), slope.shape[1])
         estimate, error = fit.coefficients().filter(has_rows)["estimate", "std_error"]
         logit = np.asarray(fit._days.estimated.all(1))

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any
 import polars as pl
 
 from polars_recur.errors import DataError, RecurError
-from polars_recur.monitor import types
+from polars_recur.monitor.storage import types
 
 if TYPE_CHECKING:
     import duckdb

@@ -1,4 +1,4 @@
-"""What a monitor computes: the panel's keys and steps, the model, and their form in JSON."""
+"""What a monitor computes: the panel's keys and verbs, the model, and their form in JSON."""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -20,7 +20,7 @@ from polars_recur.formula import levels
 from polars_recur.formula.factors import Factor
 from polars_recur.formula.terms import parse
 from polars_recur.models.additive.result import Singular
-from polars_recur.monitor import types
+from polars_recur.monitor.storage import types
 from polars_recur.solvers.monitor.cusum import WARM_UP
 from polars_recur.values import without_nan
 from polars_recur.verbs import RESUMABLE
@@ -60,27 +60,29 @@ class Settings:
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class Definition:
     recipe: Recipe  # with no rows
     settings: Settings
     levels: Levels  # those that a batch may have, by categorical factor
 
     @staticmethod
-    def of(recipe: Recipe, settings: Settings) -> "Plan":
+    def of(recipe: Recipe, settings: Settings) -> "Definition":
         """Check that a panel can be monitored, and read its levels."""
-        for step in recipe.verbs:
-            if step.keyword not in RESUMABLE:
+        for verb in recipe.verbs:
+            if verb.keyword not in RESUMABLE:
                 needs_future = f"`ipw` needs the future to know who has left; {_ADD_IT}"
-                why = _REMEDIES.get(step.keyword, needs_future)
-                raise RecurError(f"a monitor takes the steps {', '.join(RESUMABLE)}, but {why}")
+                why = _REMEDIES.get(verb.keyword, needs_future)
+                raise RecurError(f"a monitor takes the verbs {', '.join(RESUMABLE)}, but {why}")
         schema = recipe.source.collect_schema()
         types.check_storable(schema)
-        plan = Plan(_recipe(schema, recipe.keys, recipe.verbs, recipe.block_rows), settings, {})
-        check_columns(plan.selection.columns, recipe.schema)
-        check_terms(recipe, plan.selection.formula)
-        plan = replace(plan, levels=_levels_of(recipe, plan.categorical))
-        Coding.of(plan.selection.formula, plan.levels)
-        return plan
+        definition = Definition(
+            _recipe(schema, recipe.keys, recipe.verbs, recipe.block_rows), settings, {}
+        )
+        check_columns(definition.selection.columns, recipe.schema)
+        check_terms(recipe, definition.selection.formula)
+        definition = replace(definition, levels=_levels_of(recipe, definition.categorical))
+        Coding.of(definition.selection.formula, definition.levels)
+        return definition
 
     @property
     def schema(self) -> pl.Schema:
@@ -115,20 +117,20 @@ class Plan:
             "every": {"size": keys.stride.size, "of": keys.stride.of},
             "duplicates": keys.duplicates,
             "block_rows": types.value_to_json(self.recipe.block_rows),
-            "steps": [_step_to_json(step) for step in self.recipe.verbs],
+            "steps": [_verb_to_json(verb) for verb in self.recipe.verbs],
             "settings": {k: types.value_to_json(v) for k, v in asdict(self.settings).items()},
             "levels": {k: list(map(types.value_to_json, v)) for k, v in self.levels.items()},
         }
         return json.dumps(written, indent=1, allow_nan=False)
 
     @staticmethod
-    def from_json(text: str) -> "Plan":
+    def from_json(text: str) -> "Definition":
         read = json.loads(text)
         schema = pl.Schema({c["name"]: types.type_from_json(c["type"]) for c in read["columns"]})
         keys = Keys((read["id"],), read["time"], Stride(**read["every"]), read["duplicates"])
-        steps = [_step_from_json(step) for step in read["steps"]]
-        return Plan(
-            _recipe(schema, keys, steps, read["block_rows"]),
+        verbs = [_verb_from_json(verb) for verb in read["steps"]]
+        return Definition(
+            _recipe(schema, keys, verbs, read["block_rows"]),
             Settings(**read["settings"]),
             {k: list(map(types.value_from_json, v)) for k, v in read["levels"].items()},
         )
@@ -138,24 +140,24 @@ def has_rows(recipe: Recipe) -> bool:
     return not recipe.source.lazy().head(1).collect().is_empty()
 
 
-def _recipe(schema: pl.Schema, keys: Keys, steps: Sequence[Verb], rows: int | None) -> Recipe:
+def _recipe(schema: pl.Schema, keys: Keys, verbs: Sequence[Verb], rows: int | None) -> Recipe:
     for key in keys.columns:
         if schema[key] == pl.Null:
             raise DataError(f"`{key}` has no type, so it could hold no value later; cast it")
     if schema[keys.time] in (pl.Int128, pl.UInt128):  # stored as text, which sorts otherwise
         raise DataError(f"a monitor's time has at most 64 bits; cast `{keys.time}` to Int64")
     recipe = Recipe.start(pl.DataFrame(schema=schema), keys, rows, None)
-    for step in steps:
-        recipe = recipe.then(step)
+    for verb in verbs:
+        recipe = recipe.then(verb)
     return recipe
 
 
-def _step_to_json(step: Verb) -> dict[str, Any]:
-    options = {name: types.value_to_json(value) for name, value in vars(step).items()}
-    return {"verb": step.keyword} | options
+def _verb_to_json(verb: Verb) -> dict[str, Any]:
+    options = {name: types.value_to_json(value) for name, value in vars(verb).items()}
+    return {"verb": verb.keyword} | options
 
 
-def _step_from_json(written: dict[str, Any]) -> Verb:
+def _verb_from_json(written: dict[str, Any]) -> Verb:
     options = {name: types.value_from_json(value) for name, value in written.items()}
     return RESUMABLE[options.pop("verb")](**options)
 

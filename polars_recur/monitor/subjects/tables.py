@@ -6,9 +6,9 @@ from functools import cached_property
 import polars as pl
 
 from polars_recur.errors import DataError
-from polars_recur.monitor.carry import State, advance
-from polars_recur.monitor.database import Database, SqlTable, damaged
-from polars_recur.monitor.plan import Plan
+from polars_recur.monitor.storage.database import Database, SqlTable, damaged
+from polars_recur.monitor.subjects.carry import State, advance
+from polars_recur.monitor.subjects.definition import Definition
 
 FORMAT = 1
 
@@ -21,16 +21,16 @@ COUNTS = {"n_at_risk": _WHOLE, "n_events": _WHOLE} | dict.fromkeys(
 
 
 @dataclass(frozen=True, eq=False)
-class Store:
+class SubjectTables:
     db: Database
-    plan: Plan
+    definition: Definition
 
     @staticmethod
-    def create(db: Database, plan: Plan) -> "Store":
-        store = Store(db, plan)
+    def create(db: Database, definition: Definition) -> "SubjectTables":
+        store = SubjectTables(db, definition)
         for table in (_MONITOR, _GROUPINGS, store.rows, *store.derived([])):
             db.create(table)
-        recipe = plan.to_json(store.rows.stored_names)
+        recipe = definition.to_json(store.rows.stored_names)
         db.insert(_MONITOR, pl.DataFrame({"format_version": FORMAT, "recipe": recipe}))
         db.execute(
             "CREATE VIEW cumulative AS SELECT time, term, sum(coalesce(estimate, 0)) "
@@ -39,7 +39,7 @@ class Store:
         return store
 
     @staticmethod
-    def read(db: Database) -> "Store":
+    def read(db: Database) -> "SubjectTables":
         # Only this column is promised for every later format.
         found = db.execute("SELECT max(format_version) FROM monitor")[0][0]
         if str(found).isdecimal() and int(found) > FORMAT:
@@ -49,7 +49,7 @@ class Store:
             )
         try:
             ((_, recipe),) = db.select(_MONITOR, f"WHERE format_version = {FORMAT}").rows()
-            store = Store(db, Plan.from_json(recipe))
+            store = SubjectTables(db, Definition.from_json(recipe))
         except (ValueError, KeyError, TypeError, AttributeError) as error:
             raise damaged(db.path, f"its recipe cannot be read: {error!r}") from error
         store._check_complete()
@@ -57,7 +57,7 @@ class Store:
 
     @cached_property
     def rows(self) -> SqlTable:
-        return SqlTable("raw_rows", self.plan.schema)
+        return SqlTable("raw_rows", self.definition.schema)
 
     @cached_property
     def days(self) -> SqlTable:
@@ -82,13 +82,13 @@ class Store:
 
     @cached_property
     def states(self) -> list[SqlTable]:
-        recipe = self.plan.recipe
+        recipe = self.definition.recipe
         _, state = advance(self.first_state(), recipe.verbs, recipe.empty)
         tables = enumerate(state.tables(), start=1)
         return [self._by_time(f"state_{number}", **table.schema) for number, table in tables]
 
     def groups(self, number: int, by: str) -> SqlTable:
-        return self._by_time(f"groups_{number}", group=self.plan.recipe.schema[by], **COUNTS)
+        return self._by_time(f"groups_{number}", group=self.definition.recipe.schema[by], **COUNTS)
 
     def groupings(self) -> dict[str, SqlTable]:
         """The tables of counts by group, by the name of the group column."""
@@ -106,7 +106,7 @@ class Store:
         return [*results, self.checkpoints, *self.states]
 
     def first_state(self) -> State:
-        return State.at_start(self.plan.recipe.empty.ids, len(self.plan.recipe.verbs))
+        return State.at_start(self.definition.recipe.empty.ids, len(self.definition.recipe.verbs))
 
     def save_state(self, time: pl.Series, state: State) -> None:
         """Keep the state after all rows up to and including `time`."""
@@ -117,14 +117,16 @@ class Store:
     def load_state(self, time: pl.Series) -> State:
         where = f"WHERE {self.checkpoints.compare('time', '=', time)}"
         tables = [self.db.select(table, where, list(table.schema)[1:]) for table in self.states]
-        return State.of_tables(tables, self.plan.recipe.empty.ids.clear())
+        return State.of_tables(tables, self.definition.recipe.empty.ids.clear())
 
     def drop_state(self, time: pl.Series) -> None:
         for table in (self.checkpoints, *self.states):
             self.db.delete(table, table.compare("time", "=", time))
 
     def _by_time(self, name: str, /, **columns: pl.DataType) -> SqlTable:
-        return SqlTable(name, {"time": self.plan.schema[self.plan.recipe.keys.time], **columns})
+        return SqlTable(
+            name, {"time": self.definition.schema[self.definition.recipe.keys.time], **columns}
+        )
 
     def _check_complete(self) -> None:
         tables = [self.rows, *self.derived(list(self.groupings().values()))]

@@ -12,14 +12,14 @@ from polars_recur.verbs.carry import Resumable, Stretch
 
 @dataclass(frozen=True)
 class State:
-    """The past of every subject. Each step has a frame of `subject`, `step` and its own columns."""
+    """The past of every subject. Each verb has a frame of `subject`, `step` and its own columns."""
 
     ids: pl.Series  # the id of each subject number
     stand_ins: Sequence[pl.DataFrame | None]
 
     @staticmethod
-    def at_start(ids: pl.Series, n_steps: int) -> "State":
-        return State(ids.clear(), [None] * n_steps)
+    def at_start(ids: pl.Series, n_verbs: int) -> "State":
+        return State(ids.clear(), [None] * n_verbs)
 
     @staticmethod
     def of_tables(tables: Sequence[pl.DataFrame], no_ids: pl.Series) -> "State":
@@ -29,7 +29,7 @@ class State:
         return State(ids, list(numbered))
 
     def tables(self) -> list[pl.DataFrame]:
-        """Each step's stand-ins, with `id` in place of `subject`."""
+        """Each verb's stand-ins, with `id` in place of `subject`."""
         frames = (frame for frame in self.stand_ins if frame is not None)
         return [
             f.drop("subject").insert_column(0, self.ids[f["subject"]].alias("id")) for f in frames
@@ -37,7 +37,7 @@ class State:
 
 
 def advance(state: State, verbs: Sequence[Verb], block: Block) -> tuple[Block, State]:
-    """Take the steps on rows that all come after those in `state`."""
+    """Apply the verbs on rows that all come after those in `state`."""
     joining = block.ids.filter(~block.ids.is_in(state.ids.implode()))
     ids = pl.concat([state.ids, joining], rechunk=True)
     subject = _numbers(block.ids, ids).to_numpy()[block.timeline.subject]

@@ -6,8 +6,8 @@ import numpy as np
 import polars as pl
 
 from polars_recur.errors import DataError, check_columns, check_number
-from polars_recur.monitor import replay
-from polars_recur.monitor.store import Store
+from polars_recur.monitor.subjects import replay
+from polars_recur.monitor.subjects.tables import SubjectTables
 from polars_recur.solvers.arrays import Floats, Ints
 from polars_recur.solvers.monitor import cusum
 
@@ -18,11 +18,11 @@ def check_rate(false_alarm_rate: float) -> None:
     check_number("false_alarm_rate", false_alarm_rate, least=1e-6, most=0.1)
 
 
-def counts(store: Store, by: str | None) -> pl.DataFrame:
+def counts(store: SubjectTables, by: str | None) -> pl.DataFrame:
     """The first call for a group column reads all rows; from then on updates keep its table."""
     if by is None:
         return store.db.select(store.days, "WHERE n_at_risk > 0")
-    check_columns([by], store.plan.recipe.schema)
+    check_columns([by], store.definition.recipe.schema)
     if (kept := store.groupings().get(by)) is not None:
         return store.db.select(kept)
     schema = store.groups(0, by).schema
@@ -50,7 +50,7 @@ def alerts(table: pl.DataFrame, baseline: int, false_alarm_rate: float) -> pl.Da
         grid[day, series] = table[name].fill_null(0).to_numpy()
         return grid
 
-    by_day = cusum.Counts(*(spread(field.name) for field in fields(cusum.Counts)))
+    by_day = cusum.StepTotals(*(spread(field.name) for field in fields(cusum.StepTotals)))
     watch = cusum.watch(by_day, baseline, false_alarm_rate)
     found = {name: values[day, series] for name, values in vars(watch).items()}
     return table[[*keys, "n_at_risk", "observed"]].hstack(pl.DataFrame(found, nan_to_null=True))

@@ -12,10 +12,10 @@ from polars_recur.engine.block import POSITION, Block, arrange
 from polars_recur.engine.recipe import Recipe
 from polars_recur.errors import DataError, RecurError, listing
 from polars_recur.io.inputs import Table, as_polars
-from polars_recur.monitor import types
-from polars_recur.monitor.database import SqlTable
-from polars_recur.monitor.plan import has_rows
-from polars_recur.monitor.store import Store
+from polars_recur.monitor.storage import types
+from polars_recur.monitor.storage.database import SqlTable
+from polars_recur.monitor.subjects.definition import has_rows
+from polars_recur.monitor.subjects.tables import SubjectTables
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Update:
 Change = tuple[Update, pl.Series]
 
 
-def load(store: Store, recipe: Recipe) -> pl.Series:
+def load(store: SubjectTables, recipe: Recipe) -> pl.Series:
     """Fill a new store with a panel's rows. In time order, a day is read without the others."""
     rows, time = store.rows, store.rows.quoted(recipe.keys.time)
     if has_rows(recipe):
@@ -46,9 +46,9 @@ def load(store: Store, recipe: Recipe) -> pl.Series:
     return _earliest(store, f"SELECT min({time}) FROM {rows.name}")
 
 
-def checked_batch(store: Store, table: Table) -> pl.DataFrame:
+def checked_batch(store: SubjectTables, table: Table) -> pl.DataFrame:
     """The rows in the stored columns and types, with sound keys, in time order."""
-    source, schema, keys = as_polars(table), store.plan.schema, store.plan.recipe.keys
+    source, schema, keys = as_polars(table), store.definition.schema, store.definition.recipe.keys
     batch = source.collect() if isinstance(source, pl.LazyFrame) else source
     lacks = [name for name in schema if name not in batch.schema]
     extra = [name for name in batch.columns if name not in schema]
@@ -68,8 +68,8 @@ def checked_batch(store: Store, table: Table) -> pl.DataFrame:
     return block.frame[block.timeline.step.argsort(kind="stable")]
 
 
-def upsert(store: Store, batch: pl.DataFrame) -> Change:
-    db, rows, keys = store.db, store.rows, store.plan.recipe.keys
+def upsert(store: SubjectTables, batch: pl.DataFrame) -> Change:
+    db, rows, keys = store.db, store.rows, store.definition.recipe.keys
     times = batch[keys.time]
     if batch.is_empty():
         return Update(), times
@@ -95,8 +95,8 @@ def upsert(store: Store, batch: pl.DataFrame) -> Change:
     return Update(inserted, replaced, same, changed_from=changed.first()), changed
 
 
-def remove(store: Store, ids: Any) -> Change:
-    rows, keys = store.rows, store.plan.recipe.keys
+def remove(store: SubjectTables, ids: Any) -> Change:
+    rows, keys = store.rows, store.definition.recipe.keys
     dtype = rows.schema[keys.id[0]]
     several = isinstance(ids, Iterable) and not isinstance(ids, str | bytes)
     try:
@@ -116,6 +116,6 @@ def _frame(block: Block) -> pl.DataFrame:
     return block.frame
 
 
-def _earliest(store: Store, query: str) -> pl.Series:
+def _earliest(store: SubjectTables, query: str) -> pl.Series:
     """One time, or none."""
     return store.db.query(query, {"time": store.days.schema["time"]})["time"].drop_nulls()

@@ -8,7 +8,7 @@ def counts_of(events, baseline, n_subjects):
     earlier = [events[max(day - baseline, 0) : day or 1].mean(0) for day in range(len(events))]
     chance = np.array(earlier) / n_subjects
     size = np.full(events.shape, n_subjects)
-    return cusum.Counts(size, events, events, chance * size, 1 - chance, 1 - 2 * chance)
+    return cusum.StepTotals(size, events, events, chance * size, 1 - chance, 1 - 2 * chance)
 
 
 def test_a_threshold_near_zero_waits_for_the_first_event():

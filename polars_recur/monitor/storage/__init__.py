@@ -1,0 +1,1 @@
+"""The DuckDB file behind either kind of monitor."""
