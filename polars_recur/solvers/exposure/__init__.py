@@ -1,0 +1,1 @@
+"""Sums of other subjects' earlier values."""
