@@ -11,9 +11,10 @@ from polars_recur.design.origins import Origins
 from polars_recur.design.study import Study, UsedRows
 from polars_recur.engine.stores import Blocks
 from polars_recur.errors import DataError
+from polars_recur.solvers.additive.least_squares import DaySums, day_sums
 from polars_recur.solvers.arrays import Floats, Ints, Numbers
 from polars_recur.solvers.basis import Basis
-from polars_recur.solvers.daily.tiles import Layout, Tiles
+from polars_recur.solvers.daily.tiles import TileLayout, Tiles
 from polars_recur.solvers.history import Timeline
 
 MOST_GRID_STEPS = 1_000_000
@@ -43,7 +44,7 @@ class Tiler:
                 self.coding.arrays(used_rows.block.frame), self.centre.T, strict=True
             )
         ]
-        layout = Layout.plan(
+        layout = TileLayout.plan(
             Timeline(used_rows.block.timeline.subject, day),
             len(self.steps),
             len(columns),
@@ -73,6 +74,10 @@ class DailyDesign:
             )
         tiler = Tiler(coding, steps, origins.centres(coding), by_day)
         return DailyDesign(study, tiler, study.used_rows.map(tiler).hold())
+
+    @cached_property
+    def sums(self) -> DaySums:
+        return self.tiles.sum(day_sums)
 
     @property
     def basis(self) -> Basis:

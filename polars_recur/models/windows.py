@@ -10,8 +10,8 @@ import polars as pl
 from polars_recur.engine.recipe import Recipe
 from polars_recur.errors import RecurError, check_choice
 from polars_recur.formula.terms import parse
-from polars_recur.models.additive.result import additive
-from polars_recur.models.logistic.result import logistic
+from polars_recur.models.additive.api import additive
+from polars_recur.models.logistic.api import logistic
 from polars_recur.verbs.window import Window
 
 
@@ -28,7 +28,7 @@ def compare_windows(
 ) -> pl.DataFrame:
     """Refit with each pair of `recent` and `decay`, and give `test_fit` for each.
 
-    The pair goes to every `rate` and `count` step whose column is in the formula. Choices whose
+    The pair goes to every `rate` and `count` verb whose column is in the formula. Choices whose
     statistics are near 0 remember enough.
 
     >>> panel = pr.Panel(pr.simulate.cohort(300, 100, seed=1), id="child", time="day").rate("ill")
@@ -38,13 +38,13 @@ def compare_windows(
     check_choice("model", model, ("additive", "logistic"))
     covariates = parse(formula, allow=("dynamic", "const")).covariates
     windows = {
-        index: step
-        for index, step in enumerate(recipe.verbs)
-        if isinstance(step, Window) and step.name in covariates
+        index: verb
+        for index, verb in enumerate(recipe.verbs)
+        if isinstance(verb, Window) and verb.name in covariates
     }
     if not windows:
         raise RecurError(
-            f"no column in {formula!r} comes from this panel's `rate` or `count`; add that step"
+            f"no column in {formula!r} comes from this panel's `rate` or `count`; add that verb"
         )
     recents = list(recent) if isinstance(recent, Iterable) else [recent]
     decays = list(decay) if isinstance(decay, Iterable) else [decay]
@@ -53,11 +53,11 @@ def compare_windows(
 
     tables = []
     for full, fading in product(recents, decays):
-        steps = list(recipe.verbs)
-        for index, step in windows.items():
-            steps[index] = replace(step, recent=full, decay=fading)
+        verbs = list(recipe.verbs)
+        for index, verb in windows.items():
+            verbs[index] = replace(verb, recent=full, decay=fading)
         changed, fit = (
-            replace(recipe, verbs=tuple(steps)),
+            replace(recipe, verbs=tuple(verbs)),
             additive if model == "additive" else logistic,
         )
         tests = fit(changed, formula, at_risk=at_risk, weights=weights).test_fit(t0)

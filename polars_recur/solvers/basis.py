@@ -1,4 +1,8 @@
-"""Each day's rank test and inverse, and the map from the tiles' columns to the reported terms."""
+"""Each day's rank test and inverse, and the map from the tiles' columns to the reported terms.
+
+Sweeping X'WX on some columns leaves their inverse, and the others' regression on them (Goodnight,
+1979).
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

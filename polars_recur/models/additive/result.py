@@ -1,4 +1,4 @@
-"""The additive model of Borgan et al. (2007)."""
+"""A fitted additive model."""
 
 from __future__ import annotations
 
@@ -13,25 +13,26 @@ from polars_recur.charts.summary import Summary
 from polars_recur.design.daily import DailyDesign
 from polars_recur.design.study import Selection, Study
 from polars_recur.engine.recipe import Recipe
-from polars_recur.errors import FitError, RecurError, check_choice
+from polars_recur.errors import RecurError, check_choice
 from polars_recur.formula.terms import Formula, Term, parse
-from polars_recur.models.daily import bootstrap
+from polars_recur.models.additive import bootstrap
+from polars_recur.models.additive.cautions import refuse_aliased_const
+from polars_recur.models.additive.plots import AdditivePlots, StandardError, Terms
+from polars_recur.models.daily.cautions import of_days
 from polars_recur.models.daily.days import DayAccount
-from polars_recur.models.daily.fit import DailyFit, DailyPlots
+from polars_recur.models.daily.result import DailyFit
 from polars_recur.models.elimination import Elimination, backward
 from polars_recur.models.fit import check_level, estimates, of_terms, tidy_table
 from polars_recur.solvers import inference
 from polars_recur.solvers.additive import errors as additive_errors
 from polars_recur.solvers.additive import multiplier, paths
-from polars_recur.solvers.additive.least_squares import day_sums, solve
+from polars_recur.solvers.additive.least_squares import solve
 from polars_recur.solvers.arrays import Floats
 
 if TYPE_CHECKING:
     from polars_recur.charts.canvas import Chart
 
 Singular = Literal["skip", "drop"]
-StandardError = Literal["robust", "conditional", "model"]
-Terms = str | Sequence[str] | None
 
 
 def additive(
@@ -68,15 +69,10 @@ class AdditiveFit(DailyFit):
     """
 
     def __init__(self, daily: DailyDesign, singular: Singular) -> None:
-        sums, basis = daily.tiles.sum(day_sums), daily.basis
+        sums, basis = daily.sums, daily.basis
         solution = solve(sums, basis, drop_aliased=singular == "drop")
         days = DayAccount(daily, sums, solution.aliased, solution.fitted)
-        if solution.fitted.any() and solution.pooled.aliased.any():
-            name = daily.study.coding.names[basis.pooled[int(solution.pooled.aliased.argmax())]]
-            raise FitError(
-                f"on every day `{name}` is the same for everyone at risk, or a combination of "
-                "other terms; remove it (the intercept already changes from day to day)"
-            )
+        refuse_aliased_const(days, solution)
         super().__init__(days, solution)
         self._solution, self._singular = solution, singular
         self._variance_sums = self._sum_variances(conditional=False)
@@ -194,7 +190,7 @@ class AdditiveFit(DailyFit):
 
     @property
     def plot(self) -> AdditivePlots:
-        return AdditivePlots(self)
+        return AdditivePlots(self, self._days, lambda: self._residuals)
 
     def _sum_variances(self, *, conditional: bool) -> additive_errors.BothKinds:
         scorer = additive_errors.Scorer(self._solution, conditional)
@@ -239,43 +235,10 @@ class AdditiveFit(DailyFit):
         if self._daily.basis.pooled:
             tables["Constant effects on a single day"] = self.constants()
         tables["Tests of no effect on any day"] = self.test_effects()
-        return Summary("Additive model", self._days.facts(), tables, self._days.cautions())
+        return Summary("Additive model", self._days.facts(), tables, of_days(self._days))
 
     def _charts(self) -> dict[str, Chart]:
         return {
             "Effects over time": self.plot.cumulative(),
             "Residual diagnostics": self.plot.diagnostics(self._report_t0),
         }
-
-
-class AdditivePlots(DailyPlots[AdditiveFit]):
-    def cumulative(
-        self, terms: Terms = None, *, se: StandardError = "robust", level: float = 0.95
-    ) -> Chart:
-        """Each term's cumulative coefficient with pointwise intervals. The slope is the effect."""
-        table = of_terms(
-            self._fit.cumulative(se, level=level), terms, self._fit._daily.study.coding.groups
-        )
-        return self._curves(table, f"Cumulative coefficients with {100 * level:g}% {se} intervals")
-
-    def bands(
-        self, terms: Terms = None, *, level: float = 0.95, draws: int = 1000, seed: int = 0
-    ) -> Chart:
-        """Each term's cumulative coefficient with its simultaneous band."""
-        table = self._fit.bands(terms, level=level, draws=draws, seed=seed)
-        return self._curves(
-            table, f"Cumulative coefficients with {100 * level:g}% simultaneous bands"
-        )
-
-    def paths(self, terms: Terms = None, *, level: float = 0.95) -> Chart:
-        """A row for each fixed term: its total, direct and indirect effects."""
-        table = self._fit.paths(terms, level=level)
-        table = table.with_columns(term=pl.format("{}: {}", "term", "effect"))
-        return self._curves(table, f"Paths of effects with {100 * level:g}% robust intervals")
-
-    def _curves(self, table: pl.DataFrame, title: str) -> Chart:
-        from polars_recur.charts.estimates import curves
-
-        return curves(
-            table, title=title, time=self._time, axis="Extra events per subject", steps=True
-        )

@@ -10,8 +10,6 @@ from polars_recur.errors import FitError, plural
 from polars_recur.solvers.additive.least_squares import DaySums
 from polars_recur.solvers.arrays import Bools
 
-_MOST_EVENTS_LOST = 0.05
-
 
 @dataclass(frozen=True, eq=False)
 class DayAccount:
@@ -22,7 +20,7 @@ class DayAccount:
     infinite: Bools | bool = False  # [days, terms]
 
     @property
-    def _names(self) -> list[str]:
+    def names(self) -> list[str]:
         return self.daily.study.coding.names
 
     @property
@@ -38,7 +36,7 @@ class DayAccount:
         cases = {
             None: on_grid(self.estimated),
             "no rows at risk": n == 0,
-            "fewer at risk than terms": any_aliased & (n < len(self._names)),
+            "fewer at risk than terms": any_aliased & (n < len(self.names)),
             "aliased term": any_aliased,
             "no convergence": ~on_grid(self.fitted)[:, None],
             "separation: no events": events == 0,
@@ -48,7 +46,7 @@ class DayAccount:
         return pl.Series("reason", [*cases, "separation"])[index.ravel()]
 
     def skipped(self) -> pl.DataFrame:
-        on_grid, n_terms = self.daily.on_grid, len(self._names)
+        on_grid, n_terms = self.daily.on_grid, len(self.names)
         aliased, fitted = on_grid(self.aliased), on_grid(self.fitted)
         listed = ~on_grid(self.estimated) & fitted[:, None]
         listed[~fitted, aliased[~fitted].argmax(1)] = True
@@ -58,7 +56,7 @@ class DayAccount:
             {
                 "time": self.daily.times[day],
                 "reason": self.reasons()[day * n_terms + term],
-                "term": pl.Series([*self._names, None])[np.where(named, term, n_terms)],
+                "term": pl.Series([*self.names, None])[np.where(named, term, n_terms)],
                 "n_at_risk": on_grid(self.sums.n_at_risk)[day],
                 "n_events": on_grid(self.sums.n_events)[day],
             }
@@ -72,9 +70,9 @@ class DayAccount:
         largest = int(self.sums.n_at_risk.max())
         counts = self.aliased.sum(0)
         worst = self.quoted(counts == counts.max())
-        if largest < len(self._names):
+        if largest < len(self.names):
             raise FitError(
-                f"no day can be fitted: the model has {len(self._names)} terms but at most "
+                f"no day can be fitted: the model has {len(self.names)} terms but at most "
                 f"{plural(largest, 'subject')} at risk on a day, so {worst} cannot be estimated; "
                 "use fewer terms, or a time scale that subjects share"
             )
@@ -84,26 +82,13 @@ class DayAccount:
             "from the formula (the intercept already changes from day to day)"
         )
 
-    def cautions(self) -> list[str]:
-        cautions = []
-        events, any_aliased = self.sums.n_events, self.aliased.any(1)
-        lost = int(events[~self.fitted & any_aliased].sum())
-        if lost > _MOST_EVENTS_LOST * events.sum():
-            worst = self._names[int((events @ self.aliased).argmax())]
-            cautions.append(
-                f"{lost:,} of {plural(int(events.sum()), 'event')} ({lost / events.sum():.0%}) "
-                f"fall on skipped days, mostly where `{worst}` is aliased; see `skipped`, and use "
-                'fewer terms, a shorter period or, in `additive`, singular="drop"'
-            )
-        if failed := int(np.count_nonzero(~self.fitted & ~any_aliased)):
-            cautions.append(f"the fit did not converge on {plural(failed, 'day')}; see `skipped`")
-        if (never := np.asarray(self.aliased.all(0))).any():
-            cautions.append(
-                f"{self.quoted(never)} is aliased on every day, so its 0 is no estimate; remove it"
-            )
-        if not events.any():
-            cautions.append("no row at risk has an event; check the outcome and `at_risk`")
-        return cautions
+    def totals(self) -> dict[str, int]:
+        n_fitted = int(self.fitted.sum())
+        return {
+            "n_events": int(self.sums.n_events.sum()),
+            "n_times": n_fitted,
+            "n_times_skipped": len(self.daily.grid) - n_fitted,
+        }
 
     def facts(self) -> dict[str, str]:
         times, n_fitted = self.daily.times, int(self.fitted.sum())
@@ -126,5 +111,5 @@ class DayAccount:
         }
 
     def quoted(self, terms: Bools) -> str:
-        names = [f"`{self._names[j]}`" for j in np.flatnonzero(terms)]
+        names = [f"`{self.names[j]}`" for j in np.flatnonzero(terms)]
         return " and ".join(names[:3] + [f"{len(names) - 3} more"] * (len(names) > 3))

@@ -30,16 +30,16 @@ _CHANGED = "the panel's source has changed since the fit was made; fit the model
 
 
 @dataclass(frozen=True)
-class Rows:
+class Reread:
     block: Block
     used_rows: UsedRows
     tiles: Tiles
 
     @staticmethod
-    def of(tiler: Tiler, pair: tuple[Block, UsedRows]) -> "Rows":
+    def of(tiler: Tiler, pair: tuple[Block, UsedRows]) -> "Reread":
         if not np.isin(pair[1].block.timeline.step, tiler.steps).all():
             raise DataError(_CHANGED)
-        return Rows(*pair, tiler(pair[1]))
+        return Reread(*pair, tiler(pair[1]))
 
     def day_sums(self) -> DaySums:
         return day_sums(self.tiles)
@@ -51,9 +51,9 @@ class Rows:
         return whole
 
 
-def reread(days: DayAccount, also: Iterable[str] = ()) -> Blocks[Rows]:
-    blocks = days.daily.study.reread(also).map(partial(Rows.of, days.daily.tiler)).hold()
-    now, then = blocks.sum(Rows.day_sums).moments, days.sums.moments
+def reread(days: DayAccount, also: Iterable[str] = ()) -> Blocks[Reread]:
+    blocks = days.daily.study.reread(also).map(partial(Reread.of, days.daily.tiler)).hold()
+    now, then = blocks.sum(Reread.day_sums).moments, days.sums.moments
     size = np.sqrt(np.diagonal(then, axis1=1, axis2=2))
     if (np.abs(now - then) > 1e-9 * size[:, None] * size[..., None]).any():
         raise DataError(_CHANGED)
@@ -67,7 +67,7 @@ def by_row(
 
 
 def _residual_frame(
-    of: residuals.Residuals, subjects: pl.Series | None, rows: Rows
+    of: residuals.Residuals, subjects: pl.Series | None, rows: Reread
 ) -> pl.DataFrame:
     block = rows.block
     fitted, residual, variance = rows.spread(of.by_row(rows.tiles))
@@ -109,27 +109,27 @@ def by_group(days: DayAccount, model: DayModel, by: str, level: float) -> pl.Dat
     return counts.hstack(estimates(observed - expected, variance, level))
 
 
-def _group_column(by: str, rows: Rows) -> pl.Series:
+def _group_column(by: str, rows: Reread) -> pl.Series:
     check_columns([by], rows.block.frame.schema)
     column = values.without_nan(rows.used_rows.block.frame[by])
     return column.cast(pl.String) if column.dtype == pl.Categorical else column
 
 
-def _groups_seen(by: str, rows: Rows) -> pl.Series:
+def _groups_seen(by: str, rows: Reread) -> pl.Series:
     return _group_column(by, rows).unique().head(levels.MOST_LEVELS)
 
 
-def _group_index(groups: pl.Series, rows: Rows) -> Numbers:
+def _group_index(groups: pl.Series, rows: Reread) -> Numbers:
     index = _group_column(groups.name, rows).replace_strict(groups, range(len(groups)))
     return index.to_numpy()
 
 
-def _group_sums(groups: pl.Series, model: DayModel, rows: Rows) -> residuals.GroupSums:
+def _group_sums(groups: pl.Series, model: DayModel, rows: Reread) -> residuals.GroupSums:
     return residuals.group_sums(rows.tiles, _group_index(groups, rows), len(groups), model)
 
 
 def _group_sandwich(
-    groups: pl.Series, sums: residuals.GroupSums, model: DayModel, rows: Rows
+    groups: pl.Series, sums: residuals.GroupSums, model: DayModel, rows: Reread
 ) -> Floats:
     return residuals.group_sandwich(rows.tiles, _group_index(groups, rows), sums, model)
 
@@ -151,7 +151,7 @@ def by_history(
 
 
 def _history_sums(
-    selection: Selection, of: residuals.Residuals, col: str | None, lags: int, rows: Rows
+    selection: Selection, of: residuals.Residuals, col: str | None, lags: int, rows: Reread
 ) -> Floats:
     """[lags + 1, 4]: the rows, weight, events and chances after each length of run."""
     frame, used_rows = rows.block.frame, rows.used_rows

@@ -20,6 +20,7 @@ from polars_recur.errors import plural
 from polars_recur.models.additive.result import AdditiveFit
 from polars_recur.models.dropout.causes import EVENT, Cause
 from polars_recur.models.dropout.hazard_fit import HazardFit
+from polars_recur.solvers.additive.least_squares import solve
 from polars_recur.solvers.arrays import Floats, Ints
 from polars_recur.solvers.glm import Glm
 from polars_recur.solvers.history import Timeline
@@ -89,9 +90,10 @@ class Hazards:
             return Hazards(cause, counts, None), None
         study = Study.of_blocks(at_risk, next(at_risk.each(_schema)), selection)
         if model == "additive":
-            daily = AdditiveFit(DailyDesign.of(study), "drop")
-            predictor = _Additive(daily._daily.tiler, daily._solution.coefficients)
-            return Hazards(cause, counts, predictor), daily
+            daily = DailyDesign.of(study)
+            solution = solve(daily.sums, daily.basis, drop_aliased=True)
+            predictor = _Additive(daily.tiler, solution.coefficients)
+            return Hazards(cause, counts, predictor), AdditiveFit(daily, "drop")
         pooled = HazardFit(study)
         return Hazards(cause, counts, _Logistic(pooled._coder, pooled._glm)), pooled
 

@@ -1,8 +1,8 @@
-"""The per-day logistic model of Elgmati."""
+"""A fitted per-day logistic model."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Literal, get_args
 
@@ -15,15 +15,15 @@ from polars_recur.design.study import Selection, Study
 from polars_recur.engine.recipe import Recipe
 from polars_recur.errors import check_choice, warn
 from polars_recur.formula.terms import parse
-from polars_recur.models.daily.days import DayAccount
-from polars_recur.models.daily.fit import DailyFit, DailyPlots
+from polars_recur.models.daily.cautions import of_days
 from polars_recur.models.daily.predict import bandwidth_for
-from polars_recur.models.fit import IterativeFit, estimates, of_terms, tidy_table
-from polars_recur.solvers.additive.least_squares import day_sums
+from polars_recur.models.daily.result import DailyFit
+from polars_recur.models.fit import IterativeFit, estimates, tidy_table
+from polars_recur.models.logistic.cautions import of_average
+from polars_recur.models.logistic.days import LogisticDays
+from polars_recur.models.logistic.plots import LogisticPlots
 from polars_recur.solvers.arrays import Floats
-from polars_recur.solvers.basis import factor
-from polars_recur.solvers.logistic import averaging, separation
-from polars_recur.solvers.logistic import likelihood as solver
+from polars_recur.solvers.logistic import averaging
 
 if TYPE_CHECKING:
     from polars_recur.charts.canvas import Chart
@@ -62,43 +62,24 @@ class LogisticFit(DailyFit, IterativeFit):
     """
 
     def __init__(self, daily: DailyDesign, firth: bool) -> None:
-        add_up, basis = daily.tiles.sum, daily.basis
-        sums = add_up(day_sums)
-        factored = factor(sums.gram, basis)
-        full_rank = np.asarray(~factored.aliased.any(1))
-        best = (solver.firth if firth else solver.most_likely)(add_up, sums, basis, full_rank)
-        fitted = full_rank & best.converged
-        find = partial(
-            separation.limit, add_up, days=fitted, counts=sums, factored=factored, basis=basis
-        )
-        found = find(best.point)
-        if firth:
-            found = found.with_errors_of(find(best.for_errors), basis)
-        days = DayAccount(daily, sums, factored.aliased, fitted, fitted[:, None] & ~found.finite)
-        super().__init__(days, found.model)
-        self.converged = bool(best.converged[full_rank].all())
-        self.loglik = found.loglik
-        self._firth, self._limit, self._groups = firth, found, daily.study.coding.groups
-        self._residualised = factored.residualised
+        self._fits = fits = LogisticDays.of(daily, firth)
+        super().__init__(fits.days, fits.limit.model)
+        self.converged, self.loglik = fits.converged, fits.limit.loglik
+        self._firth, self._groups = firth, daily.study.coding.groups
 
     @cached_property
     def _averager(self) -> averaging.Averager:
         daily, days = self._daily, self._days
         return averaging.Averager(
-            daily.tiles.sum, days.sums, daily.basis, self._residualised, days.fitted
+            daily.tiles.sum, days.sums, daily.basis, self._fits.residualised, days.fitted
         )
 
     @cached_property
     def _average(self) -> averaging.Average:
         average = self._averager.overall()
-        for caution in self._average_cautions(average):
+        for caution in of_average(self._days, average):
             warn(caution)
         return average
-
-    def _average_cautions(self, average: averaging.Average) -> list[str]:
-        infinite = np.isnan(average.estimate[0])
-        reason = "has no finite average: its events are separated over all days together"
-        return [f"{self._days.quoted(infinite)} {reason}"] if infinite.any() else []
 
     @cached_property
     def _estimate(self) -> Floats:  # type: ignore[override]
@@ -126,13 +107,7 @@ class LogisticFit(DailyFit, IterativeFit):
 
     def coefficients(self, *, level: float = 0.95) -> pl.DataFrame:
         """The columns of `tidy()` at each `time`, and the `reason` where they are null."""
-        found, on_grid = self._limit, partial(self._daily.on_grid, fill=np.nan)
-        estimate, variance = (
-            on_grid(np.where(found.finite, by_day, np.nan)).ravel()
-            for by_day in (found.estimate, found.variance)
-        )
-        table = self._daily.labels().hstack(estimates(estimate, variance, level))
-        return table.with_columns(self._days.reasons())
+        return self._fits.coefficients(level=level)
 
     def smoothed(self, *, bandwidth: int | None = None, level: float = 0.95) -> pl.DataFrame:
         """The average of `tidy()` around each fitted `time`, with errors of the `"model"` kind.
@@ -147,14 +122,17 @@ class LogisticFit(DailyFit, IterativeFit):
 
     @property
     def plot(self) -> LogisticPlots:
-        return LogisticPlots(self)
+        return LogisticPlots(self, self._days, lambda: self._residuals)
+
+    def _totals(self) -> Mapping[str, float | bool | None]:
+        return {**super()._totals(), "loglik": self.loglik}
 
     def _summary(self) -> Summary:
         return Summary(
             "Logistic model, one fit a day" + ", with Firth's penalty" * self._firth,
             self._days.facts() | {"Log-likelihood": f"{self.loglik:.2f}"},
             {"Precision-weighted average log odds ratios, with robust errors": self.tidy()},
-            self._days.cautions() + self._average_cautions(self._average),
+            of_days(self._days) + of_average(self._days, self._average),
         )
 
     def _charts(self) -> dict[str, Chart]:
@@ -162,27 +140,3 @@ class LogisticFit(DailyFit, IterativeFit):
             "Effects over time": self.plot.coefficients(),
             "Residual diagnostics": self.plot.diagnostics(self._report_t0),
         }
-
-
-class LogisticPlots(DailyPlots[LogisticFit]):
-    def coefficients(
-        self,
-        terms: str | Sequence[str] | None = None,
-        *,
-        bandwidth: int | None = None,
-        level: float = 0.95,
-    ) -> Chart:
-        """Each term's smoothed log odds ratio, and its average as a dashed line."""
-        from polars_recur.charts.estimates import curves
-
-        fit = self._fit
-        table = fit.smoothed(bandwidth=bandwidth, level=level)
-        average = np.tile(fit._estimate, len(table) // len(fit._names))
-        table = table.with_columns(pl.Series("guide", average, nan_to_null=True))
-        return curves(
-            of_terms(table, terms, fit._groups),
-            title=f"Smoothed coefficients with {100 * level:g}% intervals, and averages (dashed)",
-            time=self._time,
-            axis="Log odds",
-            steps=False,
-        )

@@ -1,6 +1,5 @@
 """The results of a span of days: each day's fit, and its events against the earlier days' fits."""
 
-import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -12,10 +11,9 @@ from polars_recur.design.daily import DailyDesign
 from polars_recur.design.study import Study, UsedRows
 from polars_recur.engine.block import Block
 from polars_recur.engine.stores import Blocks, MemoryStore
-from polars_recur.errors import FitError, RecurWarning
-from polars_recur.models.logistic.result import LogisticFit
+from polars_recur.models.logistic.days import LogisticDays
 from polars_recur.monitor.subjects.definition import Definition
-from polars_recur.solvers.additive.least_squares import DaySums, day_sums, solve
+from polars_recur.solvers.additive.least_squares import solve
 from polars_recur.solvers.monitor.forecast import Predictors, chances
 from polars_recur.values import without_nan
 
@@ -130,7 +128,7 @@ def _fit(definition: Definition, daily: DailyDesign) -> tuple[pl.Series, pl.Seri
     That is least squares without any aliased term, unless the day has finite logistic
     coefficients. A separated day's limit is unique on its own rows only, so cannot predict others.
     """
-    sums: DaySums = daily.tiles.sum(day_sums)
+    sums = daily.sums
     linear = solve(sums, daily.basis, drop_aliased=True)
     slope, logit = linear.coefficients, np.zeros(len(sums.weight), dtype=np.bool_)
     estimate = error = pl.Series(dtype=pl.Float64).clear(slope.size)
@@ -139,18 +137,9 @@ def _fit(definition: Definition, daily: DailyDesign) -> tuple[pl.Series, pl.Seri
         if definition.settings.singular == "skip":
             lost = np.asarray(lost.any(1, keepdims=True))
         estimate = pl.Series(np.where(lost, np.nan, linear.increments).ravel(), nan_to_null=True)
-    elif (fit := _logistic(daily, definition.settings.firth)) is not None:
+    elif (fit := LogisticDays.of(daily, definition.settings.firth)).days.fitted.any():
         has_rows = np.repeat(daily.on_grid(~logit), slope.shape[1])
         estimate, error = fit.coefficients().filter(has_rows)["estimate", "std_error"]
-        logit = np.asarray(fit._days.estimated.all(1))
-        slope = np.where(logit[:, None], fit._model.coefficients, slope)
+        logit = np.asarray(fit.days.estimated.all(1))
+        slope = np.where(logit[:, None], fit.limit.model.coefficients, slope)
     return estimate, error, Predictors(sums.weight, logit, daily.tiler.centre, slope)
-
-
-def _logistic(daily: DailyDesign, firth: bool) -> LogisticFit | None:
-    """Cautions are for `Monitor.fit`, which sees all days; so is the error when none is fitted."""
-    try:
-        with warnings.catch_warnings(action="ignore", category=RecurWarning):
-            return LogisticFit(daily, firth)
-    except FitError:
-        return None

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from polars_recur.solvers.additive.least_squares import Solution
+from polars_recur.solvers.additive.least_squares import AdditiveSolution
 from polars_recur.solvers.arrays import Floats, Sums
 from polars_recur.solvers.daily.tiles import Tile, Tiles
 
@@ -32,7 +32,7 @@ class Scored:
 class Scorer:
     """Unless `conditional`, fixed terms use the residuals of the model with fixed terms only."""
 
-    solution: Solution
+    solution: AdditiveSolution
     conditional: bool
 
     @property
@@ -129,7 +129,7 @@ class Variances:
     test: Floats  # [terms, terms]
 
 
-def variances(sums: VarianceSums, solution: Solution) -> Variances:
+def variances(sums: VarianceSums, solution: AdditiveSolution) -> Variances:
     share = solution.pooled.share.cumsum(0)
     cumulative = sums.own.cumsum(0) + np.vecdot(
         share, 2 * sums.cross.cumsum(0) + share @ sums.pooled

@@ -1,6 +1,8 @@
-"""Borgan's additive model, from sums over subjects.
+"""Aalen's additive model in discrete time (Borgan et al., 2007, section 5).
 
-(1) `day_sums` for each block; (2) add them and `solve`; (3) the sums of `additive_errors`.
+    E[y_t | past] = X_t β_t,    β̂_t = (X_t'W_t X_t)⁻¹ X_t'W_t y_t,    B̂(t) = Σ_{s ≤ t} β̂_s
+
+Add up `day_sums` over the blocks, and `solve`.
 """
 
 from dataclasses import dataclass
@@ -57,7 +59,7 @@ def day_sums(tiles: Tiles) -> DaySums:
 
 
 @dataclass(frozen=True)
-class Pooled:
+class ConstTerms:
     """The `const` terms, whose coefficients γ all days share."""
 
     aliased: Bools  # [pooled]
@@ -66,7 +68,7 @@ class Pooled:
 
 
 @dataclass(frozen=True)
-class Solution(DayModel):
+class AdditiveSolution(DayModel):
     """Each day's least squares. The arrays of floats are zero on days that are not fitted."""
 
     aliased: Bools  # [days, terms]
@@ -76,10 +78,10 @@ class Solution(DayModel):
     precision: Floats  # [days, terms]: the weights L of the test (15)
     noise: Floats  # [days, terms]: the rounding error of an increment's variance
     dynamic: list[int]
-    pooled: Pooled
+    pooled: ConstTerms
 
 
-def solve(sums: DaySums, basis: Basis, *, drop_aliased: bool) -> Solution:
+def solve(sums: DaySums, basis: Basis, *, drop_aliased: bool) -> AdditiveSolution:
     factored = factor(sums.gram, basis)
     aliased, dynamic = factored.aliased, basis.dynamic_columns
     fitted = np.asarray(~aliased.all(1) if drop_aliased else ~aliased.any(1))
@@ -102,7 +104,7 @@ def solve(sums: DaySums, basis: Basis, *, drop_aliased: bool) -> Solution:
         inverse = inverse + varying_inverse - factored.fixed.inverse() * fitted[:, None, None]
 
     mean_square = sums.moments[:, -1, -1] / np.maximum(sums.n_at_risk, 1)
-    return Solution(
+    return AdditiveSolution(
         fitted=fitted,
         coefficients=(inverse @ target + residualiser @ shared)[..., 0],
         inverse=inverse,
@@ -117,10 +119,10 @@ def solve(sums: DaySums, basis: Basis, *, drop_aliased: bool) -> Solution:
     )
 
 
-def _pool(gram: Floats, residualiser: Floats, factored: Factored, basis: Basis) -> Pooled:
+def _pool(gram: Floats, residualiser: Floats, factored: Factored, basis: Basis) -> ConstTerms:
     """One regression over all days, on what each day's own terms leave of the pooled columns."""
     rows = residualiser.swapaxes(1, 2)
     total = (rows @ gram @ residualiser).sum(0, keepdims=True)
     floor = basis.floor(gram)[list(basis.pooled)].sum(1, keepdims=True)
     sweep = Sweep.start(total).over(range(len(basis.pooled)), floor)
-    return Pooled(~sweep.swept[:, 0], sweep.inverse() @ rows, factored.to_terms @ residualiser)
+    return ConstTerms(~sweep.swept[:, 0], sweep.inverse() @ rows, factored.to_terms @ residualiser)

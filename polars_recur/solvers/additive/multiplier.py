@@ -1,11 +1,14 @@
-"""The multiplier bootstrap: each draw gives every subject's influence a random sign."""
+"""The multiplier bootstrap (Lin, Wei and Ying, 1993), with a band of Hall and Wellner's shape.
+
+A draw of a curve's error is Σ_g s_g Q_g(t): each unit's influence Q_g, with a random sign s_g.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from polars_recur.solvers.additive.errors import Scorer
-from polars_recur.solvers.additive.least_squares import Solution
+from polars_recur.solvers.additive.least_squares import AdditiveSolution
 from polars_recur.solvers.arrays import Bools, Floats, Ints, Numbers
 from polars_recur.solvers.daily.tiles import Tiles
 from polars_recur.solvers.inference import half_width
@@ -25,7 +28,7 @@ def signs(rank: Ints, draws: int, seed: int) -> Numbers:
 
 
 def increment_draws(
-    tiles: Tiles, rank: Ints, solution: Solution, terms: list[int], draws: int, seed: int
+    tiles: Tiles, rank: Ints, solution: AdditiveSolution, terms: list[int], draws: int, seed: int
 ) -> Floats:
     """[days, terms, draws]: this block's part of each draw of the increments' errors."""
     scorer = Scorer(solution, conditional=False)

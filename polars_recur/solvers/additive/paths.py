@@ -1,9 +1,13 @@
-"""The total, direct and indirect effects of fixed terms."""
+"""The total, direct and indirect effects of fixed terms (Fosen et al., 2006).
+
+The total effect is the coefficient without the dynamic terms, the direct one is that beside them,
+and indirect = total − direct.
+"""
 
 import numpy as np
 
 from polars_recur.solvers.additive.errors import Scorer
-from polars_recur.solvers.additive.least_squares import DaySums, Solution
+from polars_recur.solvers.additive.least_squares import AdditiveSolution, DaySums
 from polars_recur.solvers.arrays import Floats
 from polars_recur.solvers.basis import Basis
 from polars_recur.solvers.daily.tiles import Tiles
@@ -11,17 +15,17 @@ from polars_recur.solvers.daily.tiles import Tiles
 EFFECTS = ("total", "direct", "indirect")
 
 
-def direct_influence(solution: Solution, basis: Basis) -> Floats:
-    """Like `Solution.influence`, with the dynamic terms left as they are and so held fixed."""
+def direct_influence(solution: AdditiveSolution, basis: Basis) -> Floats:
+    """Like `AdditiveSolution.influence`, with the dynamic terms as they are, and so held fixed."""
     return basis.uncentred(solution.inverse) * ~solution.aliased[..., None]
 
 
-def increments(solution: Solution, direct: Floats, sums: DaySums) -> Floats:
+def increments(solution: AdditiveSolution, direct: Floats, sums: DaySums) -> Floats:
     """[days, terms, effects]"""
     return _effects(solution.increments, (direct @ sums.moments[:, :-1, -1:])[..., 0])
 
 
-def sandwich_sums(tiles: Tiles, solution: Solution, direct: Floats) -> Floats:
+def sandwich_sums(tiles: Tiles, solution: AdditiveSolution, direct: Floats) -> Floats:
     """[days, terms, effects]: each day's change in the robust variance."""
     changes = np.zeros((*solution.increments.shape, len(EFFECTS)))
     totals = np.zeros((tiles.layout.n_subjects, *changes.shape[1:]))

@@ -35,17 +35,17 @@ def diagnose(sums: ProcessSums, residuals: Residuals, t0: int, n_subjects: int) 
     return Diagnostics(residual_sd, np.append(np.full(t0 - 1, np.nan), covariance), tests)
 
 
-def _drift(steps: Floats) -> float:
-    size = np.sqrt(steps @ steps)
-    return float(steps.sum() / size) if size > _ROUNDING else np.nan
+def _drift(changes: Floats) -> float:
+    size = np.sqrt(changes @ changes)
+    return float(changes.sum() / size) if size > _ROUNDING else np.nan
 
 
 def _lagged_t(curve: Floats) -> float:
-    steps = curve[_SD_LAG:] - curve[:-_SD_LAG]
-    steps = steps[~np.isnan(steps)]
-    if len(steps) < 2 or steps.std() < _ROUNDING:
+    changes = curve[_SD_LAG:] - curve[:-_SD_LAG]
+    changes = changes[~np.isnan(changes)]
+    if len(changes) < 2 or changes.std() < _ROUNDING:
         return np.nan
-    return float(steps.mean() / steps.std(ddof=1) * np.sqrt(len(steps)))
+    return float(changes.mean() / changes.std(ddof=1) * np.sqrt(len(changes)))
 
 
 def _score(sums: ProcessSums, residuals: Residuals) -> float:

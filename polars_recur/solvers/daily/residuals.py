@@ -44,14 +44,14 @@ class Residuals:
             products = (both[tile.days] @ tile.x).reshape(len(chance), 2, *tile.x.shape[1:])
             leverage, of_fit = np.einsum("tkjs,tjs->kts", products, tile.x)
             variance = spread + slope * (slope * of_fit - 2 * spread * tile.weight * leverage)
-            steps = np.stack([tile.y - chance, variance], axis=1) * (tile.weight > 0)[:, None]
-            yield tile, chance, steps, model.bend(chance) * of_fit / 2
+            changes = np.stack([tile.y - chance, variance], axis=1) * (tile.weight > 0)[:, None]
+            yield tile, chance, changes, model.bend(chance) * of_fit / 2
 
     def by_row(self, tiles: Tiles) -> Floats:
         """[3, rows]: the chance, residual and variance; NaN on days that are not fitted."""
         cells = np.full((3, len(tiles.weight)), np.nan)
-        for tile, chance, steps, _ in self.each(tiles):
-            cells[:, tile.cells] = chance.ravel(), steps[:, 0].ravel(), steps[:, 1].ravel()
+        for tile, chance, changes, _ in self.each(tiles):
+            cells[:, tile.cells] = chance.ravel(), changes[:, 0].ravel(), changes[:, 1].ravel()
         return np.array([tiles.layout.to_rows(values) for values in cells])
 
 
@@ -74,17 +74,17 @@ def process_sums(tiles: Tiles, residuals: Residuals, origin: int) -> ProcessSums
     residual_sum, with_origin = np.zeros((2, n_days))
     with_design = np.zeros((n_days, n_columns, 3))
     totals, at_origin = np.zeros((tiles.layout.n_subjects, 2)), np.zeros(tiles.layout.n_subjects)
-    for tile, chance, steps, bias in residuals.each(tiles):
-        days, residual = tile.days, steps[:, 0].copy()
-        before = tile.accumulate(steps, totals)
-        tile.add_changes(standardised, _moments(*before), _moments(steps[:, 0], steps[:, 1]))
+    for tile, chance, changes, bias in residuals.each(tiles):
+        days, residual = tile.days, changes[:, 0].copy()
+        before = tile.accumulate(changes, totals)
+        tile.add_changes(standardised, _moments(*before), _moments(changes[:, 0], changes[:, 1]))
 
         if days.start <= origin:
-            at_origin[tile.subjects] = steps[min(origin, days.stop - 1) - days.start, 0]
+            at_origin[tile.subjects] = changes[min(origin, days.stop - 1) - days.start, 0]
         residual_sum[days] += residual.sum(1)
         with_origin[days] += residual @ at_origin[tile.subjects]
 
-        past = steps[:, 0] - residual
+        past = changes[:, 0] - residual
         slope, spread = residuals.model.slope(chance), tile.weight * chance * (1 - chance)
         # The bias is slight on any one day, but the score test adds it up over all of them.
         weighted = np.stack([slope * past, residual + bias, spread * past], axis=1)

@@ -1,4 +1,4 @@
-"""Smoothing over time, with Epanechnikov's kernel."""
+"""Smoothing over time, with Epanechnikov's (1969) kernel 1 − (distance / (bandwidth + 1))²."""
 
 from dataclasses import dataclass
 
@@ -14,20 +14,20 @@ def kernel(distance: Numbers, bandwidth: int) -> Floats:
 
 
 @dataclass(frozen=True)
-class Window:
+class Smoother:
     """Weighted sums over runs of the model's days."""
 
     runs: list[tuple[slice, Floats]]
 
     @staticmethod
-    def whole(n_days: int) -> "Window":
-        return Window([(slice(None), np.ones(n_days))])
+    def whole(n_days: int) -> "Smoother":
+        return Smoother([(slice(None), np.ones(n_days))])
 
     @staticmethod
-    def around(steps: Ints, bandwidth: int) -> "Window":
+    def around(steps: Ints, bandwidth: int) -> "Smoother":
         ends = np.searchsorted(steps, [steps - bandwidth, steps + bandwidth + 1]).T
         runs = [slice(*pair) for pair in ends]
-        return Window(
+        return Smoother(
             [(run, kernel(steps[run] - at, bandwidth)) for run, at in zip(runs, steps, strict=True)]
         )
 

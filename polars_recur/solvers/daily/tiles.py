@@ -26,7 +26,7 @@ class Tile:
 
     days: slice  # into the model's days
     subjects: Numbers  # [lanes], distinct
-    cells: slice  # into `Layout.row`
+    cells: slice  # into `TileLayout.row`
     xy: Floats  # [days, columns + 1, lanes], the outcome last; overwritten by the next tile
     weight: Floats  # [days, lanes]
 
@@ -82,7 +82,7 @@ class Tile:
 
 
 @dataclass(frozen=True)
-class Layout:
+class TileLayout:
     """Where each row goes. Tiles are in day order."""
 
     shapes: Ints  # [tiles, 3]: first day, days, lanes
@@ -92,10 +92,10 @@ class Layout:
     n_subjects: int
 
     @staticmethod
-    def plan(timeline: Timeline, n_days: int, n_columns: int, *, by_day: bool) -> "Layout":
+    def plan(timeline: Timeline, n_days: int, n_columns: int, *, by_day: bool) -> "TileLayout":
         """`line.step` numbers the model's days from 0. `by_day` suits work on single days."""
         if len(timeline.step) == 0:
-            return Layout(
+            return TileLayout(
                 np.zeros((0, 3), np.int64), timeline.subject, np.zeros(0, np.int64), n_days, 0
             )
         cells = max(_TILE_VALUES // (n_columns + 1), 512)
@@ -120,7 +120,7 @@ class Layout:
         cell += np.repeat(offset, rows_a_lane)
         row = np.full(days @ lanes, -1)
         row[cell] = np.arange(len(cell))
-        return Layout(
+        return TileLayout(
             shapes,
             timeline.subject[first_row[order]].astype(np.int64),
             row,
@@ -167,14 +167,14 @@ def _shapes(lanes_a_span: Ints, depth: int, n_days: int, cells: int) -> Ints:
 class Tiles:
     """One block's design matrix, outcome and weights. Iterate to get each `Tile` in day order."""
 
-    layout: Layout
+    layout: TileLayout
     narrow: Numbers  # [columns + 1, cells] int8; a wide column's row is unused
     wide: dict[int, Floats]  # [cells] by column
     weight: Numbers  # [cells]
 
     @staticmethod
     def of(
-        layout: Layout, columns: Sequence[Numbers], outcome: Numbers, weight: Floats | None
+        layout: TileLayout, columns: Sequence[Numbers], outcome: Numbers, weight: Floats | None
     ) -> "Tiles":
         filled = layout.row >= 0
         narrow = np.zeros((len(columns) + 1, len(layout.row)), dtype=np.int8)

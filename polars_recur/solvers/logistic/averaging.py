@@ -2,8 +2,10 @@
 
 A day's own precision is high just when chance gives a small group events, so with rare events
 weighting by it is badly biased, as is leaving out the separated days. Here each day's estimate and
-precision are those of a Newton step from the average itself, and the average is iterated. Every
-day keeps its own intercept.
+precision are those of a Newton iteration from the average itself, and the average is iterated.
+Every day keeps its own intercept, so the slopes β are the maximum likelihood fit of
+
+    logit P(y_t = 1 | past) = α_t + X_t β
 """
 
 from dataclasses import dataclass
@@ -16,7 +18,7 @@ from polars_recur.solvers.additive.least_squares import DaySums
 from polars_recur.solvers.arrays import Bools, Floats, Ints
 from polars_recur.solvers.basis import Basis
 from polars_recur.solvers.daily.day_model import LogisticDayModel
-from polars_recur.solvers.daily.smoothing import Window
+from polars_recur.solvers.daily.smoothing import Smoother
 from polars_recur.solvers.daily.tiles import Tiles
 from polars_recur.solvers.logistic import likelihood as logistic
 from polars_recur.solvers.logistic.separation import information_sums, limiting_model
@@ -77,7 +79,7 @@ class Averager:
         converged = True
         if self._free:
             converged = bool(maximise(objective, profile.slopes[0], tolerance=1e-6).converged)
-        whole = Window.whole(len(self._days))
+        whole = Smoother.whole(len(self._days))
         return self._average(profile, profile.slopes[:1], whole, np.array([converged]))
 
     def influence(self, overall: Average) -> Floats:
@@ -88,20 +90,20 @@ class Averager:
 
     def local(self, overall: Average, steps: Ints, bandwidth: int) -> Average:
         """The average around each day."""
-        window, profile = Window.around(steps, bandwidth), overall.profile
+        window, profile = Smoother.around(steps, bandwidth), overall.profile
         first = window.sum(self._at_zero.at.information)
         events = np.maximum(window.sum(self._sums.moments[:, -1, -1]), 1e-300)
         for _ in range(_LOCAL_ITERATIONS):
             at, slopes = profile.at, profile.slopes
             information = window.sum(at.information)
             working = window.sum(np.matvec(at.information, slopes) + at.gradient)
-            step = np.matvec(_inverse(information, first), working - np.matvec(information, slopes))
-            size = np.vecdot(step, np.matvec(information, step))
+            move = np.matvec(_inverse(information, first), working - np.matvec(information, slopes))
+            size = np.vecdot(move, np.matvec(information, move))
             distance = np.sqrt(np.abs(size) / self._sums.mean_weight.mean())
             if (distance <= _LOCAL_TOLERANCE).all():
                 break
             # With no objective to search along, keep the change in the events' log odds near 1.
-            damped = step / np.sqrt(np.maximum(size / events, 1))[:, None]
+            damped = move / np.sqrt(np.maximum(size / events, 1))[:, None]
             profile = self._moved(profile, slopes + damped)
         return self._average(profile, profile.slopes, window, distance <= 10 * _LOCAL_TOLERANCE)
 
@@ -131,7 +133,7 @@ class Averager:
         return _Profile(np.array(slopes), intercept, point, at, for_slopes, one / level, mean)
 
     def _average(
-        self, profile: _Profile, slopes: Floats, window: Window, converged: Bools
+        self, profile: _Profile, slopes: Floats, window: Smoother, converged: Bools
     ) -> Average:
         one, centre = self._basis.one, self._basis.fixed_centre[:, self._free]
         model = limiting_model(profile.point, self._informative, self._sums)
@@ -167,7 +169,7 @@ class Averager:
         estimate, variance = (np.where(finite, each, np.nan) for each in (estimate, variance))
         return Average(estimate, variance, profile, model, by_gradient, factor[0] * share)
 
-    def _mean_intercept(self, by_day: Floats, window: Window) -> tuple[Floats, Floats, Floats]:
+    def _mean_intercept(self, by_day: Floats, window: Smoother) -> tuple[Floats, Floats, Floats]:
         """The log odds of the mean chance at covariates of 0, so that days without events count.
 
         Its derivative by a day's intercept is that day's share times the window's factor.

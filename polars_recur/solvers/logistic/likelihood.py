@@ -1,4 +1,9 @@
-"""One logistic regression a day, all maximised in step. Each evaluation is a sum over blocks."""
+"""One logistic regression a day (Elgmati), all maximised at once from sums over blocks.
+
+    logit P(y_t = 1 | past) = X_t β_t,    X_t'W_t (y_t − p_t) = 0
+
+Firth's (1993) fit adds ½ log |X_t'W_t diag(p_t (1 − p_t)) X_t| to the log-likelihood.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -19,10 +24,10 @@ _FAR = 45.0
 SEPARATED = 1e-11
 _TOLERANCE = 1e-8
 _MAX_ITERATIONS = 2000  # Firth's fit converges only linearly
-# Along a separation Newton's method gains one unit of log odds a step. So a day that is still
-# moving after the usual number of steps takes a long one.
-_USUAL_ITERATIONS, _LONG_STEP, _LONG_STEPS = 7, 12.0, 30
-# This share of one row's X'X keeps rounding errors from driving steps where no information is left.
+# Along a separation Newton's method gains one unit of log odds an iteration. So a day that is
+# still moving after the usual number of them makes a long move.
+_USUAL_ITERATIONS, _LONG_MOVE, _LONG_MOVES = 7, 12.0, 30
+# This share of one row's X'X keeps rounding errors from driving moves where no information is left.
 _RIDGE = 1e-17
 
 
@@ -119,20 +124,22 @@ class _Objective:
 
 
 @dataclass(frozen=True)
-class Found:
+class DayMaxima:
     """On all days; the others keep their start, and count as converged."""
 
     point: Floats  # [days, columns]
     converged: Bools  # [days]
-    next_step: Floats  # [days, columns]
+    next_move: Floats  # [days, columns]
     next_gain: Floats  # [days]: twice what that step should add to the objective
 
 
-def _maximise_days(evaluate: _Evaluate, start: Floats, days: Bools, max_iterations: int) -> Found:
+def _maximise_days(
+    evaluate: _Evaluate, start: Floats, days: Bools, max_iterations: int
+) -> DayMaxima:
     objective = _Objective(evaluate, start, days)
     best = maximise(objective, start[days], tolerance=_TOLERANCE, max_iterations=max_iterations)
-    found = Found(start.copy(), np.ones_like(days), np.zeros_like(start), np.zeros(len(days)))
-    found.point[days], found.converged[days], found.next_step[days] = (
+    found = DayMaxima(start.copy(), np.ones_like(days), np.zeros_like(start), np.zeros(len(days)))
+    found.point[days], found.converged[days], found.next_move[days] = (
         best.point,
         best.converged,
         best.step,
@@ -146,7 +153,7 @@ def _per_unit_weight(at: Curvature, mean_weight: Floats) -> Curvature:
     return Curvature(*((part.T / mean_weight).T for part in vars(at).values()))
 
 
-def intercepts(add_up: AddUp, sums: DaySums, rest: Floats, start: Floats, days: Bools) -> Found:
+def intercepts(add_up: AddUp, sums: DaySums, rest: Floats, start: Floats, days: Bools) -> DayMaxima:
     """What to add to each day's predictor for its residuals to sum to zero."""
 
     def evaluate(point: Floats, moved: Bools) -> Curvature:
@@ -157,13 +164,13 @@ def intercepts(add_up: AddUp, sums: DaySums, rest: Floats, start: Floats, days: 
 
 
 @dataclass(frozen=True)
-class Estimate:
+class DayEstimates:
     point: Floats  # [days, columns]
     for_errors: Floats  # the same, but before the intercept of Firth's fit is refitted
     converged: Bools  # [days]
 
 
-def most_likely(add_up: AddUp, sums: DaySums, basis: Basis, days: Bools) -> Estimate:
+def most_likely(add_up: AddUp, sums: DaySums, basis: Basis, days: Bools) -> DayEstimates:
     def evaluate(point: Floats, moved: Bools) -> Curvature:
         at = add_up(partial(curvature, point=point, days=moved))
         ridge = sums.gram[moved] * (_RIDGE / sums.n_at_risk[moved, None, None])
@@ -172,30 +179,30 @@ def most_likely(add_up: AddUp, sums: DaySums, basis: Basis, days: Bools) -> Esti
         )
 
     point, left = _start(sums, basis), days
-    for _ in range(_LONG_STEPS):
+    for _ in range(_LONG_MOVES):
         best = _maximise_days(evaluate, point, left, _USUAL_ITERATIONS)
         # Rounding can keep the last trace of a separation from ever passing the usual test.
         gain = best.next_gain
         spent = (gain > 0) & (gain < SEPARATED / 2 * sums.n_rarer)
-        point, left = best.point + best.next_step * spent[:, None], ~best.converged & ~spent
+        point, left = best.point + best.next_move * spent[:, None], ~best.converged & ~spent
         if not left.any():
             break
-        far = point + _LONG_STEP * best.next_step
+        far = point + _LONG_MOVE * best.next_move
         no_worse = np.flatnonzero(left)[
             evaluate(far, left).value > evaluate(point, left).value - 0.1
         ]
         point[no_worse] = far[no_worse]
-    return Estimate(point, point, ~left)
+    return DayEstimates(point, point, ~left)
 
 
-def firth(add_up: AddUp, sums: DaySums, basis: Basis, days: Bools) -> Estimate:
+def firth(add_up: AddUp, sums: DaySums, basis: Basis, days: Bools) -> DayEstimates:
     start = crude(sums)[:, None] * basis.one
     best = _maximise_days(partial(_penalised, add_up), start, days, _MAX_ITERATIONS)
     if not basis.constant:
-        return Estimate(best.point, best.point, best.converged)
+        return DayEstimates(best.point, best.point, best.converged)
     # The penalty pulls chances towards a half; a new intercept undoes that.
     refit = intercepts(add_up, sums, best.point, _FAR * one_sided(sums), days)
-    return Estimate(
+    return DayEstimates(
         best.point + refit.point * basis.one, best.point, best.converged & refit.converged
     )
 

@@ -1,4 +1,8 @@
-"""Which of a day's logistic coefficients are finite, and their variances."""
+"""Which of a day's logistic coefficients are finite, and their variances.
+
+A day is separated if some b has (2y − 1) · x'b ≥ 0 on every row, and > 0 on some (Albert and
+Anderson, 1984). A coefficient is finite if no such direction moves it.
+"""
 
 from dataclasses import dataclass, replace
 from functools import partial

@@ -9,7 +9,7 @@ from polars_recur.design.study import UsedRows
 from polars_recur.errors import RecurError, check_whole
 from polars_recur.models.daily import subjects
 from polars_recur.models.daily.days import DayAccount
-from polars_recur.solvers.additive.least_squares import Solution
+from polars_recur.solvers.additive.least_squares import AdditiveSolution
 from polars_recur.solvers.additive.multiplier import Suprema, increment_draws
 from polars_recur.solvers.arrays import Floats
 
@@ -17,7 +17,12 @@ MOST_DRAWN_VALUES = 100_000_000
 
 
 def suprema(
-    days: DayAccount, solution: Solution, variance: Floats, terms: list[int], draws: int, seed: int
+    days: DayAccount,
+    solution: AdditiveSolution,
+    variance: Floats,
+    terms: list[int],
+    draws: int,
+    seed: int,
 ) -> Suprema:
     check_whole("draws", draws, least=20)
     check_whole("seed", seed, least=0)
@@ -39,7 +44,7 @@ def suprema(
 def _draws(
     tiler: Tiler,
     ordered: pl.Series,
-    solution: Solution,
+    solution: AdditiveSolution,
     terms: list[int],
     draws: int,
     seed: int,

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Generic, TypeVar
+from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
@@ -14,9 +14,8 @@ from polars_recur.charts.summary import Summary
 from polars_recur.errors import RecurError, check_whole, plural, warn
 from polars_recur.io.inputs import Table
 from polars_recur.models.daily import predict, rows
+from polars_recur.models.daily.cautions import of_days
 from polars_recur.models.daily.days import DayAccount
-from polars_recur.models.daily.subjects import in_order
-from polars_recur.models.describe.subjects import Subjects, chosen_ids, spread_evenly
 from polars_recur.models.fit import Fit
 from polars_recur.solvers.daily.day_model import DayModel
 from polars_recur.solvers.daily.fit_tests import Diagnostics, diagnose
@@ -24,7 +23,7 @@ from polars_recur.solvers.daily.residuals import Residuals, meat, process_sums
 from polars_recur.solvers.inference import two_sided_p
 
 if TYPE_CHECKING:
-    from polars_recur.charts.canvas import Chart
+    pass
 
 
 class DailyFit(Fit):
@@ -36,7 +35,7 @@ class DailyFit(Fit):
         self._days, self._daily, self._model = days, days.daily, model
         self._names: Sequence[str] = days.daily.study.coding.names
         self._diagnosed: dict[int, Diagnostics] = {}
-        for caution in days.cautions():
+        for caution in of_days(days):
             warn(caution)
 
     @property
@@ -113,6 +112,9 @@ class DailyFit(Fit):
         spread = self._daily.tiles.sum(partial(meat, model=self._model))
         return Residuals(self._model, spread)
 
+    def _totals(self) -> Mapping[str, float | bool | None]:
+        return {**super()._totals(), **self._days.totals()}
+
     def _diagnose(self, t0: int) -> Diagnostics:
         check_whole("t0", t0, least=1)
         fitted = np.flatnonzero(self._days.fitted)
@@ -138,55 +140,3 @@ class DailyFit(Fit):
             more["Skipped days and terms"] = skipped
         note = "Of the tests of fit, rely on score: sdt rejects too often."
         return replace(summary, tables={**summary.tables, **more}, notes=[*summary.notes, note])
-
-
-F = TypeVar("F", bound=DailyFit)
-
-
-class DailyPlots(Generic[F]):
-    """Altair charts of a fit."""
-
-    def __init__(self, fit: F) -> None:
-        self._fit = fit
-        self._time = fit._daily.study.clock.name
-
-    def diagnostics(
-        self, t0: int = 10, *, label: str = "this model", compare: Mapping[str, DailyFit] = {}
-    ) -> Chart:
-        """Both curves of `diagnostics`, for this fit and those in `compare`, by their labels."""
-        from polars_recur.charts.residuals import diagnostics
-
-        if label in compare:
-            raise RecurError(f"two fits are labelled {label!r}; pass another `label=`")
-        fits: dict[str, DailyFit] = {label: self._fit, **compare}
-        return diagnostics({name: fit.diagnostics(t0) for name, fit in fits.items()}, self._time)
-
-    def residuals(self, *, subjects: Subjects = 40, standardized: bool = True) -> Chart:
-        """The residual processes of some subjects.
-
-        `subjects` is a list of ids, or how many to draw, spread evenly over the ids; None is all.
-        """
-        from polars_recur.charts.residuals import processes
-
-        fit = self._fit
-        ids = in_order(fit._daily.study)
-        chosen = chosen_ids(ids, subjects, draw=spread_evenly, lacking="the fit has no rows")
-        table = rows.by_row(fit._days, fit._residuals, chosen).select(
-            subject=pl.nth(0).cast(pl.String),
-            time=pl.nth(1),
-            value=pl.col("standardized" if standardized else "martingale"),
-        )
-        return processes(table, self._time, standardized=standardized)
-
-    def residuals_by(self, by: str, *, level: float = 0.95) -> Chart:
-        """Each group's cumulative residual, which stays near 0 if the model suits the group."""
-        from polars_recur.charts.estimates import curves
-
-        name = pl.lit(f"{by} = ") + pl.col("group").cast(pl.String).fill_null("null")
-        return curves(
-            self._fit.residuals_by(by, level=level).with_columns(term=name),
-            title=f"Cumulative residuals with {100 * level:g}% robust intervals",
-            time=self._time,
-            axis="Observed less expected events",
-            steps=True,
-        )

@@ -1,0 +1,35 @@
+"""`additive`."""
+
+from typing import get_args
+
+from polars_recur.design.daily import DailyDesign
+from polars_recur.design.study import Selection, Study
+from polars_recur.engine.recipe import Recipe
+from polars_recur.errors import check_choice
+from polars_recur.formula.terms import parse
+from polars_recur.models.additive.result import AdditiveFit, Singular
+
+
+def additive(
+    recipe: Recipe,
+    formula: str,
+    *,
+    at_risk: str | None = None,
+    weights: str | None = None,
+    singular: Singular = "skip",
+) -> AdditiveFit:
+    """Fit the chance of an event by least squares on each day, and accumulate the coefficients.
+
+    `at_risk` names a binary column of the rows to use, and `weights` a column of weights. On a
+    day when a term is aliased, `singular="skip"` fits nothing and `"drop"` fits the other terms.
+    A term in `dynamic(...)` is replaced by its residual on the fixed terms, so that it leaves
+    their estimates unchanged. A term in `const(...)` has the same coefficient on every day.
+
+    >>> panel = pr.Panel(pr.simulate.cohort(300, 100, seed=1), id="child", time="day")
+    >>> fit = panel.rate("ill").additive("ill ~ poor + dynamic(ill_rate)")
+    >>> fit.tidy()["term"].to_list()
+    ['Intercept', 'poor', 'ill_rate']
+    """
+    check_choice("singular", singular, get_args(Singular))
+    selection = Selection(parse(formula, allow=("dynamic", "const")), at_risk, weights)
+    return AdditiveFit(DailyDesign.of(Study.of(recipe, selection)), singular)
