@@ -6,8 +6,15 @@ from typing import Any
 
 import polars as pl
 
-from polars_recur.errors import DataError, listing
-from polars_recur.io.scans import scan
+from polars_recur.io.foreign import check_distinct
+from polars_recur.io.scans import batches, explained, for_polars, scan
+from polars_recur.io.turns import turn
+
+_BATCH_ROWS = 250_000
+# Through Arrow these would come as bytes, or not at all.
+_AS_TEXT = {"bignum", "bit", "interval", "time with time zone", "union", "uuid"}
+# Arrow has them as decimals of 38 digits, which is one too few.
+_WIDE = {"hugeint": pl.Int128(), "uhugeint": pl.UInt128()}
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,11 +29,12 @@ class Relation:
 
     @staticmethod
     def of(query: Any) -> "Relation":
-        names = query.columns
-        if repeated := sorted({name for name in names if names.count(name) > 1}):
-            raise DataError(f"each column needs its own name, but {listing(repeated)} is repeated")
-        types = pl.DataFrame(_columns(query, names).limit(0)).dtypes
+        with explained():
+            names = query.columns
+            check_distinct(names)
+            types = pl.DataFrame(_columns(query, names).limit(0)).dtypes
         for place, kind in enumerate(query.types):
+            types[place] = _WIDE.get(kind.id, types[place])
             if kind.id == "enum":  # its order decides the reference level
                 types[place] = pl.Enum(kind.children[0][1])
         return Relation(query, pl.Schema(zip(names, types, strict=True)))
@@ -37,21 +45,26 @@ class Relation:
     def select(self, names: list[str]) -> "Relation":
         return Relation(self.query, pl.Schema({name: self.schema[name] for name in names}))
 
-    def collect_batches(self, *, chunk_size: int = 250_000) -> Generator[pl.DataFrame, None, None]:
+    def collect_batches(self, *, chunk_size: int) -> Generator[pl.DataFrame, None, None]:
         """An open result blocks its connection: close this unless it is read to the end."""
-        with _columns(self.query, self.schema.names()).to_arrow_reader(chunk_size) as reader:
+        with (
+            explained(),
+            turn(needed=for_polars.get()),
+            _columns(self.query, self.schema.names()).to_arrow_reader(chunk_size) as reader,
+        ):
             for batch in reader:
                 frame = pl.DataFrame(batch)
                 frame.columns = self.schema.names()
                 yield frame.cast(self.schema)
 
     def collect(self) -> pl.DataFrame:
-        return pl.concat([pl.DataFrame(schema=self.schema), *self.collect_batches()])
+        return pl.concat([pl.DataFrame(schema=self.schema), *batches(self, _BATCH_ROWS)])
 
     def lazy(self) -> pl.LazyFrame:
         def pieces(wanted: list[str] | None) -> Generator[pl.DataFrame, None, None]:
             names = self.schema.names()
-            return self.select(names if wanted is None else wanted or names[:1]).collect_batches()
+            chosen = self.select(names if wanted is None else wanted or names[:1])
+            return batches(chosen, _BATCH_ROWS)
 
         return scan(pieces, self.schema)
 
@@ -59,7 +72,13 @@ class Relation:
 def _columns(query: Any, wanted: list[str]) -> Any:
     """Chosen by position, so that no name enters the SQL."""
     places = [query.columns.index(name) for name in wanted]
-    # polars has no type for an interval of months and days.
-    casts = ["::VARCHAR" if query.types[place].id == "interval" else "" for place in places]
-    chosen = (f"#{place + 1}{cast} AS c{place}" for place, cast in zip(places, casts, strict=True))
+    chosen = (f"{_for_arrow(f'#{at + 1}', query.types[at].id)} AS c{at}" for at in places)
     return query.project(", ".join(chosen))
+
+
+def _for_arrow(column: str, kind: str) -> str:
+    if kind in _AS_TEXT or kind in _WIDE:
+        return f"{column}::VARCHAR"
+    if kind == "date" or kind.startswith("timestamp"):  # polars has no infinite time
+        return f"CASE WHEN isfinite({column}) THEN {column} END"
+    return column

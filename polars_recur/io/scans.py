@@ -1,9 +1,23 @@
-"""A LazyFrame over rows that Python makes."""
+"""Between LazyFrames and rows that Python handles. polars marks these calls as unstable."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any, Protocol
 
 import polars as pl
 from polars.io.plugins import register_io_source
+
+from polars_recur.errors import DataError
+
+# Whether polars asked for the rows that are being made. It runs a query's sources all at once.
+for_polars: ContextVar[bool] = ContextVar("for_polars", default=False)
+
+_NAME = "recur"
+
+
+class Batched(Protocol):
+    def collect_batches(self, *, chunk_size: int) -> Iterator[pl.DataFrame]: ...
 
 
 def scan(
@@ -18,13 +32,67 @@ def scan(
         columns: list[str] | None, keep: pl.Expr | None, n_rows: int | None, _: int | None
     ) -> Iterator[pl.DataFrame]:
         filtered_on = [] if keep is None else keep.meta.root_names()
-        for piece in pieces(None if columns is None else [*columns, *filtered_on]):
+        token = for_polars.set(True)
+        try:
+            made = pieces(None if columns is None else [*columns, *filtered_on])
+            piece = next(made, None)
+        finally:
+            for_polars.reset(token)
+        while piece is not None:
             if n_rows is not None:
                 piece = piece.head(n_rows)
                 n_rows -= piece.height
             piece = piece if keep is None else piece.filter(keep)
             yield piece if columns is None else piece.select(columns)
-            if n_rows == 0:
-                return
+            piece = None if n_rows == 0 else next(made, None)
 
-    return register_io_source(source, schema=schema, explain_name="recur")
+    return register_io_source(source, schema=schema, explain_name=_NAME)
+
+
+def scan_arrow(stream: Any) -> pl.LazyFrame:
+    """An Arrow stream, which can be read once."""
+    return pl.scan_arrow_c_stream(stream)
+
+
+def batches(source: Batched, n_rows: int) -> Generator[pl.DataFrame, None, None]:
+    """The rows of a LazyFrame or a relation. Close this unless it is read to the end."""
+    with explained():
+        yield from each_batch(source, n_rows)
+
+
+def each_batch(source: Batched, n_rows: int) -> Iterator[pl.DataFrame]:
+    """Like `batches`, for a caller that deals with the library's own errors."""
+    return source.collect_batches(chunk_size=n_rows)
+
+
+def leaves(frame: pl.LazyFrame) -> list[str]:
+    """Each source of a query: "polars", "ours" (made by `scan`), or another's "python"."""
+    kinds = {f"PYTHON[{_NAME}]": "ours", "PYTHON": "python"}
+    lines = [line.strip() for line in frame.explain(optimized=False).splitlines()]
+    return [
+        next((kind for start, kind in kinds.items() if line.startswith(start)), "polars")
+        for line in lines
+        if " SCAN" in line or line.startswith("DF [")
+    ]
+
+
+@contextmanager
+def explained(what: object = "the table") -> Iterator[None]:
+    """Turn a library's failure to read into a `DataError`."""
+    try:
+        yield
+    except (Exception, pl.exceptions.PanicException) as error:
+        kind = type(error)
+        library = kind.__module__.lstrip("_").partition(".")[0]
+        is_theirs = library in ("polars", "pyo3_runtime", "duckdb", "pyarrow", "zlib", "lzma")
+        if not (is_theirs or isinstance(error, OSError | EOFError)):
+            raise
+        if isinstance(error, MemoryError):
+            raise
+        reason = str(error).partition("\n")[0]
+        if kind.__name__ == "ResourceInUseException":
+            reason = (
+                "its DuckDB connection is busy with another query; make this relation on a "
+                "connection of its own, `con.cursor()`, or collect the other query first"
+            )
+        raise DataError(f"cannot read {what}: {reason}") from error

@@ -8,6 +8,7 @@ import polars as pl
 from polars_recur.io.reading import layout
 from polars_recur.io.reading.numbers import is_code
 from polars_recur.io.reading.options import ReadOptions
+from polars_recur.io.scans import each_batch
 
 _BATCH_ROWS = 500_000
 _MANY = 1000
@@ -32,7 +33,7 @@ def survey(cells: pl.LazyFrame, options: ReadOptions) -> Survey:
     top = bottom = pl.DataFrame(schema=cells.collect_schema())
     distinct = top.to_dict()
     height = 0
-    for batch in cells.collect_batches(chunk_size=_BATCH_ROWS):
+    for batch in each_batch(cells, _BATCH_ROWS):
         for name in distinct:
             values = batch[name]
             new = values.unique() if is_named_as_date(name) else _telling_values(values, options)
