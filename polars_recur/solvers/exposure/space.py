@@ -11,7 +11,7 @@ Coordinates = Literal["planar", "latlon", "lonlat"]
 Kernel = Literal["flat", "linear", "exponential", "gaussian"]
 
 EARTH_KM = 6371.0088  # the mean radius
-_SLACK = 1 + 1e-9  # a pair at just the radius is within it, however the distance is rounded
+SLACK = 1 + 1e-9  # a pair at just the radius is within it, however the distance is rounded
 _SAMPLE = 256
 
 
@@ -22,21 +22,24 @@ class Reach:
     radius: float
     coordinates: Coordinates
 
-    def tree(self, places: Floats) -> Any:
-        """An index of places [n, 2]. Those on the globe become points in space."""
+    def points(self, places: Floats) -> Floats:
+        """Places [n, 2] on the globe become points in space."""
+        if self.coordinates == "planar":
+            return places
+        lat, lon = np.radians(places.T[:: 1 if self.coordinates == "latlon" else -1])
+        around = np.cos(lat)
+        return EARTH_KM * np.column_stack([around * np.cos(lon), around * np.sin(lon), np.sin(lat)])
+
+    def tree(self, points: Floats) -> Any:
         from scipy.spatial import KDTree
 
-        if self.coordinates != "planar":
-            lat, lon = np.radians(places.T[:: 1 if self.coordinates == "latlon" else -1])
-            around = np.cos(lat)
-            places = EARTH_KM * np.c_[around * np.cos(lon), around * np.sin(lon), np.sin(lat)]
-        return KDTree(places, balanced_tree=False)
+        return KDTree(points, balanced_tree=False)
 
     @property
     def _straight(self) -> float:
         if self.coordinates == "planar":
-            return self.radius * _SLACK
-        return float(2 * EARTH_KM * np.sin(min(self.radius / EARTH_KM, np.pi) / 2) * _SLACK)
+            return self.radius * SLACK
+        return float(2 * EARTH_KM * np.sin(min(self.radius / EARTH_KM, np.pi) / 2) * SLACK)
 
     def mean_neighbours(self, tree: Any) -> float:
         """How many places are within reach of one, itself included, from an even sample."""
@@ -58,5 +61,5 @@ def kernel_weights(kernel: Kernel, distance: Floats, scale: float) -> Floats:
         return np.ones(len(distance))
     scaled = distance / scale
     if kernel == "linear":
-        return np.where(scaled * _SLACK < 1, 1 - scaled, 0.0)
+        return np.where(scaled * SLACK < 1, 1 - scaled, 0.0)
     return np.exp(-scaled if kernel == "exponential" else -(scaled**2) / 2)

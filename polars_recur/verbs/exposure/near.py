@@ -82,13 +82,13 @@ def _coordinate(column: pl.Series) -> pl.Series:
     return column.cast(pl.Float64)
 
 
-def mean_neighbours(reach: Reach, tree: Any, name: str) -> float:
-    """How many places are within reach of one. The option `name` must not take in too many."""
+def mean_neighbours(reach: Reach, tree: Any) -> float:
+    """How many places are within reach of one. Too many are refused."""
     mean = reach.mean_neighbours(tree)
     if mean * tree.n > (_MOST_PAIRS_OF_EVERYONE if 2 * mean > tree.n else _MOST_PAIRS):
         raise RecurError(
             f"a distance of {reach.radius:g} takes in about {mean:,.0f} of {tree.n:,} positions "
-            f"around each, which is too many pairs; pass a smaller " + option(name) + ", in "
+            f"around each, which is too many pairs; pass a smaller " + option("radius") + ", in "
             + ("the columns' own units" if reach.coordinates == "planar" else "kilometres")
             + ", or treat an area as one group with " + option("within", ...)
         )  # fmt: skip
@@ -132,9 +132,9 @@ class Neighbours(Network):
         from scipy.sparse import csr_array
 
         reach = Reach(self.radius, self.map.coordinates)
-        here, there = (frame[["x", "y"]].to_numpy(order="c") for frame in (receivers, senders))
+        here, there = (reach.points(f[["x", "y"]].to_numpy()) for f in (receivers, senders))
         receiver, sender = receivers["subject"].to_numpy(), senders["subject"].to_numpy()
-        a_receiver = mean_neighbours(reach, reach.tree(here), "radius")
+        a_receiver = mean_neighbours(reach, reach.tree(here))
         tree, scale = reach.tree(there), self.bandwidth or self.radius or 1.0
 
         def of(some: slice) -> Any:
