@@ -1,0 +1,122 @@
+"""The baseline: trend, season, weekday and holidays, with past outbreaks left out.
+
+A step is left out, with its neighbours, if it is beyond about the 99.9th percentile of the fit.
+The dispersion starts low and rises to its fixed point, since from above, outbreaks would hide
+behind the variance that they cause (Noufaily et al., 2013, reweight them for the same reason).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from polars_recur.solvers.arrays import Bools, Floats
+from polars_recur.solvers.counts.recurring import YearsByWeek
+from polars_recur.solvers.counts.regression import SharedRegression
+from polars_recur.solvers.counts.seasons import Seasons
+from polars_recur.solvers.counts.tails import rough_quantile
+
+_OUTBREAK_SDS = 3.1
+_NEWTON_STEPS = (4, 2)  # in each round of fitting and leaving out
+
+
+@dataclass(frozen=True)
+class Baseline:
+    fitted: Floats  # [steps, series], with the exposure
+    leverage: Floats  # [steps, series]: the variance of log(fitted) over φ, but for the level's
+    relative: Floats  # [steps, series]: each step's φ over the series' own
+    dispersion: Floats  # [series]: φ
+    persistence: Floats  # [series]: the correlation of successive residuals, beyond chance
+
+
+def fit_baseline(y: Floats, exposure: Floats, seasons: Seasons, n_past: int) -> Baseline:
+    """Fit the first `n_past` steps, and forecast the rest. `y` is 0 wherever `exposure` is."""
+    y, past = y[:n_past], exposure[:n_past]
+    seen = past > 0
+    has_a_year = seen.sum(axis=0) >= 0.98 * seasons.per_year
+    regression = SharedRegression(seasons.terms(len(exposure)), n_past, has_a_year)
+    years = YearsByWeek(seasons.per_year, n_past, len(exposure))
+    usual = 1.5 * years.usual(y, past)[:n_past] * past
+    suspect = y > usual
+    clean, kept = np.minimum(y, np.maximum(_ceiling(y, past), usual)), seen
+    dispersion = _first_dispersion(clean, seen)
+    for round_, n_newton in enumerate(_NEWTON_STEPS):
+        regression.fit(clean, past * kept, dispersion, n_newton)
+        fitted = regression.rate()
+        fitted *= exposure
+        factor, leverage = years.correction(clean, fitted[:n_past] * kept, dispersion)
+        fitted *= factor
+        mean = fitted[:n_past] + 1e-12
+        residual = (y - mean) / np.sqrt(mean)
+        squares = residual**2
+        if round_ == 0:
+            dispersion = np.minimum(dispersion, _typical_square(residual, seen))
+        for _ in range(2):
+            kept = seen & ~_outbreaks(y, mean, dispersion, suspect)
+            n_kept = np.maximum(np.count_nonzero(kept, axis=0), 1)
+            dispersion = np.maximum(_sum(squares, kept) / n_kept, 1)
+        clean = y * kept
+    leverage += regression.leverage()
+    mean *= kept
+    n_free = np.maximum(n_kept - _sum(leverage[:n_past], mean), n_kept / 2)
+    dispersion = _sum(squares, kept) / n_free
+    residual *= kept
+    leverage -= 1 / (mean.sum(axis=0) + 0.5)
+    return Baseline(
+        fitted=fitted,
+        leverage=np.maximum(leverage, 0, out=leverage),
+        relative=_relative(fitted, mean, residual**2, dispersion, n_kept),
+        dispersion=dispersion,
+        persistence=_persistence(residual, n_kept),
+    )
+
+
+def _sum(a: Floats, b: Floats | Bools) -> Floats:
+    return np.asarray(np.einsum("ts,ts->s", a, b))
+
+
+def _ceiling(y: Floats, exposure: Floats) -> Floats:
+    """A first limit, so that a vast outbreak cannot bend the first fit."""
+    rates = np.sort((y / (exposure + 1e-300)).T, axis=1)
+    place = len(y) - 1 - np.count_nonzero(exposure, axis=0) // 8
+    return np.asarray(2 * rates[np.arange(len(rates)), place] * exposure + 3)
+
+
+def _first_dispersion(y: Floats, seen: Bools) -> Floats:
+    """From changes between steps, which need no fit."""
+    both = seen[1:] & seen[:-1]
+    squares = np.diff(y, axis=0) ** 2
+    return np.maximum(_sum(squares, both) / (_sum(y[1:] + y[:-1], both) + 1e-9), 1)
+
+
+def _typical_square(residual: Floats, seen: Bools) -> Floats:
+    """φ from the residuals below the fit, to which an outbreak adds little."""
+    low = np.minimum(residual, 0)
+    return np.maximum(2 * _sum(low, low) / np.maximum(np.count_nonzero(seen, axis=0), 1), 1)
+
+
+def _outbreaks(y: Floats, mean: Floats, dispersion: Floats, suspect: Bools) -> Bools:
+    high = (y > rough_quantile(_OUTBREAK_SDS, mean, dispersion)) & suspect
+    near = high.copy()
+    near[1:] |= high[:-1]
+    near[:-1] |= high[1:]
+    return near
+
+
+def _relative(
+    fitted: Floats, mean: Floats, squares: Floats, dispersion: Floats, n_kept: Floats
+) -> Floats:
+    """In many series φ grows with the mean, as in a negative binomial of fixed size.
+
+    The slope is held between none and that of such a count, and is drawn towards the middle.
+    """
+    centre = mean.sum(axis=0) / n_kept + 1e-9
+    variation = np.maximum(_sum(mean, mean) / centre**2 - n_kept, 0)
+    rise = _sum(squares, mean) / centre / (squares.sum(axis=0) / n_kept + 1e-9) - n_kept
+    steepest = 1 - 1 / np.maximum(dispersion, 1)
+    slope = np.clip((rise + 15 * steepest / 2) / (variation + 15), 0, steepest)
+    return np.asarray(1 - slope + fitted * (slope / np.maximum(centre, 0.5)))
+
+
+def _persistence(residual: Floats, n_kept: Floats) -> Floats:
+    correlation = _sum(residual[1:], residual[:-1]) / (_sum(residual, residual) + 1e-9)
+    return np.asarray(np.maximum(correlation - 2 / np.sqrt(n_kept), 0))

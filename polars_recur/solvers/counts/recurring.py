@@ -1,0 +1,67 @@
+"""The part of a season that is no smooth wave: a sharp peak, a school term, a closed week.
+
+What comes back at the same time each year is season, and what does not is an outbreak. Counts Y
+and fitted counts M are summed by year and week. At each of a few bandwidths, with K a circular
+kernel, the fit is multiplied by (K·ΣY + k) / (K·ΣM + k). The credibility constant k = φ / τ²
+(Bühlmann, 1967) takes τ² from the covariance between years, so that it is infinite for noise.
+"""
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from polars_recur.solvers.arrays import Floats
+
+_BANDWIDTHS = (2.5, 1.0, 0.01)  # weeks
+_DOUBT = 1.5  # standard errors taken off τ²
+
+
+class YearsByWeek:
+    """Years are counted back from the last step fitted. Longer steps than weeks are kept whole."""
+
+    def __init__(self, per_year: float, n_past: int, n_steps: int) -> None:
+        self._n_bins = n_bins = max(min(round(per_year), 52), 1)
+        cell = np.floor((np.arange(n_steps) - n_past + 0.5) * n_bins / per_year).astype(np.int64)
+        self.n_years = -(int(cell[0]) // n_bins)
+        self._bin = cell % n_bins
+        places = (cell[:n_past] + self.n_years * n_bins, np.arange(n_past))
+        self._sums = csr_array((np.ones(n_past), places), (self.n_years * n_bins, n_past))
+
+    def _fold(self, values: Floats) -> Floats:
+        """[years, weeks, series]"""
+        return np.asarray(self._sums @ values).reshape(self.n_years, self._n_bins, -1)
+
+    def usual(self, y: Floats, exposure: Floats) -> Floats:
+        """The rate that over half of the years reached at each step's time of year, or 0."""
+        time = self._fold(exposure)
+        rates = np.sort(self._fold(y) / np.maximum(time, 1e-300), axis=0)
+        n_seen = np.count_nonzero(time, axis=0)
+        place = np.maximum(self.n_years - 1 - n_seen // 2, 0)
+        return np.asarray((np.take_along_axis(rates, place[None], 0)[0] * (n_seen > 1))[self._bin])
+
+    def correction(self, y: Floats, fitted: Floats, dispersion: Floats) -> tuple[Floats, Floats]:
+        """Each step's factor, and the variance of its log over φ."""
+        counts, means = self._fold(y), self._fold(fitted)
+        factor, leverage = np.ones(counts.shape[1:]), np.zeros(counts.shape[1:])
+        gap = np.abs(np.arange(self._n_bins) - np.arange(self._n_bins)[:, None])
+        weeks_apart = np.minimum(gap, self._n_bins - gap) * 52 / self._n_bins
+        for bandwidth in _BANDWIDTHS:
+            kernel = np.exp(-0.5 * np.minimum(weeks_apart / bandwidth, 20) ** 2)
+            excess, size = kernel @ (counts - means), kernel @ means
+            total = size.sum(axis=0) + 1e-12
+            noise = dispersion * (kernel[0] ** 2).sum() / kernel[0].sum()
+            pairs = np.maximum(_between_years(size), 0) / total**2
+            shared = (_between_years(excess) / total).sum(axis=0)
+            error = noise * np.sqrt(2 * pairs.sum(axis=0) * ((kernel @ kernel[0]) ** 2).sum())
+            error /= (kernel[0] ** 2).sum()
+            signal = np.maximum(shared - _DOUBT * error, 0) / ((pairs * total).sum(axis=0) + 1e-9)
+            trust = signal / (signal * total + noise)
+            step = np.maximum(1 + trust * excess.sum(axis=0), 1e-3)
+            means *= step
+            factor *= step
+            leverage += trust * noise / dispersion / np.maximum(step, 1)
+        return factor[self._bin], leverage[self._bin]
+
+
+def _between_years(values: Floats) -> Floats:
+    """The sum of products over pairs of different years."""
+    return np.asarray(values.sum(axis=0) ** 2 - np.einsum("yws,yws->ws", values, values))
