@@ -6,6 +6,7 @@ The names in `__all__` are public, with their attributes that have no leading un
 from polars_recur import namespace as _namespace  # noqa: F401
 from polars_recur import simulate, sql
 from polars_recur.errors import DataError, FitError, RecurError, RecurWarning
+from polars_recur.intervals import Intervals
 from polars_recur.io.reading import read_table
 from polars_recur.io.reshape import from_events, from_intervals, from_wide
 from polars_recur.models.additive.result import AdditiveFit
@@ -26,6 +27,7 @@ __all__ = [
     "FitError",
     "GeeFit",
     "IntervalFit",
+    "Intervals",
     "JointFit",
     "LogisticFit",
     "Monitor",

@@ -9,8 +9,10 @@ import polars as pl
 
 from polars_recur.clock import Every
 from polars_recur.errors import RecurError, check_whole
+from polars_recur.intervals import Intervals
 from polars_recur.models.joint import joint
 from polars_recur.panel import Panel
+from polars_recur.table import SubjectTable
 from polars_recur.verbs import expressions
 from polars_recur.verbs.count import count_expression
 from polars_recur.verbs.episodes import (
@@ -24,8 +26,7 @@ from polars_recur.verbs.rate import check_fill, rate_expression
 from polars_recur.verbs.since import since_expression
 from polars_recur.verbs.window import check_window
 
-_PANEL_OPTIONS = list(inspect.signature(Panel).parameters.values())[1:]
-_NOT_DELEGATED = {"collect", "lazy", "plot", "schema", "sink_parquet"}
+_TAKE_ANY_KEYWORD = ("with_columns", "filter")  # there, `start=` is a column
 
 
 @pl.api.register_dataframe_namespace("recur")
@@ -34,6 +35,7 @@ class FrameNamespace:
     """Each verb and fit of `Panel`, taking the panel's options (`id=`, `time=`, ...) as well.
 
     A verb returns the kind of frame that it was called on, with the rows in their input order.
+    With `start=` or `stop=` the rows are read as `Intervals`.
     """
 
     def __init__(self, frame: pl.DataFrame | pl.LazyFrame) -> None:
@@ -50,28 +52,40 @@ def _on_frame(function: Callable[..., Any]) -> Callable[..., Any]:
     return method
 
 
-def _through_panel(method: Callable[..., Any]) -> Callable[..., Any]:
-    """A method of `Panel` as a function of a frame."""
+def _through_table(name: str) -> Callable[..., Any]:
+    """A method of the tables as a function of a frame."""
+    method = getattr(Panel, name)
 
     @functools.wraps(method)
     def function(frame: pl.DataFrame | pl.LazyFrame, /, *args: Any, **kwargs: Any) -> Any:
-        keys = {key.name: kwargs.pop(key.name) for key in _PANEL_OPTIONS if key.name in kwargs}
-        result = method(Panel(frame, **keys), *args, **kwargs)
-        if not isinstance(result, Panel):
+        is_by_interval = {"start", "stop"} & set(kwargs) and name not in _TAKE_ANY_KEYWORD
+        kind = Intervals if is_by_interval and hasattr(Intervals, name) else Panel
+        keys = {key.name: kwargs.pop(key.name) for key in _options(kind) if key.name in kwargs}
+        result = getattr(kind(frame, **keys), name)(*args, **kwargs)
+        if not isinstance(result, SubjectTable):
             return result
         return result.lazy() if isinstance(frame, pl.LazyFrame) else result.collect()
 
     signature = inspect.signature(method)
-    parameters = sorted([*signature.parameters.values(), *_PANEL_OPTIONS], key=lambda p: p.kind)
+    parameters = sorted([*signature.parameters.values(), *_options(Panel)], key=lambda p: p.kind)
     vars(function)["__signature__"] = signature.replace(parameters=parameters)
     return function
 
 
+@functools.cache
+def _options(kind: type) -> list[inspect.Parameter]:
+    return list(inspect.signature(kind).parameters.values())[1:]
+
+
 def _add_frame_methods() -> None:
-    functions: dict[str, Callable[..., Any]] = {"panel": Panel, "joint": joint}
-    for name, method in vars(Panel).items():
-        if not name.startswith("_") and name not in _NOT_DELEGATED:
-            functions[name] = _through_panel(method)
+    functions: dict[str, Callable[..., Any]] = {
+        "panel": Panel,
+        "intervals": Intervals,
+        "joint": joint,
+    }
+    for name, member in vars(Panel).items():
+        if not name.startswith("_") and callable(member):
+            functions[name] = _through_table(name)
     for name, function in functions.items():
         setattr(FrameNamespace, name, _on_frame(function))
 

@@ -1,7 +1,9 @@
 """Text that names options, so that the command can spell them as its flags."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -55,3 +57,21 @@ def option(name: str, value: object = None) -> Message:
     `every` `every=` pass duplicates="last"
     """
     return Message(Option(name, value))
+
+
+_spelling: ContextVar[Callable[[Option], str]] = ContextVar("spelling", default=str)
+
+
+@contextmanager
+def spelling(spell: Callable[[Option], str]) -> Iterator[None]:
+    """Within this, summaries and reports spell their options another way."""
+    token = _spelling.set(spell)
+    try:
+        yield
+    finally:
+        _spelling.reset(token)
+
+
+def spelt(text: str) -> str:
+    """Text with its options in the current spelling."""
+    return text.spelt(_spelling.get()) if isinstance(text, Message) else text

@@ -10,15 +10,16 @@ from polars_recur.engine.recipe import Recipe
 from polars_recur.errors import check_columns
 from polars_recur.io.inputs import Table, as_source
 from polars_recur.models import describe, dropout
-from polars_recur.models.additive.result import additive
+from polars_recur.models.additive.api import additive
 from polars_recur.models.gee import gee
 from polars_recur.models.interval import interval_logistic
-from polars_recur.models.logistic.result import logistic
+from polars_recur.models.logistic.api import logistic
 from polars_recur.models.transition import transition
 from polars_recur.models.windows import compare_windows
 from polars_recur.monitor import monitor
 from polars_recur.table import SubjectTable, as_method, as_verb
 from polars_recur.verbs import count, episodes, lag, rate, row_wise, since
+from polars_recur.verbs.exposure import exposure
 from polars_recur.verbs.grid import grid
 
 
@@ -63,6 +64,7 @@ class Panel(SubjectTable):
     count = as_verb(count.count)
     since = as_verb(since.since)
     episodes = as_verb(episodes.episodes)
+    exposure = as_verb(exposure)
     grid = as_verb(grid)
     ipw = as_verb(dropout.ipw)
     with_columns = as_verb(row_wise.with_columns)

@@ -30,6 +30,7 @@ class SubjectTable:
 
     def sink_parquet(self, path: str | Path) -> None:
         """Write the result of `collect` to a Parquet file, without holding it in memory."""
+        path = Path(path).expanduser()
         # A failure leaves an earlier file, which may be the source itself, as it was.
         unfinished = Path(f"{path}.{secrets.token_hex(4)}.partial")
         try:

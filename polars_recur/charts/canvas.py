@@ -22,6 +22,7 @@ GREY = "#888888"
 
 def inline(frame: pl.DataFrame) -> alt.InlineData:
     """Chart data as one JSON text, to which Altair's global row limit does not apply."""
+    frame = frame.with_columns(cs.duration().dt.total_days(fractional=True))
     wall_clock = cs.temporal().cast(pl.Datetime("ms")).dt.to_string("%Y-%m-%dT%H:%M:%S%.3f")
     plain = frame.with_columns(cs.datetime().dt.replace_time_zone(None)).with_columns(wall_clock)
     return alt.InlineData(values=plain.write_json(), format={"type": "json"})
@@ -29,7 +30,9 @@ def inline(frame: pl.DataFrame) -> alt.InlineData:
 
 def time_axis(frame: pl.DataFrame, title: str) -> alt.X:
     """The x channel for a frame's `time` column, be it a number or a date."""
-    if frame.schema["time"].is_temporal():
+    if frame.schema["time"] == pl.Duration:
+        title += ", in days"
+    elif frame.schema["time"].is_temporal():
         return alt.X("time:T", title=title)
     scale = alt.Scale(zero=False, nice=False)
     return alt.X("time:Q", title=title, scale=scale, axis=alt.Axis(tickMinStep=1))

@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping
 from html import escape
+from pathlib import Path
 
 from polars_recur.charts.canvas import Chart
 from polars_recur.charts.summary import Summary
-from polars_recur.errors import import_extra
+from polars_recur.errors import RecurError, import_extra
 
 _REPORTED_ROWS = 2000
 _STYLE = """
@@ -19,6 +20,15 @@ svg { max-width: 100%; height: auto; }
 .caution { background: #fff3e0; border-left: 4px solid #d55e00; padding: .6rem; }
 @media print { table { max-height: none; } }
 """
+
+
+def write_page(path: str | Path, html: str) -> Path:
+    target = Path(path).expanduser()
+    try:
+        target.write_text(html, encoding="utf-8")
+    except OSError as error:
+        raise RecurError(f"cannot write {path} ({error.strerror}); check its folder") from error
+    return target
 
 
 def page(summary: Summary, charts: Mapping[str, Chart]) -> str:

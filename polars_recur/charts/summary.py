@@ -6,6 +6,8 @@ from html import escape
 
 import polars as pl
 
+from polars_recur.options import spelt
+
 _PRINTED_ROWS = 60
 
 
@@ -19,26 +21,28 @@ class Summary:
 
     def text(self) -> str:
         width = max(map(len, self.facts), default=0)
-        facts = [f"  {label:<{width}}  {fact}" for label, fact in self.facts.items()]
-        cautions = [f"CAUTION: {caution}" for caution in self.cautions]
+        facts = [f"  {label:<{width}}  {spelt(fact)}" for label, fact in self.facts.items()]
+        cautions = [f"CAUTION: {spelt(caution)}" for caution in self.cautions]
         parts = [[self.title, *cautions, *facts]]
         parts += [[title, *_text_table(table)] for title, table in self.tables.items()]
-        parts.append(list(self.notes))
+        parts.append(list(map(spelt, self.notes)))
         return "\n\n".join("\n".join(lines) for lines in parts if lines)
 
     def html(self, most_rows: int = _PRINTED_ROWS) -> str:
         facts = "".join(
-            f"<tr>{_html_cell('th', label, False)}{_html_cell('td', fact, False)}</tr>"
+            f"<tr>{_html_cell('th', label, False)}{_html_cell('td', spelt(fact), False)}</tr>"
             for label, fact in self.facts.items()
         )
         parts = [f"<h2>{escape(self.title)}</h2>"]
-        parts += [f'<p class="caution"><b>Caution: {escape(c)}</b></p>' for c in self.cautions]
+        parts += [
+            f'<p class="caution"><b>Caution: {escape(spelt(c))}</b></p>' for c in self.cautions
+        ]
         parts.append(f"<table>{facts}</table>")
         parts += [
             f"<h3>{escape(title)}</h3>{_html_table(table, most_rows)}"
             for title, table in self.tables.items()
         ]
-        parts += [f"<p>{escape(note)}</p>" for note in self.notes]
+        parts += [f"<p>{escape(spelt(note))}</p>" for note in self.notes]
         return "\n".join(parts)
 
 

@@ -8,8 +8,9 @@ from typing import Any, Literal
 import numpy as np
 import polars as pl
 
-from polars_recur.clock.grid import SECONDS_A_DAY, Clock, Stride
+from polars_recur.clock.grid import Clock
 from polars_recur.clock.periods import years_a_step
+from polars_recur.clock.stride import SECONDS_A_DAY, Stride
 from polars_recur.errors import DataError, RecurError, listing
 from polars_recur.options import option
 from polars_recur.solvers.arrays import Floats

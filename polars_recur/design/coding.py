@@ -14,7 +14,7 @@ from polars_recur.formula.factors import Factor
 from polars_recur.formula.levels import reference
 from polars_recur.formula.terms import Formula, Term
 from polars_recur.solvers.arrays import Floats, Numbers
-from polars_recur.values import NOT_IN_NUMPY
+from polars_recur.values import NOT_IN_NUMPY, shown
 
 MOST_COLUMNS = 1000
 
@@ -46,6 +46,7 @@ class Coding:
             spanned += new
             for scope in _merged(new):
                 width = math.prod(len(levels[f.name]) - scope[f] for f in scope if f.name in levels)
+                width *= math.prod(len(f.expanded()) for f in scope)
                 if len(columns) + width > MOST_COLUMNS:
                     raise DataError(
                         f"with `{term.name}` the formula has over {MOST_COLUMNS:,} columns; group "
@@ -129,11 +130,11 @@ def _completes(scope: _Scope, other: _Scope) -> list[Factor]:
 def _columns(term: Term, scope: _Scope, levels: Mapping[str, Sequence[Any]]) -> list[Column]:
     def labelled(factor: Factor) -> list[tuple[str, tuple[Factor, Any]]]:
         if factor.name not in levels:
-            return [(factor.name, (factor, None))]
+            return [(each.name, (each, None)) for each in factor.expanded()]
         own = list(levels[factor.name])
         left_out, mark = reference(factor, own), "T." if scope[factor] else ""
         kept = [level for level in own if level != left_out or not scope[factor]]
-        return [(f"{factor.name}[{mark}{level}]", (factor, level)) for level in kept]
+        return [(f"{factor.name}[{mark}{shown(level)}]", (factor, level)) for level in kept]
 
     # The first factor varies fastest.
     choices = [choice[::-1] for choice in product(*map(labelled, reversed(scope)))]
@@ -146,10 +147,7 @@ def _columns(term: Term, scope: _Scope, levels: Mapping[str, Sequence[Any]]) -> 
 def _evaluate(factor: Factor, level: Any, frame: pl.DataFrame) -> Numbers:
     if level is not None:
         return np.asarray(frame[factor.columns[0]] == level)
-    if factor.arithmetic is None:
-        column = frame[factor.name]
-    else:
-        column = frame.select(factor.arithmetic).to_series()
+    column = factor.evaluate(frame)
     if column.dtype in NOT_IN_NUMPY:
         column = column.cast(pl.Float64)
     values = column.to_numpy()

@@ -12,6 +12,7 @@ import polars as pl
 from polars_recur import values
 from polars_recur.clock import Clock
 from polars_recur.design.coding import Coding
+from polars_recur.design.knots import with_knots
 from polars_recur.engine.block import Block
 from polars_recur.engine.keys import Keys
 from polars_recur.engine.recipe import Recipe
@@ -102,10 +103,11 @@ class Selection:
         assert factor is not None
         if factor.arithmetic is None:
             return self.read_outcome(frame[factor.columns[0]])
-        inputs = pl.DataFrame([values.numeric(frame[name]) for name in factor.columns])
+        read = (frame[n] if n in factor.texts else values.numeric(frame[n]) for n in factor.columns)
+        inputs = pl.DataFrame(read)
+        levels.is_categorical(factor, inputs.schema)  # checks the types
         # An undefined result must be refused like an infinite one, not pass as unobserved.
-        result = factor.arithmetic.fill_nan(np.inf).alias(factor.name)
-        return self.read_outcome(inputs.select(result).to_series())
+        return self.read_outcome(factor.evaluate(inputs).fill_nan(np.inf))
 
     def choose(self, block: Block) -> UsedRows:
         outcome = self.outcome(block.frame)
@@ -210,7 +212,8 @@ class Study:
             factor.name: levels.settle(factor, pl.concat(pieces))
             for factor, pieces in zip(factors, zip(*seen, strict=True), strict=True)
         }
-        coding = Coding.of(formula, settled)
+        formula = with_knots(formula, used_rows.map(_frame))
+        selection, coding = replace(selection, formula=formula), Coding.of(formula, settled)
         return Study(
             selection, used_rows, coding, tally, clocks[0], keys[0], selection, lambda _: blocks
         )
@@ -222,6 +225,7 @@ class Study:
 
     def with_formula(self, smaller: Formula) -> "Study":
         """The same rows, under a formula with some of the same terms."""
+        smaller = smaller.with_factors({f.name: f for f in self.coding.formula.factors})
         selection = replace(self.selection, formula=smaller)
         return replace(self, selection=selection, coding=Coding.of(smaller, self.coding.levels))
 
@@ -277,6 +281,10 @@ def _quietly(recipe: Recipe, columns: list[str]) -> Blocks[Block]:
 
 def _with_used_rows(selection: Selection, block: Block) -> tuple[Block, UsedRows]:
     return block, selection.choose(block)
+
+
+def _frame(used_rows: UsedRows) -> pl.DataFrame:
+    return used_rows.block.frame
 
 
 def _survey(

@@ -157,10 +157,12 @@ def _without_repeats(block: Block, whole: bool) -> Block:
         return block
     if keys.duplicates == "error":
         row = int(repeats.argmax())
+        time, other = block.frame[keys.time][row : row + 2]
+        same = "" if time == other else f", which is in the same step of {keys.stride} as {other}"
         raise DataError(
             f"{some_rows(count, whole)} repeat{'s' if count == 1 else ''} a (`{keys.id_name}`, "
             f"`{keys.time}`) pair, first ({block.ids[int(timeline.subject[row])]}, "
-            f"{block.frame[keys.time][row]}); remove them or pass " + option("duplicates", "last")
+            f"{time}){same}; remove them or pass " + option("duplicates", "last")
         )
     dropped = np.append(False, repeats) if keys.duplicates == "first" else np.append(repeats, False)
     return replace(block.filter(~dropped), n_repeats=count)

@@ -2,7 +2,7 @@
 
 import numbers
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from functools import partial
 from typing import TypeAlias
 
@@ -14,10 +14,11 @@ from polars_recur.engine.block import Block
 from polars_recur.engine.stores import Blocks
 from polars_recur.engine.visits import observed_span
 from polars_recur.errors import DataError, RecurError
+from polars_recur.options import option
 from polars_recur.solvers.arrays import Bools, Ints, Numbers
 from polars_recur.values import without_nan
 
-End: TypeAlias = int | float | date | datetime | str | None
+End: TypeAlias = int | float | date | datetime | timedelta | str | None
 
 
 @dataclass(frozen=True)
@@ -80,7 +81,7 @@ def end_columns(end: End) -> list[str]:
 def check_end(block: Block, end: End) -> None:
     """Refuse an `end` that is not a time of the table's kind."""
     if end is not None:
-        _as_times(block.frame[end] if isinstance(end, str) else _as_series(end), block.clock)
+        block.clock.like(block.frame[end] if isinstance(end, str) else _as_series(end))
 
 
 def end_steps(block: Block, end: End, default: int, followed: Bools) -> Ints:
@@ -94,27 +95,16 @@ def end_steps(block: Block, end: End, default: int, followed: Bools) -> Ints:
 
 
 def _as_series(end: object) -> pl.Series:
-    if isinstance(end, bool) or not isinstance(end, numbers.Real | date) or end != end:
-        raise RecurError(f"`end` must be a time, or the name of a column of times; got {end!r}")
-    return pl.Series("end", [end])
-
-
-def _as_times(ends: pl.Series, clock: Clock) -> pl.Series:
-    dtype = clock.origin.dtype
-    is_date = ends.dtype in (pl.Date, pl.Datetime)
-    if not (is_date if dtype.is_temporal() else ends.dtype.is_numeric()):
-        raise DataError(
-            f"`end` must be a time like those in `{clock.name}` ({dtype}), but is {ends.dtype}; "
-            "convert it"
+    if isinstance(end, bool) or not isinstance(end, numbers.Real | date | timedelta) or end != end:
+        raise RecurError(
+            option("end") + f" must be a time, or the name of a column of times; got {end!r}"
         )
-    if isinstance(dtype, pl.Datetime) and getattr(ends.dtype, "time_zone", None) is None:
-        return ends.cast(pl.Datetime(dtype.time_unit)).dt.replace_time_zone(dtype.time_zone)
-    return ends.cast(dtype) if is_date else without_nan(ends)
+    return pl.Series("end", [end])
 
 
 def _steps_of(ends: pl.Series, clock: Clock) -> pl.Series:
     named = Clock(clock.origin.alias(ends.name), clock.stride)
-    return named.steps(_as_times(ends, clock))
+    return named.steps(clock.like(ends))
 
 
 def _ends_by_subject(block: Block, name: str, followed: Bools) -> Ints:
@@ -126,7 +116,8 @@ def _ends_by_subject(block: Block, name: str, followed: Bools) -> Ints:
     clear[subject[ends[subject] != step]] = False
     if (unclear := followed & ~clear).any():
         raise DataError(
-            f"`end` must have one value for each subject, but `{name}` has none or several for "
+            option("end")
+            + f" must have one value for each subject, but `{name}` has none or several for "
             f"subject {block.ids[int(unclear.argmax())]}; give it one"
         )
     return ends

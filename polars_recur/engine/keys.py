@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
-from typing import Literal, TypeAlias, get_args
+from typing import ClassVar, Literal, TypeAlias, get_args
 
 import numpy as np
 import polars as pl
@@ -29,6 +29,8 @@ class Keys:
     stride: Stride
     duplicates: Duplicates
     cluster: str | None = None
+
+    on_grid: ClassVar[bool] = True  # whether a row is a step, so that its spacing can be checked
 
     @property
     def id_name(self) -> str:

@@ -1,6 +1,6 @@
 """Split a source into blocks of whole subjects, and put blocks together again."""
 
-from collections.abc import Collection, Generator, Hashable, Iterator
+from collections.abc import Collection, Hashable, Iterator
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
@@ -13,13 +13,14 @@ import polars as pl
 from polars_recur.clock import Clock
 from polars_recur.engine.block import POSITION, Arrange, Block, refuse_null_keys
 from polars_recur.engine.clusters import Census, together
+from polars_recur.engine.doubts import Times, examined
 from polars_recur.engine.keys import Keys, group_starts, hashed
 from polars_recur.engine.spill import DiskStore, split_by
 from polars_recur.engine.stores import Blocks, LocalStore, MemoryStore
 from polars_recur.engine.workers import WorkerStore
 from polars_recur.errors import DataError
+from polars_recur.io import scans
 from polars_recur.io.inputs import Source
-from polars_recur.io.relation import Relation
 from polars_recur.progress import progress
 from polars_recur.solvers.arrays import Ints
 from polars_recur.solvers.sorting import stable_order
@@ -47,16 +48,18 @@ def split(
     source: Source, keys: Keys, arrange: Arrange, block_rows: int, client: Any
 ) -> Blocks[Block]:
     """Read the source, once."""
+    times = Times() if keys.on_grid else None
     if isinstance(source, pl.DataFrame):
-        parts = _split_frame(source, keys, block_rows)
+        parts = _split_frame(source, keys, block_rows, times)
     else:
-        with closing(_batches(source, max(block_rows, 50_000))) as batches:
-            parts = _split_stream(batches, source.collect_schema(), keys, block_rows)
+        with closing(scans.batches(source, max(block_rows, 50_000))) as batches:
+            parts = _split_stream(batches, source.collect_schema(), keys, block_rows, times)
     store = parts.store if client is None else WorkerStore.of(parts.store, client)
-    clock = Clock(parts.earliest, keys.stride)
-    return Blocks(store).map(
-        partial(arrange, keys=keys, clock=clock, whole=len(store) == 1, shared=parts.shared)
-    )
+    clock, cautions = Clock(parts.earliest, keys.stride), list[str]()
+    if times is not None:
+        clock, cautions = examined(parts.store, keys, clock, times)
+    of_part = partial(arrange, keys=keys, clock=clock, whole=len(store) == 1, shared=parts.shared)
+    return Blocks(store).map(of_part).cautioned(*cautions)
 
 
 def _part_of(
@@ -76,10 +79,15 @@ def earliest_of(times: pl.Series) -> pl.Series:
     return times.to_frame().min().to_series()
 
 
-def _split_frame(frame: pl.DataFrame, keys: Keys, block_rows: int) -> Parts:
+def _split_frame(frame: pl.DataFrame, keys: Keys, block_rows: int, times: Times | None) -> Parts:
     if frame.is_empty():
-        raise DataError("the table has no rows; check the file, query or filter that made it")
+        raise DataError(
+            "the table has no rows; check the file, query or filter that "
+            "made it (a stream gives its rows only once)"
+        )
     frame, earliest = frame.with_row_index(POSITION), earliest_of(frame[keys.time])
+    if times is not None:
+        times.add(frame[keys.time])
     if frame.height <= block_rows:
         return Parts(MemoryStore([frame]), earliest)
     n_parts = 2 * -(-frame.height // (2 * block_rows))  # even, so that two threads end together
@@ -109,17 +117,17 @@ def _sliced(
     return parts, frozenset(() if keys.cluster is None else frame[keys.cluster][cuts[1:]])
 
 
-def _batches(source: pl.LazyFrame | Relation, n_rows: int) -> Generator[pl.DataFrame, None, None]:
-    yield from source.collect_batches(chunk_size=n_rows)
-
-
 def _split_stream(
-    batches: Iterator[pl.DataFrame], schema: pl.Schema, keys: Keys, block_rows: int
+    batches: Iterator[pl.DataFrame],
+    schema: pl.Schema,
+    keys: Keys,
+    block_rows: int,
+    times: Times | None,
 ) -> Parts:
     held = [pl.DataFrame(schema=schema)]
     while sum(map(len, held)) <= BLOCKS_IN_MEMORY * block_rows:
         if (batch := next(batches, None)) is None:
-            return _split_frame(pl.concat(held), keys, block_rows)
+            return _split_frame(pl.concat(held), keys, block_rows, times)
         held.append(batch)
 
     earliest: list[pl.Series] = []
@@ -130,6 +138,8 @@ def _split_stream(
         let_go = (held.pop(0) for _ in range(len(held)))
         for batch in progress(chain(let_go, batches), "Reading"):
             earliest.append(earliest_of(batch[keys.time]))
+            if times is not None:
+                times.add(batch[keys.time])
             if census is not None:
                 census.add(batch)
             yield batch.with_columns(pl.Series(POSITION, np.arange(first, first + len(batch))))
@@ -143,7 +153,8 @@ def _split_stream(
 
 
 def count_rows(source: pl.LazyFrame) -> int:
-    return int(source.select(pl.len()).collect(engine="streaming").item())
+    with scans.explained():
+        return int(source.select(pl.len()).collect(engine="streaming").item())
 
 
 def join(blocks: Blocks[pl.DataFrame]) -> pl.DataFrame:

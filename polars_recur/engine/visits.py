@@ -8,6 +8,7 @@ import polars as pl
 
 from polars_recur.engine.block import Block
 from polars_recur.errors import DataError
+from polars_recur.options import option
 from polars_recur.solvers.arrays import Bools, Ints
 from polars_recur.solvers.history import Timeline
 from polars_recur.values import without_nan
@@ -25,23 +26,31 @@ def observed_span(block: Block, seen: Bools) -> tuple[Ints, Ints]:
     return first, last
 
 
-def with_every_step(block: Block, first: Ints, last: Ints) -> Block:
+def with_every_step(block: Block, first: Ints, last: Ints, among: Ints | None = None) -> Block:
     """Add the rows that each subject lacks from its `first` step to its `last`.
 
-    They have the keys and are otherwise null. Rows outside that span stay.
+    They have the keys and are otherwise null. Rows outside that span stay. With `among`, which is
+    sorted, only those steps are added.
     """
-    timeline, length = block.timeline, np.maximum(last - first + 1, 0)
+    timeline = block.timeline
     inside = (timeline.step >= first[timeline.subject]) & (timeline.step <= last[timeline.subject])
+    place, low, high = timeline.step, first, last
+    if among is not None:  # count in visits, so that the steps between them cost nothing
+        inside &= np.isin(timeline.step, among)
+        place, low = np.searchsorted(among, timeline.step), np.searchsorted(among, first)
+        high = np.searchsorted(among, last, side="right") - 1
+    length = np.maximum(high - low + 1, 0)
     n_added = int(length.sum()) - np.count_nonzero(inside)
     if n_added == 0:
         return block
     _refuse_huge(block, int(n_added), first[length > 0], last[length > 0])
 
-    offset = np.cumsum(length) - length - first
+    offset = np.cumsum(length) - length - low
     absent = np.ones(length.sum(), dtype=np.bool_)
-    absent[offset[timeline.subject[inside]] + timeline.step[inside]] = False
+    absent[offset[timeline.subject[inside]] + place[inside]] = False
     subject = np.repeat(np.arange(len(length), dtype=np.int32), length)[absent]
-    added = Timeline(subject, (np.flatnonzero(absent) - offset[subject]).astype(np.int32))
+    step = np.flatnonzero(absent) - offset[subject]
+    added = Timeline(subject, (step if among is None else among[step]).astype(np.int32))
 
     slot = np.searchsorted(sort_key(timeline), sort_key(added))
     merged = Timeline(
@@ -49,9 +58,9 @@ def with_every_step(block: Block, first: Ints, last: Ints) -> Block:
     )
     row = np.insert(np.arange(len(timeline.step)), slot, -1)
     source = pl.Series(row)
-    frame = block.frame[source.set(source < 0, None)].with_columns(
-        *block.subjects[merged.subject], block.clock.times(pl.Series(merged.step))
-    )
+    frame = block.frame[source.set(source < 0, None)]
+    times = frame[block.clock.name].fill_null(block.clock.times(pl.Series(merged.step)))
+    frame = frame.with_columns(*block.subjects[merged.subject], times)
     # An added row follows the row before it, wherever that stood in the input.
     position = block.position[np.maximum(np.maximum.accumulate(row), 0)]
     return replace(block, frame=frame, timeline=merged, position=position)
@@ -80,6 +89,8 @@ def _refuse_huge(block: Block, n_added: int, first: Ints, last: Ints) -> None:
         start, end = block.clock.times(pl.Series([first.min(), last.max()])).cast(pl.String)
         raise DataError(
             f"a row for every step of `{block.clock.name}` from {start} to {end} would add at "
-            f"least {n_added:,} rows; correct a mistyped time, pass the true spacing as `every=`, "
-            "or, if that many are meant, pass a smaller `block_rows=`"
+            f"least {n_added:,} rows; correct a mistyped time, pass the true spacing as "
+            + option("every", ...)
+            + ", or, if that many are meant, pass a smaller "
+            + option("block_rows", ...)
         )

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 from polars_recur.engine.stores import LocalStore
 from polars_recur.errors import RecurError
+from polars_recur.options import option
 from polars_recur.progress import progress
 
 R = TypeVar("R")
@@ -41,7 +42,7 @@ class _Remote:
             if self._losses > _MOST_LOSSES:
                 raise RecurError(
                     "the cluster keeps losing this work; check the workers' logs, and if they run "
-                    "out of memory pass a smaller `block_rows=`"
+                    "out of memory pass a smaller " + option("block_rows", ...)
                 )
             self._future, self._made_from = self._make(*inputs), inputs
         return self._future

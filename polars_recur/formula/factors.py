@@ -7,12 +7,14 @@ import operator
 import re
 import unicodedata
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import polars as pl
 
 from polars_recur.errors import RecurError
+from polars_recur.formula.bases import Basis, Season, Spline
+from polars_recur.values import as_seen
 
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: operator.add,
@@ -50,6 +52,27 @@ class Factor:
     arithmetic: pl.Expr | None = field(default=None, compare=False)
     forced_categorical: bool = False
     reference: object = None
+    texts: tuple[str, ...] = ()  # the columns that it compares with text
+    dates: tuple[str, ...] = ()  # those that it reads as dates
+    compares: bool = False  # whether a number's last digit can change the result by much
+    basis: Basis | None = field(default=None, compare=False)  # several columns of the `arithmetic`
+
+    def evaluate(self, frame: pl.DataFrame) -> pl.Series:
+        """The values of a factor that is not categorical."""
+        if self.arithmetic is None:
+            return frame[self.name]
+        if self.compares:
+            frame = pl.DataFrame([as_seen(frame[name]) for name in self.columns])
+        return frame.select(self.arithmetic.alias(self.name)).to_series()
+
+    def expanded(self) -> list["Factor"]:
+        """A factor for each column that this one gives."""
+        if self.basis is None or self.arithmetic is None:
+            return [self]
+        return [
+            replace(self, name=f"{self.name}[{label}]", arithmetic=column, basis=None)
+            for label, column in self.basis.columns(self.arithmetic, self.name).items()
+        ]
 
     @property
     def text(self) -> str:
@@ -61,6 +84,10 @@ class Factor:
 
 def column_factor(name: str) -> Factor:
     return Factor(name, (name,))
+
+
+def outside_quotes(text: str) -> str:
+    return _QUOTED.sub("_", text)
 
 
 def hide_quoted(text: str) -> str:
@@ -119,12 +146,52 @@ def _factor(node: ast.expr) -> Factor:
         ):
             reference = _literal(options[0].value) if options else None
             return Factor(_text(node), (name,), None, True, reference)
+        case ast.Call(ast.Name("spline" | "season" as kind), [inner, *positional], options):
+            return _with_basis(_text(node), kind, inner, positional, options)
     expression = _arithmetic(node)
     columns = tuple(dict.fromkeys(expression.meta.root_names()))
     if not columns:
         raise RecurError(f"`{_text(node)}` uses no column; remove it from the formula")
     name = _text(node) if isinstance(node, ast.Call) else f"I({_text(node)})"
-    return Factor(name, columns, expression)
+    nodes = list(ast.walk(node))
+    texts = tuple(dict.fromkeys(pair[0] for each in nodes if (pair := _with_text(each))))
+    compares = any(isinstance(each, ast.Compare | ast.FloorDiv | ast.Mod) for each in nodes)
+    return Factor(name, columns, expression, texts=texts, compares=compares)
+
+
+def _with_basis(
+    name: str, kind: str, inner: ast.expr, positional: list[ast.expr], options: list[ast.keyword]
+) -> Factor:
+    make = {"spline": Spline.of, "season": Season.of}[kind]
+    try:
+        arguments = {str(each.arg): ast.literal_eval(each.value) for each in options}
+        basis = make(*map(ast.literal_eval, positional), **arguments)  # type: ignore[operator]
+    except (TypeError, ValueError):
+        raise RecurError(
+            f"cannot read `{name}`; write spline(x, df=4), spline(x, knots=[1, 5, 20]), "
+            "season(date, harmonics=2) or season(day, period=365.25)"
+        ) from None
+    if isinstance(basis, Season) and basis.period is None and (dated := _column(inner)):
+        day = pl.col(dated).dt.date().to_physical().cast(pl.Float64)
+        return Factor(name, (dated,), day, dates=(dated,), basis=basis)
+    value = _arithmetic(inner)
+    if not (columns := tuple(dict.fromkeys(value.meta.root_names()))):
+        raise RecurError(f"`{name}` uses no column; remove it from the formula")
+    if isinstance(basis, Season) and basis.period is None:
+        raise RecurError(f"say how long a year is in `{name}`, as in period=365.25")
+    return Factor(name, columns, value, basis=basis)
+
+
+def _with_text(node: ast.AST) -> tuple[str, ast.cmpop, str] | None:
+    """The parts of a comparison such as arm == "b"."""
+    match node:
+        case ast.Compare(side, [ast.Eq() | ast.NotEq() as sign], [ast.Constant(str() as text)]):
+            pass
+        case ast.Compare(ast.Constant(str() as text), [ast.Eq() | ast.NotEq() as sign], [side]):
+            pass
+        case _:
+            return None
+    return (name, sign, text) if (name := _column(side)) else None
 
 
 def _literal(node: ast.expr) -> object:
@@ -137,6 +204,9 @@ def _literal(node: ast.expr) -> object:
 def _arithmetic(node: ast.expr) -> pl.Expr:
     if name := _column(node):
         return pl.col(name).cast(pl.Float64)
+    if pair := _with_text(node):
+        holds: pl.Expr = _OPERATORS[type(pair[1])](pl.col(pair[0]).cast(pl.String), pair[2])
+        return holds.cast(pl.Float64)
     match node:
         case ast.Constant(int() | float() as number):
             return pl.lit(float(number))
@@ -150,8 +220,8 @@ def _arithmetic(node: ast.expr) -> pl.Expr:
             return _compare(comparison, _arithmetic(left), _arithmetic(right))
     raise RecurError(
         f"a formula cannot hold `{_text(node)}`. It takes columns, C(x), "
-        'C(x, ref="level"), I(arithmetic, with ** for powers), log, sqrt, exp, dynamic(...) '
-        "and const(...); compute anything else with `with_columns`"
+        'C(x, ref="level"), I(arithmetic, with ** for powers), log, sqrt, exp, spline(x), '
+        "season(date), dynamic(...) and const(...); compute anything else with `with_columns`"
     )
 
 

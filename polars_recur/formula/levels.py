@@ -8,7 +8,7 @@ import polars as pl
 
 from polars_recur.errors import DataError, FitError, listing, warn
 from polars_recur.formula.factors import Factor
-from polars_recur.values import is_text
+from polars_recur.values import is_text, shown
 
 MOST_LEVELS = 500
 
@@ -18,7 +18,19 @@ def is_categorical(factor: Factor, schema: pl.Schema) -> bool:
     if factor.forced_categorical or (factor.arithmetic is None and is_text(schema[factor.name])):
         return True
     for name in factor.columns:
-        if not (schema[name].is_numeric() or schema[name] in (pl.Boolean, pl.Null)):
+        if name in factor.texts:
+            if not (is_text(schema[name]) or schema[name] == pl.Null):
+                raise DataError(
+                    f"`{factor.name}` compares `{name}` with text, but it is {schema[name]}; leave "
+                    "out the quotes"
+                )
+        elif name in factor.dates:
+            if schema[name] not in (pl.Date, pl.Datetime):
+                raise DataError(
+                    f"`{name}` is {schema[name]}, not a date, so say how long a year is: "
+                    f"season({name}, period=365.25) for days, 52.18 for weeks, 12 for months"
+                )
+        elif not (schema[name].is_numeric() or schema[name] in (pl.Boolean, pl.Null)):
             raise DataError(
                 f"`{factor.name}` needs numbers, but `{name}` is {schema[name]}; convert it with "
                 f"`with_columns`, or write C({name}) for a term per value"
@@ -54,7 +66,7 @@ def reference(factor: Factor, levels: list[Any]) -> Any:
     if factor.reference is None:
         return levels[0]
     for level in levels:
-        if level == factor.reference or str(level) == str(factor.reference):
+        if level == factor.reference or str(factor.reference) in (str(level), shown(level)):
             return level
     raise DataError(
         f"`{factor.name}` has no level {factor.reference!r} among the rows used; choose from "

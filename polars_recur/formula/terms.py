@@ -1,12 +1,14 @@
 """Formulas: formulaic splits them into terms, and `factors` reads each part. Nothing is run."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import groupby
 from typing import Any
 
 from polars_recur.errors import RecurError
+from polars_recur.formula.advice import refuse_foreign
 from polars_recur.formula.factors import Factor, column_factor, hide_quoted, read_call, show_quoted
 
 
@@ -44,6 +46,14 @@ class Formula:
         """The columns that the right-hand side reads."""
         return list(dict.fromkeys(name for factor in self.factors for name in factor.columns))
 
+    def with_factors(self, settled: Mapping[str, Factor]) -> "Formula":
+        """The same terms, with some factors replaced by name."""
+        terms = (
+            replace(term, factors=tuple(settled.get(each.name, each) for each in term.factors))
+            for term in self.terms
+        )
+        return replace(self, terms=tuple(terms))
+
     def without(self, term: Term) -> "Formula":
         rest = [each for each in self.terms if each != term]
         written = [] if Term(()) in rest else ["0"]
@@ -51,7 +61,8 @@ class Formula:
             texts = [each.text for each in terms if each.factors]
             written += texts if group is None else [f"dynamic({', '.join(texts)})"]
         left = f"{self.outcome.text} " if self.outcome else ""
-        return _parse(f"{left}~ {' + '.join(written) or '1'}")
+        smaller = _parse(f"{left}~ {' + '.join(written) or '1'}")
+        return smaller.with_factors({factor.name: factor for factor in self.factors})
 
 
 def parse(text: str, *, outcome: bool = True, allow: tuple[str, ...] = ()) -> Formula:
@@ -74,6 +85,7 @@ def parse(text: str, *, outcome: bool = True, allow: tuple[str, ...] = ()) -> Fo
 
 @lru_cache(maxsize=256)
 def _parse(text: str) -> Formula:
+    refuse_foreign(text)
     left, right = _sides(text)
     terms = [term for index, parsed in enumerate(right) for term in _read_term(parsed, index)]
     names = [term.name for term in terms]
@@ -110,6 +122,10 @@ def _read_outcome(side: Any, text: str) -> Factor:
     terms = [term for parsed in side for term in _read_term(parsed, 0)]
     if len(terms) != 1 or len(terms[0].factors) != 1 or terms[0] != Term(terms[0].factors):
         raise RecurError(f"the formula {text!r} must have exactly one outcome before `~`")
+    if terms[0].factors[0].basis is not None:
+        raise RecurError(
+            f"the outcome of {text!r} must be one column; put `{terms[0].name}` after `~`"
+        )
     return terms[0].factors[0]
 
 

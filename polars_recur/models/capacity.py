@@ -6,6 +6,7 @@ from polars_recur.engine.recipe import ROWS, Recipe
 from polars_recur.engine.split import count_rows
 from polars_recur.errors import DataError, check_number
 from polars_recur.io.relation import Relation
+from polars_recur.options import option
 from polars_recur.verbs.lineage import lineage
 
 
@@ -29,7 +30,7 @@ class Capacity:
         if (needed := self.needed_gb(n_visits, n_columns)) > self.memory_gb:
             raise self._refusal(
                 f"at least {n_visits:,} visits (missed ones included) need about {needed:,.3g} GB",
-                "correct a mistyped time, pass the true spacing as `every=`",
+                "correct a mistyped time, pass the true spacing as " + option("every", ...),
             )
 
     def check_source(self, recipe: Recipe, n_columns: int, *, unused: str, slack: int = 1) -> None:
@@ -51,5 +52,7 @@ class Capacity:
     def _refusal(self, evidence: str, remedy: str) -> DataError:
         return DataError(
             f"`{self.model}` works in memory, up to {self.memory_gb:g} GB, but {evidence}; "
-            f"{remedy}, fit a sample of the subjects, or raise `memory_gb=`"
+            + remedy
+            + ", fit a sample of the subjects, or raise "
+            + option("memory_gb", ...)
         )

@@ -119,7 +119,7 @@ class Fit(ABC):
     @property
     def cautions(self) -> list[str]:
         """Each reason why this is no ordinary result. They head the summary."""
-        return list(self._with_shared_cautions(self._summary()).cautions)
+        return list(summary_of(self).cautions)
 
     def glance(self) -> pl.DataFrame:
         """One row of totals: `n_subjects`, `n_clusters`, `n_rows`, and the model's own."""
@@ -153,17 +153,21 @@ class Fit(ABC):
 
     def report(self, path: str | Path) -> Path:
         """Write the summary and charts to one HTML file that opens offline; return its path."""
-        from polars_recur.charts.report import page
+        from polars_recur.charts.report import page, write_page
 
         summary = self._with_shared_cautions(self._full_summary())
-        Path(path).write_text(page(summary, self._charts()), encoding="utf-8")
-        return Path(path)
+        return write_page(path, page(summary, self._charts()))
 
     def __repr__(self) -> str:
-        return self._with_shared_cautions(self._summary()).text()
+        return summary_of(self).text()
 
     def _repr_html_(self) -> str:
-        return self._with_shared_cautions(self._summary()).html()
+        return summary_of(self).html()
+
+
+def summary_of(fit: Fit) -> Summary:
+    """What printing the fit shows."""
+    return fit._with_shared_cautions(fit._summary())
 
 
 class IterativeFit(Fit):

@@ -29,9 +29,15 @@ class EstimatePlots:
     def __init__(self, fit: IterativeFit, axis: str) -> None:
         self._fit, self._axis = fit, axis
 
-    def estimates(self, terms: str | Sequence[str] | None = None, *, level: float = 0.95) -> Chart:
+    def estimates(
+        self,
+        terms: str | Sequence[str] | None = None,
+        *,
+        se: str | None = None,
+        level: float = 0.95,
+    ) -> Chart:
         """Each coefficient with its interval."""
         from polars_recur.charts.estimates import intervals
 
-        table = of_terms(self._fit.tidy(level=level), terms, self._fit._groups)
+        table = of_terms(self._fit.tidy(se, level=level), terms, self._fit._groups)
         return intervals(table, title=f"Estimates with {100 * level:g}% intervals", axis=self._axis)

@@ -130,15 +130,31 @@ def deletions(bread: Floats, scores: Floats, shares: Floats) -> Floats:
     rest = identity - inverse @ (shares / sizes)
     # Only a unit with much of the information can be indispensable.
     singular = np.linalg.norm(rest - identity, axis=(1, 2)) > 0.5
+    singular &= np.isfinite(rest).all((1, 2))
     singular[singular] = np.linalg.svd(rest[singular], compute_uv=False)[:, -1] < _SINGULAR
     rest[singular] = identity
     changes = np.linalg.solve(rest, ((scores / scale) @ inverse.T)[..., None])[..., 0]
     return np.where(singular[:, None], np.nan, changes / scale)
 
 
+def term_deletions(bread: Floats, scores: Floats, shares: Floats, to_terms: Floats) -> Floats:
+    """`to_terms @ d_g` [units, terms], with NaN only for the terms that need the unit."""
+    changes = deletions(bread, scores, shares) @ to_terms.T
+    scale = np.sqrt(np.abs(np.diag(bread)))
+    sizes, to_terms = np.outer(scale, scale), to_terms / scale
+    for unit in np.flatnonzero(np.isnan(changes).any(1) & np.isfinite(shares).all((1, 2))):
+        left, values, right = np.linalg.svd((bread - shares[unit]) / sizes)
+        kept = values > _SINGULAR
+        change = right[kept].T @ (left[:, kept].T @ (scores[unit] / scale) / values[kept])
+        leaning = np.linalg.norm(to_terms @ right[~kept].T, axis=1)
+        is_lost = leaning > 1e-6 * np.linalg.norm(to_terms, axis=1)
+        changes[unit] = np.where(is_lost, np.nan, to_terms @ change)
+    return changes
+
+
 def deleted_outer(bread: Floats, scores: Floats, shares: Floats) -> Floats:
     """Σ d_g d_g', from totals by unit."""
-    return outer(deletions(bread, scores, shares))
+    return outer(term_deletions(bread, scores, shares, np.eye(len(bread))))
 
 
 def jackknife(squares: Floats, n_units: int) -> Floats:

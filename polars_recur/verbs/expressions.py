@@ -5,17 +5,19 @@ is valid for every type, and bad data stop the query through a failing cast that
 """
 
 import math
-from datetime import date
 
 import polars as pl
 import polars.selectors as cs
 
-from polars_recur.clock import SECONDS_A_DAY, Every, Stride
-from polars_recur.errors import RecurError
+from polars_recur.clock import SECONDS_A_DAY, TICKS_A_SECOND, Every, Stride
 from polars_recur.values import BINARY_RULE, BINARY_WORDS
 
 _TEXT = cs.string() | cs.categorical() | cs.enum()
-_TIME_TYPES = {"unit": cs.numeric() | cs.date() | cs.datetime(), "second": cs.datetime()}
+_TIME_TYPES = {
+    "unit": cs.numeric() | cs.date() | cs.datetime() | cs.duration(),
+    "second": cs.datetime() | cs.duration(),
+    "day": cs.date() | cs.datetime() | cs.duration(),
+}
 STEP, VALUE, _GIVEN = pl.field("step"), pl.field("value"), pl.field("given")
 
 
@@ -59,11 +61,11 @@ def binary(column: pl.Expr) -> pl.Expr:
 def _steps(time: pl.Expr, every: Every) -> pl.Expr:
     stride = Stride.parse(every)
     if stride.of == "month":
-        raise RecurError("expressions cannot step by months; use the verb of the same name")
-    # The second day of 1970 in the column's own type: 1 for a number or a Date, else a day's ticks.
-    day = (
-        pl.lit(date(1970, 1, 2)).cast(pl.dtype_of(time), strict=False).to_physical().cast(pl.Int64)
-    )
+        return _calendar_steps(time, stride.size)
+    day = pl.lit(1, pl.Int64)  # in the column's own ticks
+    for unit, ticks_a_second in TICKS_A_SECOND.items():
+        is_in_unit = has_type(time, cs.datetime(unit) | cs.duration(unit))
+        day = pl.when(is_in_unit).then(SECONDS_A_DAY * ticks_a_second).otherwise(day)
     size = day * stride.size // (SECONDS_A_DAY if stride.of == "second" else 1)
     ticks = time.to_physical().cast(pl.Int64, strict=False)
     elapsed = ticks - ticks.min()
@@ -72,9 +74,18 @@ def _steps(time: pl.Expr, every: Every) -> pl.Expr:
     miss = (elapsed - step * size).abs()
     on_grid = (miss == 0) | (summer_time & (miss == day // 24))
     whole = ticks.cast(pl.Float64) == time.to_physical().cast(pl.Float64, strict=False)
-    suits = has_type(time, _TIME_TYPES.get(stride.of, cs.date() | cs.datetime()))
+    suits = has_type(time, _TIME_TYPES[stride.of])
     valid = (on_grid & whole & suits).fill_null(False)
     return checked(step, ~valid, "a time is null or off the grid of `every`", time)
+
+
+def _calendar_steps(time: pl.Expr, size: int) -> pl.Expr:
+    # The digits of a date, like those of 202103, begin with its year and its local month.
+    digits = time.cast(pl.String).str.extract_groups(r"^(\d{4})-?(0[1-9]|1[0-2])(?:-|\.0*$|$)")
+    year, month = (digits.struct[place].cast(pl.Int64) for place in (0, 1))
+    months = year * 12 + month - 1
+    step = (months if 12 % size == 0 else months - months.min()) // size
+    return checked(step, months.is_null(), "a time is null, or is not in a month", time)
 
 
 def in_time_order(time: str | pl.Expr, every: Every, **fields: pl.Expr) -> pl.Expr:

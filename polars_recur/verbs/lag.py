@@ -3,6 +3,7 @@
 import numbers
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import islice
 
 import polars as pl
 import polars.selectors as cs
@@ -27,6 +28,8 @@ from polars_recur.verbs.expressions import (
 )
 from polars_recur.verbs.history import HistoryVerb, add_columns
 
+MOST_LAGS = 1000
+
 
 def lag(
     recipe: Recipe,
@@ -42,9 +45,14 @@ def lag(
     >>> diary.recur.lag("ill", [1, 3]).select("ill_lag1", "ill_lag3").rows()
     [(None, None), (0, None), (None, 1)]
     """
-    each = list(lags) if isinstance(lags, Iterable) else [lags]
+    each = list(islice(lags, MOST_LAGS + 1)) if isinstance(lags, Iterable) else [lags]
     if not each:
         raise RecurError("`lags` is empty; give a number of steps, or a list such as [1, 2]")
+    if len(each) > MOST_LAGS:
+        raise RecurError(
+            f"`lag` adds at most {MOST_LAGS:,} columns at once, which is all that a formula can "
+            "hold; to sum up a long past, use `rate` or `count` with `recent=`"
+        )
     if name is not None and len(each) > 1:
         raise RecurError("`name=` names one column; call `lag` once for each lag")
     for k in each:

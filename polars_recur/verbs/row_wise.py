@@ -19,6 +19,7 @@ from polars_recur.errors import (
 )
 
 _ASKS_FOR_NAN = re.compile(r"\.is_(not_)?nan\(")  # `fill_nan` is spelt with these too
+_NARROW = re.compile(r'"(Float32|Float16|Selector|AnonymousFunction)"')
 
 
 def with_columns(recipe: Recipe, *exprs: Any, **named_exprs: Any) -> Recipe:
@@ -112,8 +113,13 @@ class _RowWise(Verb):
         results = []
         for expression in self.expressions:
             source = frame if _ASKS_FOR_NAN.search(str(expression)) else nan_as_null
-            written = source.lazy().select(expression).collect_schema().names()
-            results += source.with_columns(expression)[written].get_columns()
+            written = source.lazy().select(expression).collect_schema()
+            narrow = [name for name in dict.fromkeys(read) if values.is_narrow(frame.schema[name])]
+            if narrow and not _has_narrow_number(expression):
+                # A typed 37.8 means the 37.8 that a Float32 column shows.
+                source = source.with_columns(values.as_seen(source[name]) for name in narrow)
+            computed = source.with_columns(expression)[written.names()]
+            results += (computed.cast(written) if narrow else computed).get_columns()
         return results
 
 
@@ -151,6 +157,14 @@ class Filter(_RowWise):
                 )
             keep &= condition.fill_null(False).to_numpy()
         return block.filter(keep)
+
+
+def _has_narrow_number(expression: pl.Expr) -> bool:
+    """Whether it names a narrow type itself, or holds a function that we cannot look into."""
+    try:
+        return bool(_NARROW.search(expression.meta.serialize(format="json")))
+    except pl.exceptions.PolarsError:
+        return True
 
 
 def _sources(expression: pl.Expr, written: str, schema: pl.Schema) -> list[str]:

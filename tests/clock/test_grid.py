@@ -21,6 +21,9 @@ def in_london(*times):
     [
         (pl.Series([-100, 0, 100], dtype=pl.Int8), 1, [0, 100, 200]),
         (pl.Series([2**60 + 7, 2**60], dtype=pl.UInt64), 7, [1, 0]),
+        (pl.Series([202111, 202202]), "1mo", [0, 3]),
+        (pl.Series([timedelta(7), timedelta(21)]), "1w", [0, 2]),
+        (pl.Series([timedelta(hours=1), timedelta(hours=31)]), "6h", [0, 5]),
         (pl.Series([-2.0, 4.0]), 2, [0, 3]),
         (pl.Series([date(2024, 2, 28), date(2024, 3, 1)]), 1, [0, 2]),
         (pl.Series([date(1969, 12, 25), date(1970, 1, 22)]), "2w", [0, 2]),
@@ -56,12 +59,10 @@ def test_nulls_stay_null_and_earlier_times_are_negative():
     [
         ([0, 7, 15], 7, "has 15, which is off the grid that starts at 0 in steps of 7 units"),
         ([0.0, float("inf")], 1, "whole numbers"),
-        ([date(2024, 1, 1), date(2024, 2, 2)], "1mo", "has 2024-02-02, which is off the grid"),
-        ([date(2024, 1, 1), date(2024, 2, 1)], "1q", "off the grid"),
+        ([202112, 202113], "1mo", "a year and month, such as 202103, but `` has 202113"),
         ([datetime(2024, 1, 1, 8), datetime(2024, 1, 2, 9)], 1, r"use `.dt.date\(\)`"),
         ([0, 2**31], 1, "too many steps"),
         ([-(2**63) + 1, 2**63 - 1], 1, "too many steps"),
-        ([timedelta(1)], 1, "time must be an integer"),
         ([True], 1, "time must be an integer"),
     ],
 )

@@ -30,8 +30,16 @@ def test_the_id_as_a_categorical_term(use, terms, tmp_path, monkeypatch):
 )
 def test_a_year_with_a_digit_too_many(use):
     year = pl.when(pl.int_range(pl.len()) == 5).then(20211).otherwise(2021)
-    with pytest.raises(pr.DataError, match=r"20211-01-0\d.*mistyped time"):
+    with (
+        pytest.warns(pr.RecurWarning, match="20211-01-06 for subject c1"),
+        pytest.raises(pr.DataError, match=r"20211-01-0\d.*mistyped time"),
+    ):
         use(pr.Panel(DIARY.with_columns(time=pl.date(year, 1, "time"))))
+
+
+def test_more_lags_than_a_formula_can_hold():
+    with pytest.raises(pr.RecurError, match="at most 1,000 columns"):
+        pr.Panel(DIARY).lag("y", range(1, 10**12))
 
 
 def test_a_misspelt_column_beside_the_id_is_named():

@@ -36,7 +36,9 @@ def test_a_spilled_scan_and_a_relation_equal_one_block(name, con, tmp_path):
 
 @pytest.mark.parametrize(("n_rows", "block_rows"), [(3000, 500), (60_000, 200)])
 def test_the_source_is_read_once_into_blocks_of_whole_subjects(n_rows, block_rows):
-    table = pl.DataFrame({"id": np.arange(n_rows) % (n_rows // 3), "time": np.arange(n_rows)})
+    table = pl.DataFrame(
+        {"id": np.arange(n_rows) % (n_rows // 3), "time": np.arange(n_rows) * 3 // n_rows}
+    )
     reads = []
 
     def pieces(columns):

@@ -38,9 +38,14 @@ def test_it_equals_a_loop_within_each_group(diary, panel_of):
 def test_long_lags_and_long_gaps(diary):
     time = pl.col("time")
     sparse = diary.drop_nulls("ill").with_columns(time * 4 + (time > 70) * 10**9)
-    check(sparse.recur.lorelogram("ill", max_lag=200), sparse, range(1, 201))
+    with pytest.warns(pr.RecurWarning, match="4 units apart"):
+        table = sparse.recur.lorelogram("ill", max_lag=200)
+    check(table, sparse, range(1, 201))
 
 
 def test_no_pairs_is_an_error(diary):
-    with pytest.raises(pr.DataError, match="observed twice within 6 steps; check"):
+    with (
+        pytest.warns(pr.RecurWarning, match="every=7"),
+        pytest.raises(pr.DataError, match="observed twice within 6 steps; check"),
+    ):
         diary.with_columns(pl.col("time") * 7).recur.lorelogram("ill", max_lag=6)

@@ -1,0 +1,92 @@
+"""What a table's times give reason to doubt: a step that is not their spacing, or a stray time."""
+
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+
+import polars as pl
+
+from polars_recur.clock import Clock
+from polars_recur.clock.spacing import spacing_cautions
+from polars_recur.clock.strays import bulk
+from polars_recur.engine.block import POSITION
+from polars_recur.engine.keys import Keys, hashed, labels
+from polars_recur.engine.stores import LocalStore
+from polars_recur.errors import DataError, plural
+from polars_recur.values import without_nan
+
+_SAMPLED_ROWS = 10_000
+
+
+class Times:
+    """The rows at each distinct time, counted batch by batch."""
+
+    def __init__(self) -> None:
+        self._counts: list[pl.DataFrame] = []
+
+    def add(self, times: pl.Series) -> None:
+        self._counts.append(times.alias("time").value_counts(name="n"))
+        if sum(map(len, self._counts)) > 2 * len(self._counts[0]) + len(times):
+            self._counts = [self._merged()]
+
+    def counts(self) -> pl.DataFrame:
+        """`time` and `n`, in order. Null times are left for the blocks to report."""
+        counts = self._merged()
+        return counts.filter(without_nan(counts["time"]).is_not_null()).sort("time")
+
+    def _merged(self) -> pl.DataFrame:
+        if len(self._counts) == 1:
+            return self._counts[0]
+        return pl.concat(self._counts).group_by("time").agg(pl.col("n").cast(pl.Int64).sum())
+
+
+def examined(parts: LocalStore, keys: Keys, clock: Clock, times: Times) -> tuple[Clock, list[str]]:
+    """The clock, which now knows how the table dates its months, and the cautions."""
+    counts = times.counts()
+    distinct = counts["time"].alias(keys.time)
+    with suppress(DataError):  # the blocks report a time that is off the grid
+        steps = clock.steps(distinct)
+        if clock.stride.of == "month":
+            clock = replace(clock, dated=distinct.filter(steps.is_first_distinct()))
+        n_rows = counts["n"].cast(pl.Int64).to_numpy()
+        kept = bulk(steps.to_numpy(), n_rows, clock.stride)
+        usual = distinct[kept]
+        cautions = spacing_cautions(clock, *_successive(parts.item(0), keys, usual), usual)
+        is_one_series = not distinct.dtype.is_temporal() and counts["n"].max() == 1
+        if len(usual) < len(distinct) and not is_one_series:
+            n_stray = int(n_rows.sum() - n_rows[kept].sum())
+            cautions.append(_stray_caution(parts, keys, usual, n_stray))
+        return clock, cautions
+    return clock, []
+
+
+def _successive(part: pl.DataFrame, keys: Keys, usual: pl.Series) -> tuple[pl.Series, pl.Series]:
+    """Each time and the subject's next, for a sample of whole subjects."""
+    rows = part[[*keys.id, keys.time]]
+    if (one_in := len(rows) // _SAMPLED_ROWS) > 1:
+        sampled = rows.filter(hashed(keys.id, rows.schema) // 2**32 % one_in == 0)
+        rows = sampled if len(sampled) >= _SAMPLED_ROWS // 4 else rows
+    time = rows[keys.time]
+    rows = rows.filter((time >= usual[:1]) & (time <= usual[-1:]) if len(usual) else False)
+    subject = rows.select(hashed(keys.id, rows.schema)).to_series()
+    rows = pl.DataFrame({"subject": subject, "time": rows[keys.time]}).sort("subject", "time")
+    earlier, later = rows[:-1], rows[1:]
+    is_pair = (earlier["subject"] == later["subject"]) & (earlier["time"] != later["time"])
+    return earlier["time"].filter(is_pair), later["time"].filter(is_pair)
+
+
+def _stray_caution(parts: LocalStore, keys: Keys, usual: pl.Series, n_stray: int) -> str:
+    row = pl.concat(parts.each(partial(_first_outside, keys, usual))).sort(POSITION)[0]
+    others = "" if n_stray == 1 else f", the first of {plural(n_stray, 'such row')}"
+    first, last = usual[[0, -1]].cast(pl.String)
+    return (
+        f"`{keys.time}` is {row[keys.time].cast(pl.String).item()} for subject "
+        f"{labels(row[list(keys.id)]).item()} (row {row[POSITION].item() + 1:,}{others}), far "
+        f"from the other times, which run from {first} to {last}. It stretches everyone's "
+        "follow-up, and makes the others look like dropouts; correct it if it is mistyped"
+    )
+
+
+def _first_outside(keys: Keys, usual: pl.Series, part: pl.DataFrame) -> pl.DataFrame:
+    time = without_nan(part[keys.time])
+    return part.filter((time < usual[:1]) | (time > usual[-1:])).sort(POSITION).head(1)
