@@ -1,9 +1,11 @@
 """The options that say how to read a file and which columns are its keys."""
 
 import argparse
+import functools
+import sys
 from collections.abc import Collection, Iterable
 from dataclasses import fields
-from typing import get_args
+from typing import TextIO, get_args
 
 import polars as pl
 
@@ -14,11 +16,12 @@ from polars_recur.engine.keys import Duplicates
 from polars_recur.errors import DataError, suggestion
 from polars_recur.io.reading import read_table
 from polars_recur.io.reading.options import ReadOptions
+from polars_recur.io.reading.paths import Files
 from polars_recur.panel import Panel
 
 FILE_HELP = (
-    "a CSV, TSV, Parquet, Arrow, Excel, Stata, SAS or SPSS file; for Parquet, also a folder or a "
-    "quoted pattern"
+    "a CSV, TSV, Parquet, Arrow, Excel, Stata, SAS, SPSS or R file; a folder or a quoted pattern "
+    "of them; or - for standard input"
 )
 
 
@@ -40,7 +43,7 @@ def add_reading_options(parser: Parser) -> None:
     add = parser.add_argument_group(
         "reading the file", "These are worked out from the file. An error says when one is needed."
     ).add_argument
-    add("--sheet", help="a workbook's sheet, by name or by number from 1")
+    add("--sheet", help="a workbook's sheet or an R file's data frame, by name or by number from 1")
     add("--header-row", type=int, metavar="N", help="the row of column names, counted from 1")
     add("--separator", type=_separator, metavar="SIGN", help="between fields, such as ';' or tab")
     add("--encoding", metavar="NAME", help="such as cp1251")
@@ -49,6 +52,16 @@ def add_reading_options(parser: Parser) -> None:
     add("--missing", action="append", metavar="CODE", help="a missing value's code; may repeat")
     add("--text", action="append", metavar="COLUMN", help="a column to keep as written; may repeat")
     add(
+        "--codes",
+        action="append",
+        metavar="COLUMN",
+        help="keeps its numbers, not labels; may repeat",
+    )
+    add("--names", type=_names, metavar="A,B,...", help="the columns of a file with no header")
+    add(
+        "--time-zone", metavar="NAME", help="gives times in UTC their local day, such as Asia/Dhaka"
+    )
+    add(
         "--no-labels",
         dest="labels",
         action="store_false",
@@ -56,10 +69,13 @@ def add_reading_options(parser: Parser) -> None:
     )
 
 
-def scan(options: argparse.Namespace) -> pl.LazyFrame:
-    """The table in `options.file`, left on disk where its format allows."""
+def scan(options: argparse.Namespace, path: Files | None = None) -> pl.LazyFrame:
+    """The table in `options.file`, or in another file, left on disk where its format allows."""
+    source = options.file if path is None else path
+    if source == "-":
+        source = _standard_input(sys.stdin)
     chosen = given(options, (field.name for field in fields(ReadOptions)))
-    table: pl.LazyFrame = read_table(options.file, lazy=True, **chosen)
+    table: pl.LazyFrame = read_table(source, lazy=True, **chosen)
     return table
 
 
@@ -95,8 +111,18 @@ def with_columns_named(
     return table
 
 
+@functools.lru_cache(maxsize=1)
+def _standard_input(stream: TextIO) -> bytes:
+    """Kept, as a file may be read again with other options."""
+    return stream.buffer.read()
+
+
 def _step(word: str) -> int | str:
     return int(word) if word.isdecimal() else word
+
+
+def _names(word: str) -> list[str]:
+    return word.split(",")
 
 
 def _separator(word: str) -> str:

@@ -7,9 +7,9 @@ cast where that gives the right answer, with a look-up for the values where it d
 import polars as pl
 
 from polars_recur.errors import check_columns, listing, warn
-from polars_recur.io.reading import dates, layout, numbers
+from polars_recur.io.reading import dates, durations, layout, numbers
 from polars_recur.io.reading.options import ReadOptions, as_text
-from polars_recur.io.reading.survey import Survey, is_named_as_date, survey
+from polars_recur.io.reading.survey import Survey, is_named_as_date, survey, together
 from polars_recur.options import option
 from polars_recur.values import BINARY_WORDS
 
@@ -18,12 +18,12 @@ _MISSING_UNLESS_TEXT = r"(?i)^(na|n/a|n\.a\.?|nan|null|[-–—]|\.[a-z])$"
 _SHEET_ERROR = r"^#(DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!|#+)$"
 
 
-def type_columns(found: Survey, options: ReadOptions, *, point_is_usual: bool) -> pl.LazyFrame:
+def type_columns(surveys: list[Survey], options: ReadOptions) -> pl.LazyFrame:
     """The table proper, typed, without its empty rows and its empty unnamed columns."""
-    check_columns(options.text, found.distinct)
-    found = _without_margins(found, options)
+    check_columns(options.text, surveys[0].distinct)
+    found = together([_without_margins(each, options) for each in surveys])
     bare = {name: _bare(values, options) for name, values in found.distinct.items()}
-    typed = _type_all(bare, options, point_is_usual=point_is_usual)
+    typed = _type_all(bare, options, point_is_usual=found.point_is_usual)
     table = found.cells.select(
         _conversion(found.distinct[name], typed[name]).alias(name)
         for at, name in enumerate(bare)
@@ -52,7 +52,9 @@ def _without_margins(found: Survey, options: ReadOptions) -> Survey:
         cells = cells.remove(
             pl.all_horizontal(pl.nth(at) == name for at, name in enumerate(found.distinct))
         )
-    return found if cells is found.cells else survey(cells, options)
+    if cells is found.cells:
+        return found
+    return survey(cells, options, point_is_usual=found.point_is_usual)
 
 
 def _bare(values: pl.Series, options: ReadOptions) -> pl.Series:
@@ -103,24 +105,25 @@ def _type_all(
         if is_named_as_date(name):
             typed[name] = dates.from_numbers(values)
     rest = {name: values for name, values in free.items() if name not in typed}
-    typed |= dates.read_dates(rest, options.date_order)
+    typed |= dates.read_dates(rest, options.date_order, options.time_zone)
     for name, values in rest.items():
         if (truths := as_truths(values)) is not None:
             typed[name] = truths
+        elif (spans := durations.read(values)) is not None:
+            typed[name] = spans
     return bare | typed
 
 
 def _conversion(raw: pl.Series, typed: pl.Series) -> pl.Expr:
     """An expression that turns each of `raw` into its counterpart in `typed`."""
     cell = pl.col(raw.name)
-    if typed.dtype == pl.Boolean:
+    if typed.dtype in (pl.Boolean, pl.Duration) or getattr(typed.dtype, "time_zone", None):
         return cell.replace_strict(raw, typed, default=None)
     if typed.dtype == pl.Date:
         plain = cell.str.to_date("%Y-%m-%d", strict=False)
     elif isinstance(typed.dtype, pl.Datetime):
         form = "%Y-%m-%dT%H:%M:%S%.f" if raw.str.contains("T").any() else "%Y-%m-%d %H:%M:%S%.f"
-        zone = typed.dtype.time_zone
-        plain = cell.str.to_datetime(form, time_unit="us", time_zone=zone, strict=False)
+        plain = cell.str.to_datetime(form, time_unit="us", strict=False)
     else:
         plain = cell.cast(typed.dtype, strict=False)
     differs = raw.to_frame().select(plain).to_series().ne_missing(typed)

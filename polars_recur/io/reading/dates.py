@@ -7,9 +7,10 @@ import polars as pl
 
 from polars_recur.errors import DataError, listing, warn
 from polars_recur.io.reading.options import about_strays, as_text
+from polars_recur.io.zones import localised, with_offset
 from polars_recur.options import Message, option
 
-DayAccount = dict[str, date]
+DayOfText = dict[str, date]
 
 _MONTHS = (
     *("january", "february", "march", "april", "may", "june"),
@@ -24,16 +25,21 @@ _ONE_WAY = (
 )
 _ANY_ORDER = re.compile(f"([0-9]{{1,2}})[-/.]([0-9]{{1,2}})[-/.]({_YEAR})")
 _STAMP = (
-    f"^(?P<day>[0-9]{{4}}[-/.][0-9]{{1,2}}[-/.][0-9]{{1,2}}|{_ANY_ORDER.pattern}"
+    "^(?i:(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
+    f"(?P<day>[0-9]{{4}}[-/.][0-9]{{1,2}}[-/.][0-9]{{1,2}}|{_ANY_ORDER.pattern}"
     f"|(?i:([0-9]{{1,2}}[-/. ]*)?({'|'.join(month[:3] for month in _MONTHS)})[a-z]*"
     f"[-/., ]*([0-9]{{1,2}}[-/, ]+)?({_YEAR})))"
     r"((T|:|,? +)(?P<hour>[01]?[0-9]|2[0-3]):(?P<minute>[0-5][0-9])"
-    r"(:(?P<second>[0-5][0-9](\.[0-9]+)?))? ?(?P<half>[AaPp][Mm])?"
-    r" ?(?P<zone>Z|UTC|[+-][0-9]{2}(:?[0-9]{2})?)?)?$"
+    r"(:(?P<second>[0-5][0-9]([.,][0-9]+)?))?[ \u202f]?(?P<half>[AaPp][Mm])?"
+    r" ?(?P<zone>Z|UTC|GMT|(UTC|GMT)?"
+    r"(?P<sign>[+-])(?P<hours>[0-9]{1,2}?):?(?P<minutes>[0-5][0-9])?)?"
+    r"(\[[A-Za-z_/]+\]| \([A-Za-z ]+\))?)?$"
 )
 
 
-def read_dates(columns: dict[str, pl.Series], order: str | None) -> dict[str, pl.Series]:
+def read_dates(
+    columns: dict[str, pl.Series], order: str | None, zone: str | None = None
+) -> dict[str, pl.Series]:
     """The columns that hold dates, as Date, or as Datetime if some time is not midnight."""
     stamps = {name: values.str.extract_groups(_STAMP) for name, values in columns.items()}
     readings = {
@@ -42,10 +48,16 @@ def read_dates(columns: dict[str, pl.Series], order: str | None) -> dict[str, pl
         if (found := _readings(columns[name], stamp.struct["day"], order))
     }
     shown = {next(iter(found)) for found in readings.values() if len(found) == 1}
-    return {
+    walls = {
         name: _with_times(stamps[name], _choose(name, found, shown))
         for name, found in readings.items()
     }
+    zoned = {
+        name: with_offset(wall, _offsets(stamps[name]))
+        for name, wall in walls.items()
+        if wall.dtype == pl.Datetime and stamps[name].struct["zone"].count()
+    }
+    return walls | localised(zoned, zone)
 
 
 def from_numbers(values: pl.Series) -> pl.Series:
@@ -68,7 +80,7 @@ def from_numbers(values: pl.Series) -> pl.Series:
     return values
 
 
-def _readings(values: pl.Series, day: pl.Series, order: str | None) -> dict[str, DayAccount]:
+def _readings(values: pl.Series, day: pl.Series, order: str | None) -> dict[str, DayOfText]:
     """Each order of day, month and year under which the whole column is dates."""
     strays = values.filter(day.is_null()).drop_nulls()
     if len(strays) > day.count():
@@ -138,7 +150,7 @@ def _impossible(name: str, values: list[object]) -> DataError:
     )
 
 
-def _choose(name: str, readings: dict[str, DayAccount], shown: set[str]) -> DayAccount:
+def _choose(name: str, readings: dict[str, DayOfText], shown: set[str]) -> DayOfText:
     """The one reading, by the column's own evidence or by that of the file's other columns."""
     if len(shown) == 1 and shown <= set(readings):
         readings = {order: readings[order] for order in shown}
@@ -163,7 +175,7 @@ def _choose(name: str, readings: dict[str, DayAccount], shown: set[str]) -> DayA
     return days
 
 
-def _refuse_half_converted(name: str, days: DayAccount) -> None:
+def _refuse_half_converted(name: str, days: DayOfText) -> None:
     """A spreadsheet set to the other order swaps the dates that it can, and leaves the rest."""
     converted = [day for text, day in days.items() if _YEAR_FIRST.fullmatch(text)]
     left = {text: day for text, day in days.items() if _ANY_ORDER.fullmatch(text)}
@@ -180,25 +192,29 @@ def _refuse_half_converted(name: str, days: DayAccount) -> None:
         )
 
 
-def _with_times(stamps: pl.Series, days: DayAccount) -> pl.Series:
+def _with_times(stamps: pl.Series, days: DayOfText) -> pl.Series:
     parts = stamps.struct.unnest()
     day = parts["day"].replace_strict(days, default=None, return_dtype=pl.Date)
     hour = pl.col("hour").cast(pl.Int64)
     half = pl.col("half").str.to_lowercase()
     hour = pl.when(half.is_null()).then(hour).otherwise(hour % 12 + 12 * (half == "pm"))
-    offset = pl.col("zone").str.replace(":", "").str.pad_end(5, "0").cast(pl.Int64, strict=False)
-    ahead = (offset.sign() * (offset.abs() // 100 * 60 + offset.abs() % 100)).fill_null(0)
     minutes = hour * 60 + pl.col("minute").cast(pl.Int64)
-    seconds = minutes * 60 + pl.col("second").cast(pl.Float64).fill_null(0)
+    seconds = minutes * 60 + pl.col("second").str.replace(",", ".").cast(pl.Float64).fill_null(0)
     if not parts.select((seconds != 0).any()).item():
         return day
-    elapsed = ((seconds.fill_null(0) - ahead * 60) * 1e6).round().cast(pl.Int64)
-    moments = (
-        day.cast(pl.Datetime("us")) + parts.select(elapsed.cast(pl.Duration("us"))).to_series()
-    )
-    if parts["zone"].count() not in (0, day.count()):
+    elapsed = (seconds.fill_null(0) * 1e6).round().cast(pl.Int64).cast(pl.Duration("us"))
+    return day.cast(pl.Datetime("us")) + parts.select(elapsed).to_series()
+
+
+def _offsets(stamps: pl.Series) -> pl.Series:
+    parts = stamps.struct.unnest()
+    if parts["zone"].count() < parts["day"].count():
         raise DataError(
             f"only some times in `{stamps.name}` have a time zone; give one to all or to none, or "
             "pass " + as_text(stamps.name)
         )
-    return moments.dt.replace_time_zone("UTC") if parts["zone"].count() else moments
+    hours, minutes = (pl.col(each).cast(pl.Int64).fill_null(0) for each in ("hours", "minutes"))
+    ahead = (hours * 60 + minutes) * pl.when(sign="-").then(-1).otherwise(1)
+    return parts.select(
+        pl.when(pl.col("day").is_not_null()).then(pl.duration(minutes=ahead))
+    ).to_series()

@@ -5,7 +5,6 @@ memory, by the `csv` module, which forgives more and can name the line at fault.
 """
 
 import csv
-import gzip
 import io
 import re
 from collections import Counter
@@ -18,14 +17,15 @@ from pathlib import Path
 import polars as pl
 
 from polars_recur.errors import DataError, listing, plural, warn
-from polars_recur.io.reading import layout
-from polars_recur.io.reading.columns import type_columns
+from polars_recur.io.reading import layout, spaced
 from polars_recur.io.reading.decoding import decode, wide_encoding
 from polars_recur.io.reading.options import ReadOptions
+from polars_recur.io.reading.paths import first_bytes
 from polars_recur.io.reading.survey import Survey, survey
 from polars_recur.options import option
 
 _START_BYTES = 1 << 20
+_DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*\r?\n')
 _SEPARATORS = "\t;|,"  # A tie goes to the first: commas also occur in numbers and in prose.
 
 
@@ -37,12 +37,16 @@ class _Shape:
     usual_fields: int  # In a row of data; more than the names if rows end with a separator.
 
 
-def read_delimited(path: Path, options: ReadOptions, *, lazy: bool) -> pl.LazyFrame:
-    """The typed table in a text file."""
+def survey_delimited(path: Path, options: ReadOptions, *, lazy: bool) -> Survey:
+    """The cells of a text file."""
     found, separator = _scan_in_place(path, options, lazy=lazy) or _rewrite(path, options)
     _report_swallowed_rows(found, separator)
+    return found
+
+
+def _survey(cells: pl.LazyFrame, shape: _Shape, options: ReadOptions) -> Survey:
     # Semicolons are what a spreadsheet writes where the comma is the decimal mark.
-    return type_columns(found, options, point_is_usual=separator != ";")
+    return survey(cells, options, point_is_usual=shape.separator != ";")
 
 
 def _report_swallowed_rows(found: Survey, separator: str) -> None:
@@ -59,26 +63,22 @@ def _report_swallowed_rows(found: Survey, separator: str) -> None:
                 return
 
 
-def _bytes(path: Path, size: int = -1) -> bytes:
-    with path.open("rb") as file:
-        zipped = file.read(2) == b"\x1f\x8b"
-    with gzip.open(path) if zipped else path.open("rb") as file:
-        return file.read(size)
-
-
 def _scan_in_place(path: Path, options: ReadOptions, *, lazy: bool) -> tuple[Survey, str] | None:
     """None if the file turns out not to be regular."""
-    start = _bytes(path, _START_BYTES)
+    start = first_bytes(path, _START_BYTES)
     if len(start) == _START_BYTES:
         start = start[: start.rfind(b"\n") + 1]
     plain = (options.encoding or "utf8").lower().replace("-", "") in ("utf8", "utf8sig")
     if not (start and plain) or wide_encoding(start) or re.search(b"\r(?!\n)", start):
         return None
     with suppress(UnicodeDecodeError, pl.exceptions.ComputeError, pl.exceptions.SchemaError):
-        shape = _shape(start.decode("utf-8-sig"), options)
-        if shape.separator != " " and shape.usual_fields == len(shape.names):
+        text = start.decode("utf-8-sig")
+        if (separator := _separator(text, options)) == " ":
+            return None
+        shape = _shape(text, separator, options)
+        if shape.usual_fields == len(shape.names):
             cells = _scan(path, shape.names, shape.separator, shape.header_lines)
-            found = survey(cells if lazy else cells.collect().lazy(), options)
+            found = _survey(cells if lazy else cells.collect().lazy(), shape, options)
             # polars pads a short row with nulls, so only a null in the last column can hide one.
             if not found.distinct[shape.names[-1]].has_nulls() or _rows_are_even(path, shape):
                 return found, shape.separator
@@ -128,26 +128,50 @@ def _records(text: str, separator: str, *, strict: bool = False) -> Iterator[tup
             ) from None
 
 
-def _shape(text: str, options: ReadOptions) -> _Shape:
-    declared = re.match(r'"?sep=(.)"?[,;\t]*\r?\n', text)
-    separator = options.separator or (declared[1] if declared else _find_separator(text))
+def _separator(text: str, options: ReadOptions) -> str:
+    declared = _DECLARED.match(text)
+    return options.separator or (declared[1] if declared else _find_separator(text))
+
+
+def _shape(text: str, separator: str, options: ReadOptions) -> _Shape:
     records = list(islice(_records(text, separator), layout.EDGE_ROWS + (options.header_row or 0)))
     rows = [row for _, row in records]
-    if declared:
+    if _DECLARED.match(text):
         rows[0] = []
     lines = list(islice(io.StringIO(text, newline=None), records[-1][0] if records else 0))
     written = [lines[line - 1].strip() for line, _ in records]
     if rows and options.header_row is None:
-        rows = _without_prose(rows, written, separator)
-    at = layout.find_header(rows, options.header_row)
+        is_spaced = separator == " "
+        rows = _from_table(rows) if is_spaced else _without_prose(rows, written, separator)
+    header = layout.find_header(rows, options)
+    at = header.row
     lengths = Counter(len(row) for row in rows[at + 1 :] if layout.filled(row))
     usual = max(len(rows[at]), *(length for length, _ in lengths.most_common(1)), 0)
-    # R's write.table gives each row a quoted name, and that column none.
-    named_rows = all(line.startswith('"') for line in written[at:] if line) and all(
-        layout.filled(row[-1:]) and len(row) == len(rows[at]) + 1 for row in rows[at + 1 :] if row
+    # R's write.table gives each row a name, and that column none.
+    may_be_r = separator == " " or all(line.startswith('"') for line in written[at:] if line)
+    named_rows = (
+        may_be_r
+        and header.has_names
+        and all(
+            layout.filled(row[-1:]) and len(row) == len(rows[at]) + 1
+            for row in rows[at + 1 :]
+            if row
+        )
     )
-    header = ["", *rows[at]] if named_rows and lengths else rows[at]
-    return _Shape(separator, layout.column_names(header), records[at][0], usual)
+    names = header.names(["", *rows[at]] if named_rows and lengths else rows[at], options)
+    above = records[header.first_data - 1][0] if header.first_data else 0
+    return _Shape(separator, names, above, usual)
+
+
+def _from_table(rows: list[list[str]]) -> list[list[str]]:
+    """Empty the description that a textbook puts above its table."""
+    start = spaced.table_start(rows) or 0
+    if any(row and not row[0].startswith("#") for row in rows[:start]):
+        warn(
+            f"the table was taken to start on line {start + 1}, and the lines above it left out; "
+            "pass " + option("header_row") + " if its names are among them"
+        )
+    return [[] if at < start else row for at, row in enumerate(rows)]
 
 
 def _without_prose(rows: list[list[str]], written: list[str], separator: str) -> list[list[str]]:
@@ -172,30 +196,41 @@ def _without_prose(rows: list[list[str]], written: list[str], separator: str) ->
 def _find_separator(text: str) -> str:
     """The one that splits the most rows into the same number of fields."""
     start = text[:_START_BYTES]
+    lengths = {
+        separator: Counter(len(row) for row in _first_rows(start, separator) if len(row) > 1)
+        for separator in _SEPARATORS
+    }
+    best = max(_SEPARATORS, key=lambda separator: max(lengths[separator].values(), default=0))
+    width, agreeing = lengths[best].most_common(1)[0] if lengths[best] else (1, 0)
+    sample = "".join(islice(io.StringIO(start, newline=None), layout.EDGE_ROWS))
+    rows = _first_rows(spaced.with_spaces_only(sample), " ")
+    first = spaced.table_start(rows)
+    if first is None or (
+        best == "\t" and agreeing and not re.search(r"\S +\S|\S\t\t|\t | \t", sample)
+    ):
+        return best if agreeing else ","
+    table = [row for row in rows[first:] if row]
+    # Where tabs split the rows evenly too, spaces count if they only part numbers.
+    parts_numbers = len(table[0]) > width and all(layout.are_numbers(row) for row in table[1:])
+    is_better = len(table) > agreeing or (len(table) == agreeing and parts_numbers)
+    return " " if is_better else best
 
-    def rows(separator: str) -> list[list[str]]:
-        return [row for _, row in islice(_records(start, separator), layout.EDGE_ROWS) if row]
 
-    def agreeing(separator: str) -> int:
-        return max(Counter(len(row) for row in rows(separator) if len(row) > 1).values(), default=0)
-
-    best = max(_SEPARATORS, key=agreeing)
-    if agreeing(best):
-        return best
-    spaced = rows(" ")
-    is_spaced = agreeing(" ") > len(spaced) - 2 and any(map(layout.count_values, spaced))
-    return " " if is_spaced and agreeing(" ") and len(spaced[0]) > 1 else ","
+def _first_rows(text: str, separator: str) -> list[list[str]]:
+    return [row for _, row in islice(_records(text, separator), layout.EDGE_ROWS)]
 
 
 def _rewrite(path: Path, options: ReadOptions) -> tuple[Survey, str]:
-    text = decode(_bytes(path), options.encoding)
-    shape = _shape(text[: 8 * _START_BYTES], options)
+    text = decode(first_bytes(path), options.encoding)
+    if (separator := _separator(text, options)) == " ":
+        text = spaced.with_spaces_only(text)
+    shape = _shape(text[: 8 * _START_BYTES], separator, options)
     # Spaces after a closing quote would count as text outside it.
     text = re.sub(f'(?<=") +(?=[{re.escape(shape.separator)}\r\n]|$)', "", text)
     regular = io.StringIO()
     csv.writer(regular, lineterminator="\n").writerows(_even_rows(text, shape))
     cells = _scan(regular.getvalue().encode(), shape.names, ",", 0).collect()
-    return survey(cells.lazy(), options), shape.separator
+    return _survey(cells.lazy(), shape, options), shape.separator
 
 
 def _even_rows(text: str, shape: _Shape) -> Iterator[list[str]]:

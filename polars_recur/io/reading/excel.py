@@ -1,22 +1,25 @@
 """Workbooks, as cells of text, so that they are typed by the same rules as a CSV file."""
 
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
 from polars_recur.errors import DataError, import_extra, listing, plural, suggestion, warn
-from polars_recur.io.reading import layout
-from polars_recur.io.reading.columns import type_columns
+from polars_recur.io.reading import durations, layout
 from polars_recur.io.reading.markup import Markup, Merged, read_markup
 from polars_recur.io.reading.numbers import BOTH_WAYS
 from polars_recur.io.reading.options import ReadOptions
-from polars_recur.io.reading.survey import survey
+from polars_recur.io.reading.survey import Survey, survey
 from polars_recur.options import option
 
+_BEFORE_1920 = r"^(18..|19[01].)-..-.. "
+_NO_DATE = timedelta(days=365)  # a column wholly within this of day 0 holds no dates
 
-def read_excel(path: Path, options: ReadOptions) -> pl.LazyFrame:
-    """The typed table on one sheet."""
+
+def survey_sheet(path: Path, options: ReadOptions) -> Survey:
+    """The cells of the table on one sheet."""
     fastexcel = import_extra("fastexcel", extra="files", purpose="reading a workbook")
     try:
         book = fastexcel.read_excel(path.read_bytes())
@@ -27,7 +30,7 @@ def read_excel(path: Path, options: ReadOptions) -> pl.LazyFrame:
         raise DataError(
             f"cannot read {path} as a workbook ({reason}); remove any password and save it again"
         ) from error
-    return type_columns(survey(cells.lazy(), options), options, point_is_usual=False)
+    return survey(cells.lazy(), options, point_is_usual=False)
 
 
 def _load(book: Any, sheet: str, dtype: str, rows: int | None = None) -> Any:
@@ -76,10 +79,10 @@ def _cells(book: Any, sheet: str, markup: Markup, options: ReadOptions) -> pl.Da
     """The rows below the header, under their names."""
     loaded = _load(book, sheet, "string")
     batch, errors = loaded.to_arrow_with_errors()
-    shown = pl.DataFrame(batch).select(pl.all().str.replace(r"^1899-12-31 | 00:00:00$", ""))
+    shown = _with_times(pl.DataFrame(batch), book, sheet)
     top = shown.head(layout.EDGE_ROWS + (options.header_row or 0)).fill_null("").rows()
-    at = layout.find_header(top, options.header_row)
-    names = layout.column_names(top[at])
+    header = layout.find_header(top, options)
+    names, at = header.names(top[header.row], options), header.first_data - 1
     _report_errors(errors.errors if errors else [], names, at)
     if markup.uncalculated:
         warn(
@@ -102,6 +105,30 @@ def _cells(book: Any, sheet: str, markup: Markup, options: ReadOptions) -> pl.Da
     cells = exact.slice(at + 1).rename(dict(zip(exact.columns, names, strict=True)))
     _report_rounded_ids(cells.drop(options.text, strict=False))
     return cells
+
+
+def _with_times(shown: pl.DataFrame, book: Any, sheet: str) -> pl.DataFrame:
+    """A time of day and a duration are stored as dates near day 0, which is in 1899 or 1904."""
+    if shown.select(pl.any_horizontal(pl.all().str.contains(_BEFORE_1920).any())).item():
+        since_day_0 = _load(book, sheet, "duration").to_polars()
+        shown = pl.DataFrame(
+            _time_cells(text, spans, book, sheet, at) if spans.count() else text
+            for at, (text, spans) in enumerate(zip(shown, since_day_0, strict=True))
+        )
+    return shown.select(pl.all().str.replace(" 00:00:00$", ""))
+
+
+def _time_cells(text: pl.Series, spans: pl.Series, book: Any, sheet: str, at: int) -> pl.Series:
+    if not text.str.contains(_BEFORE_1920).any():
+        return text
+    is_time = spans.is_between(timedelta(), timedelta(days=1), closed="left")
+    is_duration = (spans < _NO_DATE).all() and not is_time.all()
+    # Left to choose a type from these cells, fastexcel goes by a format such as [h]:mm.
+    first = int(spans.is_not_null().arg_true()[0])
+    sample = book.load_sheet(sheet, header_row=None, skip_rows=first, n_rows=1)
+    if is_duration or sample.selected_columns[at].dtype == "duration":
+        return durations.written(spans).fill_null(text).alias(text.name)
+    return text.str.slice(len("1904-01-01 ")).zip_with(is_time.fill_null(False), text)
 
 
 def _unmerged(column: pl.Series, merged: list[Merged]) -> pl.Series:

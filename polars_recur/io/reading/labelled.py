@@ -1,59 +1,66 @@
 """Stata, SAS and SPSS files, with their value labels and missing codes."""
 
-import re
 from pathlib import Path
-from typing import Any
 
 import polars as pl
 
-from polars_recur.errors import DataError, import_extra, listing, warn
+from polars_recur.errors import DataError, check_columns, import_extra
 from polars_recur.io.reading import layout
-from polars_recur.io.reading.columns import as_truths
+from polars_recur.io.reading.labels import with_labels
 from polars_recur.io.reading.numbers import without_codes
 from polars_recur.io.reading.options import ReadOptions
+from polars_recur.io.reading.stacks import stacked
+from polars_recur.io.reading.time_cells import time_format
 from polars_recur.options import option
 
-READERS = {
-    ".dta": "read_dta",
-    ".sav": "read_sav",
-    ".zsav": "read_sav",
-    ".sas7bdat": "read_sas7bdat",
-    ".xpt": "read_xport",
-}
-# pyreadstat knows only the commonest display formats, and leaves other dates as bare numbers.
-_DATE_FORMAT = re.compile(
-    r"%-?t?d.*|(DATE|(DDMMYY|MMDDYY|YYMMDD)[BCDNPS]?|[BE]8601DA|WORDDAT[EX]|WEEKDAT[EX])[\d.]*"
-)
-_DATETIME_FORMAT = re.compile(r"%-?tc.*|(DATETIME|DATEAMPM|[BE]8601DT)[\d.]*")
 
-
-def read_labelled(path: Path, options: ReadOptions) -> pl.DataFrame:
+def read_labelled(paths: list[Path], kind: str, options: ReadOptions) -> pl.DataFrame:
     """The table, with the values that the file declares missing as nulls."""
-    readstat = import_extra("pyreadstat", extra="files", purpose=f"reading a {path.suffix} file")
-    read = getattr(readstat, READERS[path.suffix.lower()])
-    common = {"encoding": options.encoding, "output_format": "dict"}
+    parts = [_read(path, kind, options) for path in paths]
+    labels = parts[0][1]
+    for path, (_, others) in zip(paths, parts, strict=True):
+        for name, own in others.items():
+            known = labels.setdefault(name, {})
+            if any(known.setdefault(code, label) != label for code, label in own.items()):
+                raise DataError(
+                    f"{path.name} gives the codes of `{name}` other labels than the files before "
+                    "it; read the files one by one, and join them"
+                )
+    table = stacked(paths, [part for part, _ in parts])
+    check_columns([*options.text, *options.codes], table.columns)
+    return pl.DataFrame(with_labels(each, labels.get(each.name, {}), options) for each in table)
+
+
+def _read(
+    path: Path, kind: str, options: ReadOptions
+) -> tuple[pl.DataFrame, dict[str, dict[object, str]]]:
+    readstat = import_extra("pyreadstat", extra="files", purpose=f"reading {path.name}")
     try:
-        _, about = read(path, metadataonly=True, **common)
-        formats = [each for each in about.original_variable_types.values() if each]
-        columns, about = read(
-            path,
-            extra_date_formats=list(filter(_DATE_FORMAT.fullmatch, formats)),
-            extra_datetime_formats=list(filter(_DATETIME_FORMAT.fullmatch, formats)),
-            **common,
+        # pyreadstat knows few display formats, and fails on a missing code that is no date.
+        columns, about = getattr(readstat, f"read_{kind}")(
+            path, encoding=options.encoding, output_format="dict", disable_datetime_conversion=True
         )
     except (readstat.ReadstatError, readstat.PyreadstatError, UnicodeError) as error:
         raise DataError(
             f"cannot read {path} ({error}); save it again, or pass its " + option("encoding")
         ) from error
-    labels = about.variable_value_labels if options.labels else {}
-    return pl.DataFrame(
-        _labelled(_plain(pl.Series(name, values, strict=False), options), labels.get(name, {}))
-        for name, values in columns.items()
-    )
+    table = []
+    for name, cells in columns.items():
+        values = pl.Series(name, cells, strict=False)
+        if about.readstat_variable_types[name] == "float":
+            values = values.cast(pl.Float32)
+        values = plain(values, options)
+        shown = time_format(kind, about.original_variable_types[name])
+        if shown and values.dtype.is_numeric() and name not in options.codes:
+            values = shown.read(values)
+        table.append(values)
+    return pl.DataFrame(table), {
+        name: dict(each) for name, each in about.variable_value_labels.items()
+    }
 
 
-def _plain(values: pl.Series, options: ReadOptions) -> pl.Series:
-    """These formats have no null for text, and SAS and SPSS no type for whole numbers."""
+def plain(values: pl.Series, options: ReadOptions) -> pl.Series:
+    """These formats have no null for text, and most have no type for whole numbers."""
     if values.dtype == pl.String:
         return values.str.strip_chars(layout.BLANKS).replace(["", *options.missing], None)
     if values.dtype == pl.Null:
@@ -65,30 +72,5 @@ def _plain(values: pl.Series, options: ReadOptions) -> pl.Series:
         values = values.fill_nan(None)
         if ((values == values.floor()) & (values.abs() <= 2**53)).all():
             return values.cast(pl.Int64)
-    return values
-
-
-def _labelled(values: pl.Series, labels: dict[Any, str]) -> pl.Series:
-    """Labels in place of codes, so that a category is not fitted as a slope."""
-    if not labels:
-        return values
-    codes = values.drop_nulls().unique().sort().to_list()
-    used = {code: labels[code].strip() for code in codes if code in labels}
-    if not used:
-        return values
-    if len(set(used.values())) < len(codes):
-        shown = listing(f"{code} = {label}" for code, label in used.items())
-        warn(
-            f"`{values.name}` keeps its codes, as not each has a label of its own ({shown}); list "
-            "in "
-            + option("missing")
-            + " any that mean a missing value, or pass "
-            + option("labels", False)
-        )
-        return values
-    words = pl.Series(list(used.values()))
-    if (truths := as_truths(words)) is not None:
-        return values.replace_strict(codes, truths, default=None)
-    if set(codes) <= {0, 1}:
-        return values  # An indicator, usable as an outcome whatever its labels say.
-    return values.replace_strict(codes, words, default=None, return_dtype=pl.Enum(words))
+    # Widened as it is, the 37.8 that Stata shows would be 37.79999923706055.
+    return values.cast(pl.String).cast(pl.Float64) if values.dtype == pl.Float32 else values

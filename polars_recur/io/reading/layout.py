@@ -4,8 +4,10 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 from polars_recur.errors import DataError, listing, plural, warn
+from polars_recur.io.reading.options import ReadOptions
 from polars_recur.options import option
 
 Row = Sequence[str]
@@ -29,14 +31,37 @@ def count_values(row: Row) -> int:
     return sum(bool(_VALUE.fullmatch(cell)) for cell in filled(row))
 
 
-def find_header(rows: Sequence[Row], header_row: int | None) -> int:
-    """The position of the column names among a file's first rows."""
-    if header_row is not None:
-        if header_row > len(rows) or not filled(rows[header_row - 1]):
+def are_numbers(row: Row) -> bool:
+    return all(cell in MISSING or re.fullmatch(r"[-+]?[\d.]+", cell) for cell in row)
+
+
+@dataclass(frozen=True)
+class Header:
+    """Where a table begins among a file's first rows, and its column names."""
+
+    row: int
+    has_names: bool  # False if that row is already data
+
+    @property
+    def first_data(self) -> int:
+        return self.row + self.has_names
+
+    def names(self, cells: Row, options: ReadOptions) -> list[str]:
+        """From the cells of its row."""
+        if options.names and len(options.names) != len(cells):
             raise DataError(
-                f"row {header_row} is empty; " + option("header_row") + " counts from 1"
+                f"the table has {plural(len(cells), 'column')}, but "
+                + option("names")
+                + f" has {len(options.names)}; give one for each"
             )
-        return header_row - 1
+        return _column_names(options.names or (cells if self.has_names else [""] * len(cells)))
+
+
+def find_header(rows: Sequence[Row], options: ReadOptions) -> Header:
+    if (given := options.header_row) is not None:
+        if given > len(rows) or not filled(rows[given - 1]):
+            raise DataError(f"row {given} is empty; " + option("header_row") + " counts from 1")
+        return Header(given - 1, has_names=True)
     sizes = [len(filled(row)) for row in rows]
     if not any(sizes):
         raise DataError("the file holds no table, only empty rows")
@@ -46,18 +71,48 @@ def find_header(rows: Sequence[Row], header_row: int | None) -> int:
     telling = wordy and any(count_values(row) for row in rows)
     header = max(wordy, key=sizes.__getitem__) if telling else wide[0]
     header = _past_long_title(rows, header)
-    names = filled(rows[header])
-    if count_values(names[:1]) and count_values(names) >= len(names) / 2:
-        raise DataError(
-            f"the table needs column names, but row {header + 1} holds {listing(names)}; add a "
-            "row of names, or pass " + option("header_row", header + 1) + " if these are the names"
-        )
-    if header != wide[0]:
+    cells, below = filled(rows[header]), rows[header + 1 :]
+    if options.names:
+        has_names = not count_values(cells) and any(map(count_values, below))
+    else:
+        has_names = not _is_data(rows[header], below)
+    if has_names:
+        _report_header(header, skipped=header != wide[0], replaced=bool(options.names))
+    elif not options.names:
         warn(
-            f"the column names were taken from row {header + 1}, and the rows above it left out; "
-            "pass " + option("header_row") + " to confirm or change that"
+            f"row {header + 1} holds {listing(cells)}, so the table was taken to have no header, "
+            "and its columns are column_1 and so on; name them with "
+            + option("names")
+            + ", or pass "
+            + option("header_row", header + 1)
+            + " if these are the names"
         )
-    return header
+    return Header(header, has_names)
+
+
+def _report_header(row: int, *, skipped: bool, replaced: bool) -> None:
+    remedy = "; pass " + option("header_row") + " to confirm or change that"
+    if replaced:
+        warn(f"row {row + 1} seems to hold the file's own names, and was left out" + remedy)
+    elif skipped:
+        warn(
+            f"the column names were taken from row {row + 1}, and the rows above it left out"
+            + remedy
+        )
+
+
+def _is_data(row: Row, below: Sequence[Row]) -> bool:
+    """Whether a row is no header. That of a wide diary, `child,1,2,3`, has numbers too."""
+    cells = filled(row)
+    values = [cell for cell in cells if _VALUE.fullmatch(cell)]
+    if not values:
+        return False
+    if count_values(cells[:1]) and len(values) >= len(cells) / 2:
+        return True
+    columns = list(zip(*(each for each in below if len(each) == len(row)), strict=True))
+    words = [at for at, cell in enumerate(row) if filled([cell]) and not count_values([cell])]
+    is_like_rest = bool(columns) and all(_is_like(row[at], columns[at]) for at in words)
+    return is_like_rest or len(set(values)) < len(values)
 
 
 def _past_long_title(rows: Sequence[Row], at: int) -> int:
@@ -73,7 +128,7 @@ def _past_long_title(rows: Sequence[Row], at: int) -> int:
     return later[0] if heads_data and stands_apart else at
 
 
-def column_names(header: Row) -> list[str]:
+def _column_names(header: Row) -> list[str]:
     """Tidy names; an empty one becomes `column_3`, by its position."""
     names = [
         unicodedata.normalize("NFC", re.sub(r"\s*\n\s*", " ", cell.strip(BLANKS))) or unnamed(at)

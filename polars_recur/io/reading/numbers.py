@@ -5,6 +5,7 @@ import polars as pl
 from polars_recur.errors import DataError, listing, warn
 from polars_recur.io.reading.options import ReadOptions, about_strays, as_text
 from polars_recur.options import option
+from polars_recur.values import is_text
 
 BOTH_WAYS = r"^[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
 
@@ -35,8 +36,26 @@ def read_numbers(
 
 def is_code(values: pl.Series, missing: tuple[str, ...]) -> pl.Series:
     """Where a number equals a missing code, so that -99 also covers -99.0."""
+    return values.to_frame("x").select(_is_code(pl.first(), values.dtype, missing)).to_series()
+
+
+def _is_code(values: pl.Expr, dtype: pl.DataType, missing: tuple[str, ...]) -> pl.Expr:
+    """In the column's own precision: a single's 99.9 is not a double's."""
+    precision = dtype if dtype.is_float() else pl.Float64()
     codes = pl.Series(missing, dtype=pl.String).cast(pl.Float64, strict=False).drop_nulls()
-    return values.cast(pl.Float64).is_in(codes.to_list()).fill_null(False)
+    as_stored = codes.cast(precision).cast(pl.Float64).to_list()
+    return values.cast(pl.Float64).is_in(as_stored).fill_null(False)
+
+
+def null_codes(table: pl.LazyFrame, missing: tuple[str, ...]) -> pl.LazyFrame:
+    """A typed table with null for the missing codes, among numbers and in text."""
+    for name, dtype in table.collect_schema().items() if missing else ():
+        cell = pl.col(name)
+        if dtype.is_numeric():
+            table = table.with_columns(pl.when(~_is_code(cell, dtype, missing)).then(cell))
+        elif is_text(dtype) or dtype == pl.Date:
+            table = table.with_columns(pl.when(~cell.cast(pl.String).is_in(missing)).then(cell))
+    return table
 
 
 def without_codes(values: pl.Series, missing: tuple[str, ...]) -> pl.Series:

@@ -3,7 +3,10 @@
 from dataclasses import dataclass, fields
 
 from polars_recur.errors import RecurError, check_choice, check_whole
+from polars_recur.io.zones import check_zone
 from polars_recur.options import option
+
+MISSING_CODES = "list any code for a missing value in " + option("missing")
 
 
 @dataclass(frozen=True)
@@ -19,11 +22,16 @@ class ReadOptions:
     missing: tuple[str, ...] = ()
     text: tuple[str, ...] = ()
     labels: bool = True
+    codes: tuple[str, ...] = ()
+    names: tuple[str, ...] = ()
+    time_zone: str | None = None
 
     def __post_init__(self) -> None:
         check_choice("decimal", self.decimal, [".", ",", None])
         check_choice("date_order", self.date_order, ["dmy", "mdy", "ymd", None])
         check_choice("labels", self.labels, [True, False])
+        if self.time_zone is not None:
+            check_zone(self.time_zone)
         if self.header_row is not None:
             check_whole("header_row", self.header_row, least=1)
         if self.sheet is not None and not isinstance(self.sheet, str):
@@ -40,6 +48,7 @@ class ReadOptions:
 
     def allow_only(self, kind: str, *allowed: str) -> None:
         """Refuse an option that would have no effect on this kind of file."""
+        allowed += ("missing", "time_zone")
         for field in fields(self):
             if field.name not in allowed and getattr(self, field.name) != field.default:
                 raise RecurError(option(field.name) + f" does not apply to {kind}; leave it out")
@@ -48,6 +57,11 @@ class ReadOptions:
 def as_text(column: str) -> str:
     """The option that keeps a column as written."""
     return option("text", [column])
+
+
+def as_codes(column: str) -> str:
+    """The option that keeps a column's numbers."""
+    return option("codes", [column])
 
 
 def about_strays(column: str) -> str:

@@ -26,9 +26,10 @@ class Survey:
     top: list[layout.Row]
     bottom: list[layout.Row]
     height: int
+    point_is_usual: bool  # as the decimal mark, in this kind of file
 
 
-def survey(cells: pl.LazyFrame, options: ReadOptions) -> Survey:
+def survey(cells: pl.LazyFrame, options: ReadOptions, *, point_is_usual: bool) -> Survey:
     """Look at every row, a batch at a time."""
     top = bottom = pl.DataFrame(schema=cells.collect_schema())
     distinct = top.to_dict()
@@ -42,7 +43,25 @@ def survey(cells: pl.LazyFrame, options: ReadOptions) -> Survey:
         bottom = pl.concat([bottom, batch.tail(layout.EDGE_ROWS)]).tail(layout.EDGE_ROWS)
         height += batch.height
     ordered = {name: values.sort().alias(name) for name, values in distinct.items()}
-    return Survey(cells, ordered, _rows(top), _rows(bottom), height)
+    return Survey(cells, ordered, _rows(top), _rows(bottom), height, point_is_usual)
+
+
+def together(surveys: list[Survey]) -> Survey:
+    """Files with the same columns, one below the other."""
+    first, *others = surveys
+    if not others:
+        return first
+    return Survey(
+        pl.concat([each.cells for each in surveys], how="diagonal"),
+        {
+            name: pl.concat(each.distinct[name] for each in surveys).unique().sort()
+            for name in first.distinct
+        },
+        first.top,
+        others[-1].bottom,
+        sum(each.height for each in surveys),
+        all(each.point_is_usual for each in surveys),
+    )
 
 
 def is_named_as_date(name: str) -> bool:

@@ -1,21 +1,29 @@
 """`read_table`: tell what kind of file this is, and hand it to its reader."""
 
-import os
-import zlib
+import functools
+import tempfile
 from collections.abc import Iterable
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Literal, TypedDict, Unpack, overload
 
 import polars as pl
 
-from polars_recur.errors import DataError, RecurError, suggestion
-from polars_recur.io.reading.delimited import read_delimited
-from polars_recur.io.reading.excel import read_excel
-from polars_recur.io.reading.labelled import READERS, read_labelled
+from polars_recur.errors import DataError
+from polars_recur.io.reading import paths, stored
+from polars_recur.io.reading.columns import type_columns
+from polars_recur.io.reading.delimited import survey_delimited
+from polars_recur.io.reading.excel import survey_sheet
+from polars_recur.io.reading.labelled import read_labelled
+from polars_recur.io.reading.numbers import null_codes
 from polars_recur.io.reading.options import ReadOptions
+from polars_recur.io.reading.paths import Files
+from polars_recur.io.reading.r import read_r
+from polars_recur.io.reading.stacks import check_same_columns, naming, stacked
+from polars_recur.io.scans import explained
 
-_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_NOT_READ = {".rds", ".rda", ".rdata", ".json", ".jsonl", ".xml", ".html", ".pdf", ".docx", ".zip"}
+_OF_CELLS = ("header_row", "names", "decimal", "date_order", "text")
+_OF_LABELS = ("encoding", "labels", "codes", "text")
 
 
 class _Keywords(TypedDict, total=False):
@@ -28,22 +36,25 @@ class _Keywords(TypedDict, total=False):
     missing: str | float | Iterable[str | float]
     text: str | Iterable[str]
     labels: bool
+    codes: str | Iterable[str]
+    names: Iterable[str] | None
+    time_zone: str | None
 
 
 @overload
 def read_table(
-    path: str | os.PathLike[str], *, lazy: Literal[False] = False, **options: Unpack[_Keywords]
+    path: Files, *, lazy: Literal[False] = False, **options: Unpack[_Keywords]
 ) -> pl.DataFrame: ...
 @overload
 def read_table(
-    path: str | os.PathLike[str], *, lazy: Literal[True], **options: Unpack[_Keywords]
+    path: Files, *, lazy: Literal[True], **options: Unpack[_Keywords]
 ) -> pl.LazyFrame: ...
 @overload
 def read_table(
-    path: str | os.PathLike[str], *, lazy: bool, **options: Unpack[_Keywords]
+    path: Files, *, lazy: bool, **options: Unpack[_Keywords]
 ) -> pl.DataFrame | pl.LazyFrame: ...
 def read_table(
-    path: str | os.PathLike[str],
+    path: Files,
     *,
     sheet: str | int | None = None,
     header_row: int | None = None,
@@ -54,9 +65,12 @@ def read_table(
     missing: str | float | Iterable[str | float] = (),
     text: str | Iterable[str] = (),
     labels: bool = True,
+    codes: str | Iterable[str] = (),
+    names: Iterable[str] | None = None,
+    time_zone: str | None = None,
     lazy: bool = False,
 ) -> pl.DataFrame | pl.LazyFrame:
-    """Read a CSV, TSV, Parquet, Arrow, Excel, Stata, SAS or SPSS file.
+    """Read a CSV, TSV, Parquet, Arrow, Excel, Stata, SAS, SPSS or R file.
 
     The layout and the types of a text or Excel file are worked out from all of its rows. Where
     the file can be read in two ways, the error names the option that settles it.
@@ -64,9 +78,10 @@ def read_table(
     Parameters
     ----------
     path
-        A file. For Parquet, also a folder or a pattern such as `diary/*.parquet`.
+        A file, an open file, a folder, a pattern such as `diary/*.csv`, or a list of these.
+        Several files are read as one table. Parquet may also be at a URL.
     sheet
-        A workbook's sheet, by name or by number from 1.
+        A workbook's sheet or an R file's data frame, by name or by number from 1.
     header_row
         The row that holds the column names, counted from 1.
     separator, encoding
@@ -81,6 +96,13 @@ def read_table(
         Columns to keep as written. Only an empty cell or a code in `missing` is null there.
     labels
         Whether the value labels of a Stata or SPSS file replace their codes.
+    codes
+        Columns of a Stata, SAS, SPSS or R file that keep their numbers, not labels or dates.
+    names
+        The column names, for a file that has none. With `header_row` they replace that row's.
+    time_zone
+        Where times with a zone or an offset were taken, such as `"Europe/Oslo"`. Without it,
+        each keeps the day that the file shows.
     lazy
         Return a LazyFrame. Parquet, Arrow and regular UTF-8 text files then stay on disk; a text
         file is still read through once now, to settle its types.
@@ -92,8 +114,6 @@ def read_table(
     >>> read_table(path).rows()
     [('007', datetime.date(2021, 3, 15), True, 8.5), ('7', datetime.date(2021, 3, 16), False, None)]
     """
-    if not isinstance(path, str | os.PathLike):
-        raise RecurError(f"`path` must be the path of a file; got a {type(path).__name__}")
     options = ReadOptions(
         sheet=sheet,
         header_row=header_row,
@@ -104,13 +124,26 @@ def read_table(
         missing=_as_texts(missing),
         text=_as_texts(text),
         labels=labels,
+        codes=_as_texts(codes),
+        names=_as_texts(names),
+        time_zone=time_zone,
     )
-    try:
-        table = _read(Path(path).expanduser(), options, lazy=lazy)
-        return table if lazy else table.collect()
-    except (OSError, EOFError, zlib.error, pl.exceptions.PolarsError) as error:
-        reason = str(error).partition("\n")[0]
-        raise DataError(f"cannot read {path}: {reason}") from error
+    is_named = isinstance(path, str | Path)
+    with ExitStack() as stack, explained(path if is_named else "the files"):
+        scratch = functools.cache(lambda: Path(stack.enter_context(tempfile.TemporaryDirectory())))
+        if isinstance(path, str) and paths.is_remote(path):
+            table = _scan_remote(path, options)
+        elif isinstance(path, str | Path) and _is_parquet_folder(paths.local(path)):
+            table = _read([paths.local(path)], "parquet", options, lazy=lazy)
+        else:
+            files = paths.files_of(path, scratch)
+            table = _read(files, _one_kind(files), options, lazy=lazy)
+        if options.time_zone:
+            zoned = pl.selectors.datetime(time_zone="*")
+            table = table.with_columns(zoned.dt.convert_time_zone(options.time_zone))
+        if not lazy:
+            return table.collect()
+        return table.collect().lazy() if scratch.cache_info().currsize else table
 
 
 def _as_texts(values: object) -> tuple[str, ...]:
@@ -118,51 +151,54 @@ def _as_texts(values: object) -> tuple[str, ...]:
     return tuple(str(value).strip() for value in several if value is not None)
 
 
-def _read(path: Path, options: ReadOptions, *, lazy: bool) -> pl.LazyFrame:
-    """Go by the first bytes before the extension: exports are often misnamed."""
-    suffix = path.suffix.lower()
-    if not path.is_file():
-        return _scan_parquet(_parquet_parts(path), options)
-    with path.open("rb") as file:
-        start = file.read(6)
-    if not start:
-        raise DataError(f"{path} is empty; export it again")
-    if suffix in _NOT_READ:
-        raise DataError(f"{suffix} files are not read; save the table as CSV or Parquet")
-    if start.startswith(b"PAR1\x15") or suffix in (".parquet", ".pq"):
-        return _scan_parquet(path, options)
-    if start == b"ARROW1":
-        options.allow_only("an Arrow file")
-        return pl.scan_ipc(path, glob=False)
-    if suffix in READERS:
-        options.allow_only("a Stata, SAS or SPSS file", "encoding", "missing", "labels")
-        return read_labelled(path, options).lazy()
-    shared = ("header_row", "decimal", "date_order", "missing", "text")
-    if start.startswith(_WORKBOOK_MARKS):
-        options.allow_only("a workbook", "sheet", *shared)
-        return read_excel(path, options)
-    options.allow_only("a text file", "separator", "encoding", *shared)
-    return read_delimited(path, options, lazy=lazy)
+def _is_parquet_folder(path: Path) -> bool:
+    return path.is_dir() and any(path.rglob("*.parquet"))
 
 
-def _parquet_parts(path: Path) -> Path:
-    """A path that is not a file must stand for several Parquet files."""
-    if path.is_dir():
-        if not any(path.rglob("*.parquet")):
-            raise DataError(f"{path} is a folder with no Parquet files; name one file")
-        return path
-    if set(str(path)) & set("*?["):
-        if path.suffix.lower() in (".parquet", ".pq"):
-            return path
-        if "*" in str(path):
-            raise DataError(f"only Parquet files are read by a pattern; got {path}")
-    nearby = [each.name for each in path.parent.glob(f"*{path.suffix}")]
-    hint = f"; {suggestion(path.name, nearby)}" if nearby else ""
-    raise DataError(f"there is no file {path}{hint}")
-
-
-def _scan_parquet(path: Path, options: ReadOptions) -> pl.LazyFrame:
+def _scan_remote(url: str, options: ReadOptions) -> pl.LazyFrame:
+    if not url.partition("?")[0].lower().endswith((".parquet", ".pq", "/")):
+        raise DataError("only Parquet is read from a URL; download the file, or pass it open")
     options.allow_only("a Parquet file")
-    table = pl.scan_parquet(path, glob=not path.exists())
-    table.collect_schema()  # A damaged file fails here, not in the middle of a fit.
-    return table
+    return null_codes(stored.scan_parquet(url), options.missing)
+
+
+def _one_kind(files: list[Path]) -> paths.Kind:
+    kinds = {paths.kind_of(file): file.name for file in files}
+    if len(kinds) > 1:
+        raise DataError(
+            f"files that are read together must be of one kind, but there are "
+            f"{' and '.join(kinds.values())}; choose them with a pattern such as *.csv"
+        )
+    return next(iter(kinds))
+
+
+def _read(files: list[Path], kind: paths.Kind, options: ReadOptions, *, lazy: bool) -> pl.LazyFrame:
+    if kind == "parquet":
+        options.allow_only("a Parquet file")
+        table = stored.scan_parquet(files[0] if len(files) == 1 else files)
+        return null_codes(table, options.missing)
+    if kind == "arrow":
+        options.allow_only("an Arrow file")
+        return null_codes(stored.scan_arrow_files(files), options.missing)
+    if kind == "r":
+        options.allow_only("an R file", "sheet", *_OF_LABELS)
+        return stacked(files, [read_r(file, options) for file in files]).lazy()
+    if kind not in ("text", "workbook"):
+        options.allow_only("a Stata, SAS or SPSS file", *_OF_LABELS)
+        return read_labelled(files, kind, options).lazy()
+    if kind == "text":
+        options.allow_only("a text file", "separator", "encoding", *_OF_CELLS)
+    else:
+        options.allow_only("a workbook", "sheet", *_OF_CELLS)
+    surveys = []
+    for file in files:
+        with naming(file, among=len(files)):
+            is_text = kind == "text"
+            found = (
+                survey_delimited(file, options, lazy=lazy)
+                if is_text
+                else survey_sheet(file, options)
+            )
+        surveys.append(found)
+    check_same_columns(files, [found.distinct for found in surveys])
+    return type_columns(surveys, options)

@@ -139,7 +139,6 @@ def test_a_header_alone_is_an_empty_table(read):
         ("id,*\n1,0\n", "for a pattern"),
         (gzip.compress(CLEAN.encode(), mtime=0)[:15] + b"x" * 20, "cannot read"),
         ("id,y,y \n1,0,1\n", "repeats 'y'"),
-        ("1,2021-03-15,0\n1,2021-03-16,1\n", "needs column names"),
         ("id,kg\n1,8\n2,8,5\n3,9\n", "line 3 has 3 fields but the header has 2"),
         ("id,kg\n1,A,8\n2,B,9\n", "line 2 has 3 fields"),
         ('id,note\n1,"open\n2,b\n3,c\n', "line 2 has a quote"),

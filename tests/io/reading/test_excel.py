@@ -1,4 +1,4 @@
-from datetime import date, datetime, time
+from datetime import date, datetime, time, timedelta
 
 import openpyxl
 import pytest
@@ -126,3 +126,25 @@ def test_a_merged_cell_holds_for_each_of_its_rows(workbook):
 def test_a_formula_that_was_never_calculated(workbook):
     with pytest.warns(RecurWarning, match="1 formula with no stored result.*cell B3"):
         assert read_table(workbook(data=[["id", "x"], [1, 2], [2, "=B2+1"]]))["x"][1] is None
+
+
+@pytest.mark.parametrize("epoch", [datetime(1899, 12, 30), datetime(1904, 1, 1)])
+def test_durations_and_times_of_day(tmp_path, epoch):
+    columns = {
+        "stay": [timedelta(hours=31), timedelta(minutes=-90), "NA"],
+        "short": [timedelta(hours=3), timedelta(seconds=1.5), None],
+        "long": [timedelta(days=900), timedelta(0), None],
+        "seen": [time(7, 30), time(0), None],
+        "born": [date(1904, 2, 1), date(1950, 1, 1), date(2021, 3, 1)],
+    }
+    book = openpyxl.Workbook()
+    book.epoch = epoch
+    for row in [["Title"], [], list(columns), *zip(*columns.values(), strict=True)]:
+        book.active.append([None, *row])
+    book.save(tmp_path / "a.xlsx")
+    columns |= {"stay": [*columns["stay"][:2], None], "seen": ["07:30:00", "00:00:00", None]}
+    assert read_table(tmp_path / "a.xlsx").to_dict(as_series=False) == columns
+
+
+def test_a_sheet_with_no_header(workbook):
+    assert read_table(workbook(data=[[1, 0], [2, 1]]), names=["id", "y"]).rows() == [(1, 0), (2, 1)]

@@ -1,4 +1,4 @@
-from datetime import date
+from datetime import date, datetime, time, timedelta
 
 import pandas as pd
 import polars as pl
@@ -68,3 +68,71 @@ def test_declared_missing_values(save):
 def test_a_damaged_file(read, kind):
     with pytest.raises(DataError, match="cannot read"):
         read("id,y\n1,0\n", name=f"diary.{kind}")
+
+
+MARCH = date(2021, 3, 1)
+SINCE_1960, SINCE_1582 = (MARCH - date(1960, 1, 1)).days, (MARCH - date(1582, 10, 14)).days
+MORNING = datetime(2021, 3, 1, 8)
+
+
+@pytest.mark.parametrize(
+    ("kind", "forms", "cell", "expected"),
+    [
+        ("sav", "MOYR8 QYR8 WKYR10 ADATE10", SINCE_1582 * 86400, MARCH),
+        ("sav", "DATETIME20 YMDHMS19", SINCE_1582 * 86400 + 8 * 3600, MORNING),
+        ("sav", "TIME8 DTIME11", 31 * 3600, timedelta(hours=31)),
+        ("sav", "TIME8", 8 * 3600, time(8)),
+        ("sav", "WKDAY3 MONTH3 F8.2", 3, 3),
+        ("xpt", "MONYY7 YYMMN6 NLDATE20 YYQ6 YEAR4 EURDFDD8 E8601DA10", SINCE_1960, MARCH),
+        ("xpt", "DATETIME22.3 NLDATM30 DTDATE9", SINCE_1960 * 86400 + 8 * 3600, MORNING),
+        ("xpt", "TIME8 HHMM5", 31 * 3600, timedelta(hours=31)),
+        ("dta", "%tm %tmCCYY-NN", 61 * 12 + 2, MARCH),
+        ("dta", "%tq", -1, date(1959, 10, 1)),
+        ("dta", "%th", 61 * 2 + 1, date(2021, 7, 1)),
+        ("dta", "%tc", (SINCE_1960 * 86400 + 8 * 3600) * 1000, MORNING),
+        ("dta", "%tC", (SINCE_1960 * 86400 + 8 * 3600 + 27) * 1000, MORNING),
+        ("dta", "%tw %ty", 2021, 2021),
+    ],
+)
+def test_time_cells(save, kind, forms, cell, expected):
+    formats = {f"x{at}": form for at, form in enumerate(forms.split())}
+    path = save(kind, {name: [float(cell), None] for name in formats}, variable_format=formats)
+    assert read_table(path).rows() == [(expected,) * len(formats), (None,) * len(formats)]
+    assert read_table(path, codes="x0")["x0"][0] == cell
+
+
+def test_a_missing_code_among_dates(save):
+    path = save("dta", {"day": [366.0, 99999999.0]}, variable_format={"day": "%td"})
+    assert read_table(path, missing=99999999)["day"].to_list() == [date(1961, 1, 1), None]
+    with pytest.raises(DataError, match=r"holds 99999999.*`missing`"):
+        read_table(path)
+
+
+def test_single_precision_is_the_number_that_stata_shows(tmp_path):
+    columns = {"temp": [37.8, 99.9, 36.6], "big": [99999999, 123456792, 1]}
+    pd.DataFrame(columns, dtype="float32").to_stata(tmp_path / "a.dta", write_index=False)
+    table = read_table(tmp_path / "a.dta", missing=[99.9, 99999999])
+    assert table.rows() == [(37.8, None), (None, 123456792), (36.6, 1)]
+
+
+@pytest.mark.parametrize(
+    ("name", "labels"),
+    [
+        ("visit", {1: "before", 2: "during", 4: "after"}),
+        ("t", {0: "Baseline", 3: "Month 3", 6: "6 months"}),
+        ("y", {0: "None", 1: "One", 2: "2 episodes", 3: "3 or more"}),
+        ("n_falls", {0: "did not fall", 1: "fell", 2: "fell again"}),
+    ],
+)
+def test_a_labelled_visit_or_count_stays_a_number(save, name, labels):
+    path = save("sav", {name: list(labels)}, variable_value_labels={name: labels})
+    with pytest.warns(RecurWarning, match="seems to number visits or to count"):
+        assert read_table(path)[name].to_list() == list(labels)
+    assert read_table(path, codes=name)[name].to_list() == list(labels)
+    assert read_table(path, text=name)[name].to_list() == list(labels.values())
+
+
+@pytest.mark.parametrize("labels", [["Site 1", "Site 2"], ["1 male", "2 female"]])
+def test_a_numbered_category_is_no_slope(save, labels):
+    path = save("sav", {"x": [1, 2]}, variable_value_labels={"x": dict(enumerate(labels, 1))})
+    assert read_table(path)["x"].to_list() == labels

@@ -34,8 +34,6 @@ def test_text_named_as_a_workbook(read):
     ("name", "message"),
     [
         ("dairy.csv", "did you mean `diary.csv`"),
-        (".", "folder with no Parquet"),
-        ("*.csv", "only Parquet"),
         ("*.parquet", "cannot read"),
     ],
 )
@@ -45,7 +43,10 @@ def test_a_path_that_is_no_file(tmp_path, name, message):
         read_table(tmp_path / name, lazy=True)
 
 
-@pytest.mark.parametrize(("name", "message"), [("a.parquet", "cannot read"), ("a.rds", "not read")])
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [("a.parquet", "cannot read"), ("a.rds", "cannot read"), ("a.json", "not read")],
+)
 def test_a_file_that_cannot_be_read(read, name, message):
     with pytest.raises(DataError, match=message):
         read("id,y\n1,0\n", name=name)

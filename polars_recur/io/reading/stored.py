@@ -1,0 +1,31 @@
+"""Parquet and Arrow files, which say their own types."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import polars as pl
+
+from polars_recur.io.foreign import from_arrow, with_periods_as_dates
+
+
+def scan_parquet(source: str | Path | list[Path]) -> pl.LazyFrame:
+    """Files, a folder with partitions such as `year=2021`, or a URL."""
+    files = [source] if isinstance(source, Path) and source.is_file() else source
+    if isinstance(files, list) and _has_odd_offset(files[0]):
+        import pyarrow.parquet as pq
+
+        return pl.concat(from_arrow(pq.ParquetFile(each).read()) for each in files).lazy()
+    # This reads the schema, so a damaged file fails here and not in the middle of a fit.
+    return with_periods_as_dates(pl.scan_parquet(source, glob=isinstance(source, str)))
+
+
+def scan_arrow_files(paths: Sequence[Path]) -> pl.LazyFrame:
+    return with_periods_as_dates(pl.scan_ipc(list(paths), glob=False))
+
+
+def _has_odd_offset(path: Path) -> bool:
+    """polars panics at a zone such as +05:30, which pandas writes."""
+    import pyarrow.parquet as pq
+
+    zones = (getattr(kind, "tz", None) or "" for kind in pq.read_schema(path).types)
+    return any(zone.startswith(("+", "-")) and not zone.endswith("00") for zone in zones)
