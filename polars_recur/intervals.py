@@ -10,7 +10,8 @@ from polars_recur.engine.keys import Id, id_columns
 from polars_recur.engine.recipe import Recipe
 from polars_recur.errors import check_columns
 from polars_recur.io.inputs import Table, as_source
-from polars_recur.table import SubjectTable, as_verb
+from polars_recur.models.proportional import proportional
+from polars_recur.table import SubjectTable, as_method, as_verb
 from polars_recur.verbs import interval_count, row_wise
 
 
@@ -51,6 +52,8 @@ class Intervals(SubjectTable):
     count = as_verb(interval_count.count)
     with_columns = as_verb(row_wise.with_columns)
     filter = as_verb(row_wise.filter)
+
+    proportional = as_method(proportional)
 
     def __repr__(self) -> str:
         keys = self._recipe.keys

@@ -108,11 +108,20 @@ class Axis:
                 option(name) + f" must be a time like those in `{self.name}` ({self.dtype}), or a "
                 f"list of them; got {listing(values) or 'none'}"
             )
-        series = pl.Series(self.name, values, strict=False)
-        if self._kind == "times in a zone" and kind_of_time(series.dtype) == "dates":
+        return self.read(pl.Series(self.name, values, strict=False))
+
+    def read(self, times: pl.Series) -> Floats:
+        """Times from another table. Without a zone, they are taken to be in this one's."""
+        if self._kind == "times in a zone" and kind_of_time(times.dtype) == "dates":
             assert isinstance(self.dtype, pl.Datetime)
-            series = series.cast(pl.Datetime).dt.replace_time_zone(self.dtype.time_zone)
-        return self.floats(series)
+            zone = self.dtype.time_zone
+            times = times.cast(pl.Datetime).dt.replace_time_zone(zone, ambiguous="earliest")
+        if kind_of_time(times.dtype) != self._kind and len(times):
+            raise DataError(
+                f"`{times.name}` must hold times like those of the table ({self.dtype}), but is "
+                f"{times.dtype}; convert it"
+            )
+        return self.floats(times)
 
     def times(self, floats: Floats) -> pl.Series:
         """Points on the scale in the user's type. Between whole numbers they are fractions."""

@@ -1,0 +1,81 @@
+"""Why a proportional fit may be no ordinary result."""
+
+import numpy as np
+
+from polars_recur.engine.recipe import Recipe
+from polars_recur.errors import listing, plural
+from polars_recur.models.proportional.estimated import Estimated, quoted
+from polars_recur.models.proportional.selection import RateSelection
+from polars_recur.options import option
+from polars_recur.verbs.lineage import lineage
+
+_HEAVY_TIES = 0.1
+_NO_SPREAD = 1e-8  # a robust variance, as a share of the model's
+
+
+def of_recipe(recipe: Recipe, selection: RateSelection) -> list[str]:
+    outcome = selection.formula.outcome
+    if selection.terminal is None or outcome is None:
+        return []
+    used = [*selection.formula.covariates, *selection.strata]
+    if not (echoes := lineage(recipe).from_past_of(outcome.columns, used)):
+        return []
+    return [
+        f"{listing(echoes)} depends on earlier events, so with " + option("terminal") + " the "
+        "ratios are not those of mean counts; use covariates known at entry"
+    ]
+
+
+def of_estimate(model: Estimated) -> list[str]:
+    """These are also warnings."""
+    design, found, cautions = model.design, model.found, []
+    if found.infinite.any():
+        doubt = "" if found.converged else ", or too large to compute"
+        cautions.append(
+            f"the coefficient of {quoted(design.names, found.infinite)} is infinite{doubt}: events "
+            "always fall to those at risk with its highest value, or always to its lowest, as when "
+            "a group has none. It has no error or interval; merge levels, or remove the term"
+        )
+    if not found.converged:
+        cautions.append(
+            "the fit did not converge, so these are not estimates; check the covariates for "
+            "extreme values"
+        )
+    mean_weight = design.partial.event_weight.sum() / design.partial.n_events.sum()
+    flat = np.diag(model.robust) <= _NO_SPREAD * mean_weight * np.diag(model.inverse)
+    if (flat := flat & (found.infinite == 0)).any():
+        cautions.append(
+            f"the robust error of {quoted(design.names, flat)} is about 0, because the term rests "
+            "on too few subjects or clusters; use fewer terms, or " + option("se", "model")
+        )
+    if design.selection.terminal is not None:
+        cautions += _of_follow_up(model)
+    return cautions
+
+
+def _of_follow_up(model: Estimated) -> list[str]:
+    design, cautions = model.design, []
+    if design.entries[1] > design.entries[0]:
+        first, last = design.axis.times(np.array(design.entries))
+        cautions.append(
+            option("terminal") + " needs everyone followed from one origin, but subjects enter "
+            f"from {first} to {last}, so the dead have the wrong weight; count time from each "
+            "subject's entry"
+        )
+    if design.n_broken:
+        cautions.append(
+            option("terminal") + " needs everyone at risk until death or censoring, but there are "
+            f"gaps for {plural(design.n_broken, 'subject')}, so the dead have the wrong weight; "
+            "include that time, with no events"
+        )
+    return cautions
+
+
+def of_ties(model: Estimated) -> list[str]:
+    if model.tied_share <= _HEAVY_TIES or not len(model.design.partial.ties.slots):
+        return []
+    return [
+        f"about {min(model.tied_share, 1):.0%} of those at risk have an event at the same time. "
+        "Efron's method then estimates a hazard ratio in continuous time, and overstates mean "
+        "counts; for ratios of counts, pass " + option("ties", "breslow")
+    ]

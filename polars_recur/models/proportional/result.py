@@ -1,0 +1,216 @@
+"""A fitted proportional rates model."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+import polars as pl
+
+from polars_recur.charts.summary import Summary
+from polars_recur.design.study import Study
+from polars_recur.errors import RecurError, warn
+from polars_recur.formula.terms import Formula, Term
+from polars_recur.io.inputs import Table
+from polars_recur.models.elimination import Elimination, backward
+from polars_recur.models.fit import IterativeFit
+from polars_recur.models.proportional import cautions, predict, residuals, trend
+from polars_recur.models.proportional.design import RateDesign
+from polars_recur.models.proportional.estimated import Estimated
+from polars_recur.models.proportional.plots import ProportionalPlots
+from polars_recur.models.ratios import ratios
+from polars_recur.options import option
+from polars_recur.solvers.arrays import Floats
+from polars_recur.solvers.inference import Wald, wald
+from polars_recur.solvers.proportional.scores import deleted_squares
+from polars_recur.solvers.variance import jackknife
+
+if TYPE_CHECKING:
+    from polars_recur.charts.canvas import Chart
+
+_MOST_JACKKNIFE_CELLS = 200_000_000
+
+
+class ProportionalFit(IterativeFit):
+    """Log rate ratios, with errors that are `"robust"`, `"model"` or `"jackknife"`.
+
+    `loglik` is the log partial likelihood. An infinite coefficient is ±inf, with no error.
+    """
+
+    _errors = ("robust", "model", "jackknife")
+
+    def __init__(self, study: Study, doubts: Sequence[str] = ()) -> None:
+        self._model = model = Estimated.of(RateDesign.of(study))
+        self._count(study)
+        found, self._doubts = model.found, doubts
+        self._names = model.design.names
+        self._groups = dict(list(study.coding.groups.items())[1:])
+        self._estimate = np.where(found.infinite, np.copysign(np.inf, found.infinite), found.beta)
+        self._covariance = model.reported(model.robust)
+        self.converged, self.loglik = found.converged, found.loglik
+        self.n_events = int(model.design.partial.n_events.sum())
+        self._warned = [*doubts, *cautions.of_estimate(model)]
+        for caution in self._warned:
+            warn(caution)
+
+    def rate_ratios(self, se: str | None = None, *, level: float = 0.95) -> pl.DataFrame:
+        """`term, rate_ratio, conf_low, conf_high, p_value`."""
+        return ratios(self.tidy(se, level=level), "rate_ratio")
+
+    def baseline(self) -> pl.DataFrame:
+        """The strata, and at each `time` with `n_events` the `mean_count` so far.
+
+        It is for a subject at risk throughout whose covariates are all 0, or at their reference.
+        """
+        return predict.baseline(self._model)
+
+    def mean_count(self, frame: Table, *, at: Any = None, level: float = 0.95) -> pl.DataFrame:
+        """For each complete row of covariates and strata, the `mean_count` by each `time` in `at`.
+
+        It has a robust `std_error`, `conf_low` and `conf_high`, and is null after follow-up has
+        ended. By default there are up to 50 times, spread over the events.
+        """
+        return predict.mean_count(self._model, frame, at, level)
+
+    def predict(self, frame: Table, *, at: Any = None) -> pl.Series:
+        """The expected events for each row of a table with the covariates and strata.
+
+        They are those up to the time `at`; without it, those in the row's own interval or step;
+        and if it has no times, those in the whole of follow-up. They are null after follow-up has
+        ended, or where a covariate is null.
+        """
+        return predict.predict(self._model, frame, at)
+
+    def residuals(self) -> pl.DataFrame:
+        """The keys of every row of the table, in its order, with the martingale residuals.
+
+        `fitted` is the row's expected events and `residual` its outcome less that; both are null
+        on a row that was not fitted. `martingale` is the subject's running sum of residuals,
+        `variance` its variance under the model, and `standardized` the sum in standard
+        deviations. With `terminal`, a last row also has what is expected after death.
+        """
+        return residuals.by_row(self._model)
+
+    def score_residuals(self, *, dfbeta: bool = False) -> pl.DataFrame:
+        """The keys of every row, in order, and for each term the row's unweighted score.
+
+        With `dfbeta`, about how far the estimate would fall without the row. Add these up by
+        subject for a subject's influence.
+        """
+        return residuals.scores_by_row(self._model, dfbeta)
+
+    def diagnostics(self, t0: int = 10) -> pl.DataFrame:
+        """`time`, `residual_sd` and `covariance` at the times with an event, or a spread of them.
+
+        If the model is right about each subject's rate, given the past, the SD of the standardised
+        residual processes stays near 1, and the covariance of the raw ones with their values at
+        the `t0`th such time stays flat. If not, only the robust errors hold.
+        """
+        return residuals.diagnostics(self._model, t0)
+
+    def test_proportional(
+        self, transform: trend.Transform = "km", *, se: Literal["robust", "model"] = "robust"
+    ) -> pl.DataFrame:
+        """`term, statistic, df, p_value`, for each term and then `GLOBAL` for all together.
+
+        A small p-value says that the log rate ratio drifts with a `transform` of time: one less
+        the Kaplan–Meier curve, the rank among events, time itself or its logarithm. `se="model"`
+        is R's `cox.zph`, which takes a subject's events as independent.
+        """
+        return trend.test(self._model, self._groups, transform, se)
+
+    def by_period(self, periods: int = 5, *, level: float = 0.95) -> pl.DataFrame:
+        """`tidy()` within periods of about equal events, from the `first` of them to the `last`.
+
+        Each is one Newton step from the whole fit, with robust errors.
+        """
+        return trend.by_period(self._model, periods, level)
+
+    def eliminate(
+        self, *, alpha: float = 0.05, keep: str | Sequence[str] = ()
+    ) -> Elimination[ProportionalFit]:
+        """Drop the term with the largest p-value, and refit, until all are at most `alpha`.
+
+        A categorical term is tested as a whole. Terms in `keep` stay.
+        """
+        formula = self._model.design.study.coding.formula
+        test, refit = ProportionalFit._test, ProportionalFit._refit
+        return backward(self, formula, test=test, refit=refit, alpha=alpha, keep=keep)
+
+    @property
+    def plot(self) -> ProportionalPlots:
+        return ProportionalPlots(self, self._model, self._groups)
+
+    def _test(self, term: Term) -> Wald:
+        return wald(self._estimate, self._covariance, np.array(self._combinations(term.name)))
+
+    def _refit(self, formula: Formula) -> ProportionalFit:
+        return ProportionalFit(self._model.design.study.with_formula(formula), self._doubts)
+
+    def _other_covariance(self, se: str) -> Floats:
+        return self._model.reported(self._model.inverse if se == "model" else self._jackknife)
+
+    @cached_property
+    def _jackknife(self) -> Floats:
+        model, n_slots = self._model, len(self._model.design.slots)
+        if not self._names:
+            return model.robust
+        if n_slots * (1 + len(self._names)) ** 2 > _MOST_JACKKNIFE_CELLS:
+            raise RecurError(
+                f"the jackknife holds a matrix for each of the {n_slots:,} times with an event, "
+                "which is too many for so many terms; round the times, or use "
+                + option("se", "robust")
+            )
+        squares = deleted_squares(model.risk_sets(), model.found.information)
+        return jackknife(squares, self.n_clusters)
+
+    def _totals(self) -> Mapping[str, float | bool | None]:
+        return {"n_events": self.n_events, "loglik": self.loglik, "converged": self.converged}
+
+    def _summary(self) -> Summary:
+        design = self._model.design
+        selection, cluster = design.selection, design.study.keys.cluster
+        facts = {**design.study.facts(), "Events": f"{self.n_events:,}"}
+        if selection.strata:
+            columns = ", ".join(f"`{name}`" for name in selection.strata)
+            facts["Strata"] = f"{len(design.slots.strata):,}, by {columns}"
+        if selection.clock == "gap":
+            facts["Clock"] = "time since the last event, or since entry"
+        facts["Ties"] = "Breslow, for counts" if design.has_counts else selection.ties.title()
+        facts["Errors"] = "robust, by " + ("subject" if cluster is None else f"`{cluster}`")
+        title, notes = "Proportional rates", []
+        if selection.terminal is not None:
+            title, facts["Terminal event"] = "Proportional means (Ghosh–Lin)", selection.terminal
+            notes.append(
+                "The ratios are of mean counts, which earlier death also lowers. Censoring is "
+                "taken as independent of the covariates."
+            )
+        tables = {"Coefficients": self.tidy(), "Rate ratios": self.rate_ratios()}
+        if wide := [term for term, names in self._groups.items() if len(names) > 1]:
+            tests = pl.concat(self.wald(term) for term in wide)
+            tables["Joint Wald tests"] = tests.insert_column(0, pl.Series("term", wide))
+        doubts = [*self._warned, *cautions.of_ties(self._model)]
+        return Summary(title, facts, tables if self._names else {}, doubts, notes)
+
+    @property
+    def _has_trend(self) -> bool:
+        return bool(self._names) and bool(np.isfinite(self._estimate).all())
+
+    def _full_summary(self) -> Summary:
+        summary = self._summary()
+        more = {"Tests of proportionality": self.test_proportional()} if self._has_trend else {}
+        return replace(summary, tables={**summary.tables, **more})
+
+    def _charts(self) -> dict[str, Chart]:
+        charts = {"Estimates": self.plot.estimates()} if self._names else {}
+        charts["Baseline"] = self.plot.baseline()
+        if self._has_trend:
+            charts["Proportionality"] = self.plot.proportional()
+        if self._model.design.selection.terminal is None:
+            t0 = min(10, (len(residuals.event_times(self._model)) + 1) // 2)
+            charts["Diagnostics"] = self.plot.diagnostics(t0)
+            charts["Residuals"] = self.plot.residuals()
+        return charts

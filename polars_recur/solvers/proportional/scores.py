@@ -1,0 +1,265 @@
+"""Scores by subject, for the robust variance of Lin, Wei, Yang and Ying (2000).
+
+    U = Σ w ∫ (x − m) dM,    dM = dN − exp(x'β) dΛ
+
+A subject's share of the information, for the jackknife, is Σ w ∫ (x − m)(x − m)' exp(x'β) dΛ. Its
+influence on the baseline at t, at a fixed β, is Σ w ∫ dM / S0 up to t.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Protocol
+
+import numpy as np
+
+from polars_recur.solvers.arrays import Floats, Ints, Numbers
+from polars_recur.solvers.proportional.censoring import Correction
+from polars_recur.solvers.proportional.likelihood import (
+    BaselineSteps,
+    Partial,
+    RiskSets,
+    TiedSums,
+    Ties,
+)
+from polars_recur.solvers.proportional.ranges import Ranges, SlotSums, adder, pieces
+from polars_recur.solvers.proportional.runs import RunBlock, Runs
+from polars_recur.solvers.variance import UnitSum, deleted_outer
+
+_CELLS = 4_000_000
+
+
+class Integrand(Protocol):
+    """Integrates something by dM over the runs between each two `bounds`: [groups, columns]."""
+
+    def alive(self, runs: Runs, bounds: Numbers) -> Floats: ...
+
+    def dead(self, runs: Runs, bounds: Numbers) -> Floats: ...
+
+    def of_dead_by_slot(self, sets: RiskSets) -> Floats:
+        """[slots, columns]: what all the dead take from the total."""
+
+
+def _grouped(values: Floats, rows: Ints, weight: Floats, bounds: Numbers) -> Floats:
+    """Weighted sums of the `values` of some `rows`, between each two `bounds`."""
+    index = np.arange(len(rows))
+    return np.asarray(adder(weight, index, np.searchsorted(rows, bounds), len(rows)) @ values)
+
+
+@dataclass(frozen=True)
+class Centred:
+    """x − m, each slot's multiplied `by` a number."""
+
+    beta: Floats
+    hazard: Floats
+    by: Floats | None
+    moments: SlotSums  # of the hazard times (1, m)
+    dead_moments: SlotSums | None
+    ties: Ties
+    tied: TiedSums
+
+    @staticmethod
+    def of(sets: RiskSets, by: Floats | None = None, *, consume: bool = False) -> "Centred":
+        """`consume` saves memory, and leaves the means of `sets` unusable."""
+        mortality, dead = sets.study.mortality, None
+        table = sets.table if consume and mortality is None else sets.table.copy()
+        table[1:] *= (sets.hazard if by is None else sets.hazard * by)[:, None]
+        if mortality is not None:
+            dead = SlotSums.of(table[1:] * mortality.followed[:, None], sets.careful)
+        moments = SlotSums.in_place(table, sets.careful)
+        return Centred(sets.beta, sets.hazard, by, moments, dead, sets.study.ties, sets.tied)
+
+    def alive(self, runs: Runs, bounds: Numbers) -> Floats:
+        risk = runs.weighted(runs.rate(self.beta))
+        scores = _less_expected(self.moments, runs, risk, bounds)
+        own = self.moments.at(runs.event_slot)
+        centred = runs.x.take(runs.events, axis=0)
+        centred *= own[:, :1]
+        centred -= own
+        weight = runs.event_weight / self.hazard[runs.event_slot]
+        scores += _grouped(centred, runs.events, weight, bounds)
+
+        rows, place = self.ties.of_events(runs)
+        relieved = runs.x[rows] * self.tied.relief[place, None] - self.tied.relief_moment[place]
+        weight = np.ones(len(rows)) if runs.weight is None else runs.weight[rows]
+        tied = relieved * risk[rows, None] + self.tied.shift[place] * weight[:, None]
+        by = np.ones(len(rows)) if self.by is None else self.by[self.ties.slots[place]]
+        return np.asarray(scores + _grouped(tied, rows, by, bounds))[:, 1:]
+
+    def dead(self, runs: Runs, bounds: Numbers) -> Floats:
+        assert self.dead_moments is not None
+        risk = runs.weighted(runs.rate(self.beta))
+        return _less_expected(self.dead_moments, runs, risk, bounds)[:, 1:]
+
+    def of_dead_by_slot(self, sets: RiskSets) -> Floats:
+        assert sets.dead is not None
+        hazard = sets.hazard if self.by is None else sets.hazard * self.by
+        return np.asarray((sets.dead - sets.means * sets.dead[:, :1])[:, 1:] * hazard[:, None])
+
+
+def _less_expected(moments: SlotSums, runs: Runs, risk: Floats, bounds: Numbers) -> Floats:
+    """−Σ r ∫ (x − m) dΛ"""
+    share = replace(moments, table=moments.table[:, 0]).over(runs.ranges)
+    with_x = adder(risk * share, np.arange(len(runs)), bounds, len(runs)) @ runs.x
+    return np.asarray(moments.over_groups(runs.ranges, risk, bounds) - with_x)
+
+
+@dataclass(frozen=True)
+class BaselineUntil:
+    """1 / S0 on each of some windows of slots."""
+
+    steps: BaselineSteps  # by 1 / S0
+    windows: Ints  # [windows, 2]: the first slot, and the one after the last
+
+    @staticmethod
+    def of(sets: RiskSets, windows: Ints) -> "BaselineUntil":
+        return BaselineUntil(sets.hazards(sets.hazard / sets.study.event_weight), windows)
+
+    def alive(self, runs: Runs, bounds: Numbers) -> Floats:
+        assert self.steps.by is not None
+        risk = runs.weighted(runs.rate(self.steps.beta))
+        jump = np.zeros(len(runs))
+        jump[runs.events] = runs.event_weight * self.steps.by[runs.event_slot]
+        rows, place = self.steps.ties.of_events(runs)
+        jump[rows] += risk[rows] * self.steps.relief[place]
+        within = self._within(runs.event_slot)
+        observed = _grouped(within, runs.events, jump[runs.events], bounds)
+        return observed - self._expected(self.steps.alive, runs, bounds)
+
+    def dead(self, runs: Runs, bounds: Numbers) -> Floats:
+        assert self.steps.dead is not None
+        return -self._expected(self.steps.dead, runs, bounds)
+
+    def of_dead_by_slot(self, sets: RiskSets) -> Floats:
+        assert sets.dead is not None
+        taken = sets.dead[:, 0] * sets.hazard * self.steps.by
+        return np.asarray(self._within(np.arange(len(taken))) * taken[:, None])
+
+    def _within(self, slots: Numbers) -> Floats:
+        return 1.0 * (
+            (slots[:, None] >= self.windows[:, 0]) & (slots[:, None] < self.windows[:, 1])
+        )
+
+    def _expected(self, sums: SlotSums, runs: Runs, bounds: Numbers) -> Floats:
+        risk, n_slots = runs.weighted(runs.rate(self.steps.beta)), len(sums.table) - 1
+        ends = np.column_stack([runs.ranges.enter, runs.ranges.leave])
+        clipped = (Ranges(None, ends.clip(*each), n_slots + 1) for each in self.windows)
+        return np.column_stack([sums.over_groups(each, risk, bounds) for each in clipped])
+
+
+@dataclass(frozen=True)
+class SubjectScores:
+    """Several integrals side by side, with what estimating the censoring weights adds."""
+
+    integrands: Sequence[Integrand]
+    correction: Correction | None
+
+    @staticmethod
+    def of(sets: RiskSets, *integrands: Integrand) -> "SubjectScores":
+        if (mortality := sets.study.mortality) is None:
+            return SubjectScores(integrands, None)
+        parts = sets.study.blocks.each(partial(_of_dead, integrands))
+        death, of_dead = map(np.concatenate, zip(*parts, strict=True))
+        of_slots = np.hstack([each.of_dead_by_slot(sets) for each in integrands])
+        correction = mortality.censoring.correction(death, of_dead, mortality.instant, of_slots)
+        return SubjectScores(integrands, correction)
+
+    def __call__(self, block: RunBlock) -> Floats:
+        """[the block's subjects, columns]"""
+        scores = self.of_living(block.alive, block.alive.bounds(block.n_subjects))
+        if block.exits is not None:
+            scores[block.exits.subject] += self.of_exits(block)
+        return scores
+
+    def of_living(self, runs: Runs, bounds: Numbers) -> Floats:
+        return np.hstack([each.alive(runs, bounds) for each in self.integrands])
+
+    def of_exits(self, block: RunBlock) -> Floats:
+        """[exits, columns]: the part that comes of death and censoring."""
+        assert block.exits is not None
+        assert self.correction is not None
+        scores = self.correction.of(block.exits)
+        scores[block.exits.died] -= _of_dead(self.integrands, block)[1]
+        return scores
+
+    def meat(self, study: Partial) -> Floats:
+        """Σ U U' over units."""
+        return study.blocks.sum(self._meat).total()
+
+    def _meat(self, block: RunBlock) -> UnitSum[Floats]:
+        return block.units.meat(np.arange(block.n_subjects), self(block))
+
+
+def _of_dead(integrands: Sequence[Integrand], block: RunBlock) -> tuple[Ints, Floats]:
+    assert block.dead is not None
+    assert block.exits is not None
+    bounds = np.arange(len(block.dead) + 1)
+    taken = -np.hstack([each.dead(block.dead, bounds) for each in integrands])
+    return block.exits.leave[block.exits.died] - 1, taken
+
+
+def deleted_squares(sets: RiskSets, information: Floats) -> Floats:
+    """Σ d d' over units, where d is one Newton step without the unit."""
+    mortality, means = sets.study.mortality, sets.means
+    products = (means[:, :, None] * means[:, None]).reshape(len(means), -1) * sets.hazard[:, None]
+    dead = None
+    if mortality is not None:
+        dead = SlotSums.of(products * mortality.followed[:, None], sets.careful)
+    slots = sets.study.ties.slots
+    shares = _Shares(
+        SubjectScores.of(sets, Centred.of(sets)),
+        sets.hazards(),
+        SlotSums.of(products, sets.careful),
+        dead,
+        means[slots],
+        information,
+    )
+    return sets.study.blocks.sum(shares.deleted).total()
+
+
+@dataclass(frozen=True)
+class _Shares:
+    scores: SubjectScores
+    steps: BaselineSteps
+    products: SlotSums  # of the hazard times (1, m)(1, m)'
+    dead_products: SlotSums | None
+    tied_means: Floats
+    information: Floats
+
+    def deleted(self, block: RunBlock) -> UnitSum[Floats]:
+        units, alive, width = block.units, block.alive, block.alive.x.shape[1]
+        first = np.searchsorted(units.of_subject, np.arange(len(units) + 1))
+        scores = _grouped(
+            self.scores(block), np.arange(block.n_subjects), np.ones(block.n_subjects), first
+        )
+        rows, place = self.steps.ties.of_events(alive)
+        relief = alive.weighted(alive.rate(self.steps.beta))[rows] * self.steps.relief[place]
+        centred = alive.x[rows] - self.tied_means[place]
+        function = partial(deleted_outer, self.information)
+        total = UnitSum(function, np.zeros_like(self.information), {})
+        for some in pieces(len(units), 1 + _CELLS // width**2):
+            subjects = first[some.start : some.stop + 1]
+            shares = self._of(self.products, alive, subjects)
+            if block.dead is not None and self.dead_products is not None:
+                shares += self._of(self.dead_products, block.dead, subjects)
+            bounds = np.searchsorted(alive.subject, subjects)
+            within = slice(*np.searchsorted(rows, bounds[[0, -1]]))
+            for j in range(1, width):
+                weight = (relief * centred[:, j])[within]
+                shares[:, j] -= _grouped(centred[within], rows[within], weight, bounds)
+            number = np.arange(len(units))[some]
+            total += units.sum_totals(function, number, scores[some], shares[:, 1:, 1:])
+        return total
+
+    def _of(self, products: SlotSums, runs: Runs, subjects: Ints) -> Floats:
+        """[groups, 1 + p, 1 + p], for the subjects between each two of `subjects`."""
+        bounds = np.searchsorted(runs.subject, subjects)
+        rows, bounds = slice(bounds[0], bounds[-1]), bounds - bounds[0]
+        x, ranges = runs.x[rows], runs.ranges[rows]
+        risk, width = runs.weighted(runs.rate(self.steps.beta))[rows], x.shape[1]
+        moments = replace(products, table=products.table[:, :width]).over(ranges)
+        # (x − m)(x − m)' = x (x/2 − m)' + its transpose + m m'
+        half, index = x * moments[:, :1] / 2 - moments, np.arange(len(x))
+        cross = np.stack([_grouped(half, index, risk * x[:, j], bounds) for j in range(width)], 1)
+        squares = products.over_groups(ranges, risk, bounds).reshape(-1, width, width)
+        return np.asarray(cross + cross.swapaxes(1, 2) + squares)
