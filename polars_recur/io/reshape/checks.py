@@ -1,10 +1,11 @@
 """Checks that the reshapers share, and the way to run them only when a frame is collected."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import polars as pl
 
 from polars_recur.errors import DataError, RecurError, plural
+from polars_recur.options import option
 
 
 def when_collected(
@@ -27,16 +28,26 @@ def when_collected(
     )
 
 
+def column_list(keyword: str, names: str | Sequence[str]) -> list[str]:
+    """An option that takes one column or several."""
+    several = list(dict.fromkeys(names)) if isinstance(names, list | tuple) else [names]
+    if not several:
+        raise RecurError(option(keyword) + " is empty; name a column")
+    return several
+
+
 def check_new_names(new: Iterable[tuple[str, str]], present: Iterable[str]) -> None:
     """Refuse to overwrite a column. `new` pairs each option with the name that it gives."""
     taken = set(present)
-    for option, name in new:
+    for keyword, name in new:
         if not isinstance(name, str):
-            raise RecurError(f"`{option}` names a new column, so it must be text; got {name!r}")
+            raise RecurError(
+                option(keyword) + f" names a new column, so it must be text; got {name!r}"
+            )
         if name in taken:
             raise DataError(
                 f"the result would have two columns `{name}`; rename yours, or give the new one "
-                f"another name with `{option}=`"
+                "another name with " + option(keyword, ...)
             )
         taken.add(name)
 
@@ -51,7 +62,7 @@ def refuse(rows: pl.DataFrame, columns: Iterable[str], rule: str, remedy: str) -
     if rows.height:
         raise DataError(
             f"{rule}; found {plural(rows.height, 'exception')}, first "
-            f"({describe(rows, columns)}); {remedy}"
+            f"({describe(rows, columns)}); " + remedy
         )
 
 

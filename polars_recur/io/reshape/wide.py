@@ -1,7 +1,7 @@
 """Diaries with one column per day."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from typing import Literal, Required, TypeAlias, TypedDict, Unpack, overload
 
@@ -17,14 +17,20 @@ from polars_recur.errors import (
 )
 from polars_recur.io.inputs import ArrowStream, Table, as_polars
 from polars_recur.io.reading.dates import read_dates
-from polars_recur.io.reshape.checks import check_new_names, refuse, refuse_nulls, when_collected
+from polars_recur.io.reshape.checks import (
+    check_new_names,
+    column_list,
+    refuse,
+    refuse_nulls,
+    when_collected,
+)
 from polars_recur.values import is_text
 
 Time: TypeAlias = int | date
 
 
 class _Keywords(TypedDict, total=False):
-    id: Required[str]
+    id: Required[str | Sequence[str]]
     prefixes: Required[str | Iterable[str] | Mapping[str, str]]
     time: str
     date_order: Literal["dmy", "mdy", "ymd"] | None
@@ -37,7 +43,7 @@ def from_wide(frame: ArrowStream, **options: Unpack[_Keywords]) -> pl.DataFrame:
 def from_wide(
     frame: Table,
     *,
-    id: str,
+    id: str | Sequence[str],
     prefixes: str | Iterable[str] | Mapping[str, str],
     time: str = "time",
     date_order: Literal["dmy", "mdy", "ymd"] | None = None,
@@ -66,9 +72,10 @@ def from_wide(
     """
     table = as_polars(frame)
     schema = table.collect_schema()
-    check_columns([id], schema)
+    ids = column_list("id", id)
+    check_columns(ids, schema)
     check_choice("date_order", date_order, ["dmy", "mdy", "ymd", None])
-    others = [name for name in schema if name != id]
+    others = [name for name in schema if name not in ids]
     variables = _assign(others, _named(prefixes), date_order)
     daily = {column for days in variables.values() for column in days.values()}
     kept = [name for name in schema if name not in daily]
@@ -77,9 +84,9 @@ def from_wide(
     dtypes = {name: _common_type(days.values(), schema) for name, days in variables.items()}
 
     def checked(rows: pl.DataFrame) -> pl.DataFrame:
-        refuse_nulls(rows, [id], "row", "fill it in or remove those rows")
-        repeats = rows.filter(~pl.col(id).is_first_distinct())
-        refuse(repeats, [id], "a wide diary has one row a subject", "combine or remove the repeats")
+        refuse_nulls(rows, ids, "row", "fill it in or remove those rows")
+        repeats = rows.filter(~pl.struct(ids).is_first_distinct())
+        refuse(repeats, ids, "a wide diary has one row a subject", "combine or remove the repeats")
         for name, days in variables.items():
             _refuse_stray_text(rows.select(days.values()), dtypes[name])
         return rows

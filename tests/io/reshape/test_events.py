@@ -1,5 +1,5 @@
 import warnings
-from datetime import date
+from datetime import date, timedelta
 
 import polars as pl
 import pytest
@@ -105,3 +105,65 @@ def test_against_a_loop(cuts, spells, every):
 def test_bad_tables(run, subjects, events, message):
     with pytest.raises(DataError, match=message):
         run(from_events, windows(*subjects), log(*events), **KEYS)
+
+
+@given(
+    cuts=st.lists(st.integers(0, 130), min_size=4, max_size=4, unique=True).map(sorted),
+    spells=st.lists(
+        st.tuples(st.integers(1, 2), st.integers(-3, 130), st.integers(0, 40)), max_size=8
+    ),
+    every=st.sampled_from([1, 7, "1mo", "1q"]),
+)
+def test_counts_in_bins_against_a_loop(cuts, spells, every):
+    def day(n):
+        return date(2019, 12, 20) + timedelta(n)
+
+    def step(n):
+        if isinstance(every, int):
+            return day(n - (n - cuts[0]) % every)
+        return day(n).replace(
+            month=day(n).month - (day(n).month - 1) % (3 if every == "1q" else 1), day=1
+        )
+
+    spans = [(1, cuts[2], cuts[3]), (2, cuts[1], cuts[2]), (1, cuts[0], cuts[1])]
+    events = [(who, onset, onset + length) for who, onset, length in spells]
+    followed = {}
+    for who, entry, exit in spans:
+        for n in range(entry, exit + 1):
+            followed.setdefault((who, step(n)), set()).add(n)
+    expected = [
+        (
+            who,
+            start,
+            sum(owner == who and any(a <= n <= b for n in days) for owner, a, b in events),
+            sum(owner == who and a in days for owner, a, _ in events),
+            len(days),
+        )
+        for (who, start), days in sorted(followed.items())
+    ]
+    tables = [[(who, day(a), day(b)) for who, a, b in rows] for rows in (spans, events)]
+    options = {"every": every, "outside": "clip", "overlaps": "count", "follow_up": "days"}
+    with warnings.catch_warnings(action="ignore", category=RecurWarning):
+        steps = from_events(windows(*tables[0]), log(*tables[1]), **KEYS, **options)
+    assert steps.drop("entry", "exit").sort("id", "time").rows() == expected
+
+
+def test_weeks(run):
+    events, keys = log((1, 2, 2), (1, 2, 2), (1, 7, 7), (1, 9, 9)), KEYS | {"end": None, "every": 7}
+    counted = run(from_events, windows((1, 1, 21)), events, **keys, overlaps="count")
+    assert counted.select("time", "event").rows() == [(1, 3), (8, 1), (15, 0)]
+    with pytest.warns(RecurWarning, match=r"only part of 1 step.*follow_up="):
+        merged = run(from_events, windows((1, 1, 20)), events, **keys, overlaps="merge")
+    assert merged["event"].to_list() == [1, 1, 0]
+    with pytest.raises(DataError, match=r'share a step.*overlaps="count"'):
+        run(from_events, windows((1, 1, 21)), events[1:], **keys)
+
+
+def test_an_id_of_two_columns_and_durations(run):
+    one, two = timedelta(1), timedelta(2)
+    subjects = windows((1, one, two), (1, one, two)).with_columns(home=pl.Series(["a", "b"]))
+    events, keys = log((1, two, two)).with_columns(home=pl.lit("b")), KEYS | {"id": ["home", "id"]}
+    steps = run(from_events, subjects, events, **keys).select("home", "time", "event")
+    assert steps.rows() == [("a", one, 0), ("a", two, 0), ("b", one, 0), ("b", two, 1)]
+    with pytest.raises(DataError, match=r"one of the subjects.*`home` c"):
+        run(from_events, subjects, events.with_columns(home=pl.lit("c")), **keys)

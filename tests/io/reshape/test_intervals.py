@@ -3,7 +3,7 @@ from datetime import date, datetime
 import polars as pl
 import pytest
 
-from polars_recur import DataError, RecurError
+from polars_recur import DataError, RecurError, RecurWarning
 from polars_recur.io.reshape import from_intervals
 
 KEYS = {"id": "id", "start": "start", "stop": "stop", "event": "ill"}
@@ -76,3 +76,31 @@ def test_bad_intervals(run, rows, message):
 def test_bad_options(options, message):
     with pytest.raises(RecurError, match=message):
         from_intervals(spells((1, 0, 3, 1)), **KEYS | options)
+
+
+STAYS = pl.DataFrame(
+    {
+        "home": [1, 1, 2, 2, 3, 3],
+        "id": 1,
+        "start": [0, 2] * 3,
+        "stop": [2, 5] * 3,
+        "ill": [1, 0] * 3,
+    }
+)
+BY_HOME = {"id": ["home", "id"], "start": "start", "stop": "stop"}
+
+
+def test_each_of_several_events_falls_on_one_step(run):
+    steps = run(
+        from_intervals, STAYS.with_columns(died=1 - pl.col("ill")), **BY_HOME, event=["ill", "died"]
+    )
+    assert steps["ill"].to_list() == [0, 1, 0, 0, 0] * 3
+    assert steps["died"].to_list() == [0, 0, 0, 0, 1] * 3
+
+
+@pytest.mark.parametrize(("name", "values"), [("Died", [0] * 5 + [1]), ("d", ["no", "yes"] * 3)])
+def test_a_carried_column_that_looks_like_an_event(run, name, values):
+    stays = STAYS.with_columns(pl.Series(name, values), male=1, smoking_status=pl.col("ill"))
+    with pytest.warns(RecurWarning, match=rf'`{name}` looks like an event.*\["ill", "{name}"\]'):
+        run(from_intervals, stays, **BY_HOME, event="ill")
+    assert run(from_intervals, stays, **BY_HOME, event="ill", carry=name).height == 15

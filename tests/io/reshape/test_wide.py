@@ -85,3 +85,9 @@ def test_bad_diaries(run, table, message):
 def test_bad_prefixes(prefixes):
     with pytest.raises(RecurError, match="`prefixes`"):
         from_wide(diary("1"), id="id", prefixes=prefixes)
+
+
+def test_an_id_of_two_columns(run):
+    diary = pl.DataFrame({"home": [1, 2], "child": [1, 1], "ill1": [0, 1]})
+    steps = run(from_wide, diary, id=["home", "child"], prefixes="ill")
+    assert steps.rows() == [(1, 1, 1, 0), (2, 1, 1, 1)]
