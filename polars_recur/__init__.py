@@ -5,6 +5,7 @@ The names in `__all__` are public, with their attributes that have no leading un
 
 from polars_recur import namespace as _namespace  # noqa: F401
 from polars_recur import simulate, sql
+from polars_recur.counts import Counts
 from polars_recur.errors import DataError, FitError, RecurError, RecurWarning
 from polars_recur.intervals import Intervals
 from polars_recur.io.reading import read_table
@@ -16,12 +17,14 @@ from polars_recur.models.gee import GeeFit
 from polars_recur.models.interval import IntervalFit
 from polars_recur.models.joint import JointFit, joint
 from polars_recur.models.logistic.result import LogisticFit
+from polars_recur.models.proportional import ProportionalFit
 from polars_recur.models.transition import TransitionFit
 from polars_recur.monitor import Monitor, Update
 from polars_recur.panel import Panel
 
 __all__ = [
     "AdditiveFit",
+    "Counts",
     "DataError",
     "Elimination",
     "FitError",
@@ -32,6 +35,7 @@ __all__ = [
     "LogisticFit",
     "Monitor",
     "Panel",
+    "ProportionalFit",
     "RecurError",
     "RecurWarning",
     "TransitionFit",

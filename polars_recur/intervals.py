@@ -10,6 +10,7 @@ from polars_recur.engine.keys import Id, id_columns
 from polars_recur.engine.recipe import Recipe
 from polars_recur.errors import check_columns
 from polars_recur.io.inputs import Table, as_source
+from polars_recur.models import describe
 from polars_recur.models.proportional import proportional
 from polars_recur.table import SubjectTable, as_method, as_verb
 from polars_recur.verbs import interval_count, row_wise
@@ -54,6 +55,15 @@ class Intervals(SubjectTable):
     filter = as_verb(row_wise.filter)
 
     proportional = as_method(proportional)
+    rates = as_method(describe.rates)
+    mean_count = as_method(describe.mean_count)
+    while_alive = as_method(describe.while_alive)
+    compare_groups = as_method(describe.compare_groups)
+
+    @property
+    def plot(self) -> describe.CountPlots:
+        """Charts of the descriptives, under the same names and with the same options."""
+        return describe.CountPlots(self._recipe)
 
     def __repr__(self) -> str:
         keys = self._recipe.keys

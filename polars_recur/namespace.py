@@ -8,6 +8,7 @@ from typing import Any
 import polars as pl
 
 from polars_recur.clock import Every
+from polars_recur.counts import Counts
 from polars_recur.errors import RecurError, check_whole
 from polars_recur.intervals import Intervals
 from polars_recur.models.joint import joint
@@ -81,6 +82,7 @@ def _add_frame_methods() -> None:
     functions: dict[str, Callable[..., Any]] = {
         "panel": Panel,
         "intervals": Intervals,
+        "counts": Counts,
         "joint": joint,
     }
     for name, member in vars(Panel).items():

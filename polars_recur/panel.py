@@ -14,6 +14,7 @@ from polars_recur.models.additive.api import additive
 from polars_recur.models.gee import gee
 from polars_recur.models.interval import interval_logistic
 from polars_recur.models.logistic.api import logistic
+from polars_recur.models.proportional import proportional
 from polars_recur.models.transition import transition
 from polars_recur.models.windows import compare_windows
 from polars_recur.monitor import monitor
@@ -76,6 +77,7 @@ class Panel(SubjectTable):
     gee = as_method(gee)
     transition = as_method(transition)
     interval_logistic = as_method(interval_logistic)
+    proportional = as_method(proportional)
     weighting = as_method(dropout.weighting)
     monitor = as_method(monitor)
 
@@ -84,6 +86,8 @@ class Panel(SubjectTable):
     incidence = as_method(describe.incidence)
     rates = as_method(describe.rates)
     mean_count = as_method(describe.mean_count)
+    while_alive = as_method(describe.while_alive)
+    compare_groups = as_method(describe.compare_groups)
     observation_pattern = as_method(describe.observation_pattern)
     timelines = as_method(describe.timelines)
     lorelogram = as_method(describe.lorelogram)

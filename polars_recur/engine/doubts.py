@@ -25,7 +25,7 @@ class Times:
         self._counts: list[pl.DataFrame] = []
 
     def add(self, times: pl.Series) -> None:
-        self._counts.append(times.alias("time").value_counts(name="n"))
+        self._counts.append(times.alias("time").value_counts(name="n").cast({"n": pl.Int64}))
         if sum(map(len, self._counts)) > 2 * len(self._counts[0]) + len(times):
             self._counts = [self._merged()]
 
@@ -37,7 +37,7 @@ class Times:
     def _merged(self) -> pl.DataFrame:
         if len(self._counts) == 1:
             return self._counts[0]
-        return pl.concat(self._counts).group_by("time").agg(pl.col("n").cast(pl.Int64).sum())
+        return pl.concat(self._counts).group_by("time").sum()
 
 
 def examined(parts: LocalStore, keys: Keys, clock: Clock, times: Times) -> tuple[Clock, list[str]]:
@@ -48,7 +48,7 @@ def examined(parts: LocalStore, keys: Keys, clock: Clock, times: Times) -> tuple
         steps = clock.steps(distinct)
         if clock.stride.of == "month":
             clock = replace(clock, dated=distinct.filter(steps.is_first_distinct()))
-        n_rows = counts["n"].cast(pl.Int64).to_numpy()
+        n_rows = counts["n"].to_numpy()
         kept = bulk(steps.to_numpy(), n_rows, clock.stride)
         usual = distinct[kept]
         cautions = spacing_cautions(clock, *_successive(parts.item(0), keys, usual), usual)

@@ -131,7 +131,7 @@ class Fit(ABC):
 
     def _with_shared_cautions(self, summary: Summary) -> Summary:
         cautions = [*self._table_cautions, *summary.cautions]
-        is_robust = self._errors[0] != "model"
+        is_robust = self._errors[0] == "robust"
         if is_robust and "jackknife" in self._errors and self.n_clusters < FEW_UNITS:
             cautions.append(few_units(self.n_clusters, self._cluster))
         return replace(summary, cautions=list(dict.fromkeys(cautions)))
@@ -199,7 +199,7 @@ class IterativeFit(Fit):
         return self._covariance
 
     def _df(self, se: str | None) -> float:
-        return degrees_of_freedom(se or self._errors[0], self.n_clusters)
+        return float(degrees_of_freedom(se or self._errors[0], self.n_clusters))
 
     def _totals(self) -> Mapping[str, float | bool | None]:
         return {"converged": self.converged}

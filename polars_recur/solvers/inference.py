@@ -1,6 +1,7 @@
 """Inverses, intervals and Wald (1943) tests that the models share."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.special import chdtrc, fdtrc, ndtr, ndtri, stdtr, stdtrit
@@ -41,12 +42,12 @@ def standard_error(variance: Floats) -> Floats:
 
 def two_sided_p(z: Floats, df: float = np.inf) -> Floats:
     """From the normal distribution, or from t on `df` degrees of freedom."""
-    return np.asarray(2 * (ndtr(-np.abs(z)) if df == np.inf else stdtr(df, -np.abs(z))))
+    return np.asarray(2 * (ndtr(-np.abs(z)) if np.all(df == np.inf) else stdtr(df, -np.abs(z))))
 
 
-def half_width(level: float, df: float = np.inf) -> float:
+def half_width(level: float, df: Any = np.inf) -> Any:
     """Of an interval at this confidence level, in standard errors."""
-    return float(ndtri(0.5 + level / 2) if df == np.inf else stdtrit(df, 0.5 + level / 2))
+    return ndtri(0.5 + level / 2) if np.all(df == np.inf) else stdtrit(df, 0.5 + level / 2)
 
 
 def wald(estimate: Floats, covariance: Floats, contrasts: Floats, error_df: float = np.inf) -> Wald:

@@ -1,4 +1,7 @@
-"""Two-by-two tables of outcomes a given number of steps apart, counted 64 steps at a time."""
+"""Two-by-two tables of outcomes a given number of steps apart, counted 64 steps at a time.
+
+The lorelogram is log(n₁₁ n₀₀ / (n₁₀ n₀₁)) at each lag (Heagerty and Zeger, 1998).
+"""
 
 from collections.abc import Iterator
 
@@ -14,7 +17,7 @@ _SIGNS = np.array([1, -1, -1, 1])
 def tables_by_lag(timeline: Timeline, event: Bools, max_lag: int) -> Iterator[Ints]:
     """For lags 1, 2, ..., each subject's pairs [subjects, 4]: both, later, earlier and neither.
 
-    `line` has the observed rows only, and at least one.
+    `timeline` has the observed rows only, and at least one.
     """
     key = (timeline.subject.astype(np.int64) << 32) + timeline.step // _WORD
     word_starts = np.flatnonzero(np.diff(key, prepend=-1))
@@ -38,13 +41,19 @@ def tables_by_lag(timeline: Timeline, event: Bools, max_lag: int) -> Iterator[In
         yield np.add.reduceat(pairs, subject_starts, axis=1, dtype=np.int64).T
 
 
-def log_odds_ratios(cells: Floats, products: Floats) -> tuple[Floats, Floats]:
-    """Estimates and robust variances from sums over subjects of n [k, 4] and n n' [k, 4, 4].
+def log_odds_ratio(cells: Floats) -> Floats:
+    """Of tables [..., 4]; NaN where a cell is empty."""
+    return np.asarray(np.log(np.where(cells > 0, cells, np.nan)) @ _SIGNS)
 
-    Both are NaN where a cell is empty, and the variance where all subjects agree exactly.
-    """
-    cells = np.where(cells > 0, cells, np.nan)
-    slope = _SIGNS / cells
+
+def robust_variances(cells: Floats, products: Floats) -> Floats:
+    """From sums over units of n [k, 4] and n n' [k, 4, 4]. NaN where all units agree exactly."""
+    slope = _SIGNS / np.where(cells > 0, cells, np.nan)
     terms = slope[:, :, None] * products * slope[:, None, :]
     variance, size = terms.sum((1, 2)), np.abs(terms).sum((1, 2))
-    return (np.log(cells) * _SIGNS).sum(1), np.where(variance > 1e-12 * size, variance, np.nan)
+    return np.where(variance > 1e-12 * size, variance, np.nan)
+
+
+def deleted_squares(cells: Floats, own: Ints) -> Floats:
+    """Σ over units, with tables `own` [units, 4], of the squared change when one is left out."""
+    return np.asarray(np.square(log_odds_ratio(cells - own) - log_odds_ratio(cells)).sum())

@@ -65,6 +65,18 @@ class Units:
         }
         return UnitSum(function, function(*(each[~is_shared] for each in totals)), pieces)
 
+    def sum_in_cells(
+        self, function: Callable[..., R], cell: Numbers, unit: Numbers, *totals: Numbers
+    ) -> "UnitSum[R]":
+        """Likewise for a row for each unit in each `cell`, which `function` gets first."""
+        is_shared = self.is_shared(unit)
+        pieces: dict[Hashable, tuple[Numbers, ...]] = {
+            (int(cell[row]), self.shared[int(unit[row])]): tuple(each[row] for each in totals)
+            for row in np.flatnonzero(is_shared)
+        }
+        whole = function(*(each[~is_shared] for each in (cell, *totals)))
+        return UnitSum(function, whole, pieces, in_cells=True)
+
     def is_shared(self, unit: Numbers) -> Bools:
         return np.isin(unit, list(self.shared))
 
@@ -94,17 +106,22 @@ class UnitSum(Generic[R]):
     function: Callable[..., R]
     of_whole_units: Any
     pieces: Mapping[Hashable, tuple[Numbers, ...]]  # the totals so far of each shared unit
+    in_cells: bool = False  # whether `pieces` go by cell and label
 
     def __add__(self, other: "UnitSum[R]") -> "UnitSum[R]":
         pieces = dict(self.pieces)
         for label, totals in other.pieces.items():
             pieces[label] = tuple(map(np.add, pieces[label], totals)) if label in pieces else totals
-        return UnitSum(self.function, self.of_whole_units + other.of_whole_units, pieces)
+        return UnitSum(
+            self.function, self.of_whole_units + other.of_whole_units, pieces, self.in_cells
+        )
 
     def total(self) -> R:
         total: R = self.of_whole_units
         if self.pieces:
-            stacked = map(np.array, zip(*self.pieces.values(), strict=True))
+            keys: Any = self.pieces
+            cells = [[cell for cell, _ in keys]] if self.in_cells else []
+            stacked = map(np.array, [*cells, *zip(*self.pieces.values(), strict=True)])
             total = self.of_whole_units + self.function(*stacked)
         return total
 
@@ -157,11 +174,16 @@ def deleted_outer(bread: Floats, scores: Floats, shares: Floats) -> Floats:
     return outer(term_deletions(bread, scores, shares, np.eye(len(bread))))
 
 
-def jackknife(squares: Floats, n_units: int) -> Floats:
+def jackknife(squares: Floats, n_units: int | Ints) -> Floats:
     """The jackknife variance, from Σ d_g d_g' or any sums of squares of d_g."""
-    return squares * ((n_units - 1) / n_units if n_units > 1 else np.nan)
+    return squares * np.where(n_units > 1, (n_units - 1) / np.maximum(n_units, 1), np.nan)
 
 
-def degrees_of_freedom(se: str | None, n_units: int) -> float:
+def from_squares(se: str, squares: Floats, n_units: int | Ints) -> Floats:
+    """The variance of either kind, from the sums of squares of the units' changes."""
+    return jackknife(squares, n_units) if se == "jackknife" else squares
+
+
+def degrees_of_freedom(se: str | None, n_units: Any) -> Any:
     """Of the t distribution that goes with a kind of error; infinite for the normal."""
     return n_units - 1 if se == "jackknife" else np.inf

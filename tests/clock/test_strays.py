@@ -47,3 +47,10 @@ def test_several_are_counted():
 )
 def test_what_counts_as_stray(steps, n_rows, kept):
     assert bulk(np.array(steps), np.array(n_rows), Stride(1, "day")) == slice(0, kept)
+
+
+def test_times_are_counted_across_many_batches():
+    subject, time = np.divmod(np.arange(400_000), 40_000)
+    table = pl.DataFrame({"id": subject, "time": np.append(time[:-1], 10**6)})
+    with pytest.warns(pr.RecurWarning, match=r"1000000 for subject 9 \(row 400,000\)"):
+        pr.Panel(table.lazy(), block_rows=50_000).collect()

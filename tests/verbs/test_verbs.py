@@ -16,6 +16,9 @@ from tests.verbs.diaries import diaries, episode_rules, windows
 
 few = settings(max_examples=15)
 
+# A random diary may well have one row long after the others.
+pytestmark = pytest.mark.filterwarnings("ignore:.*far from the other times")
+
 
 def ways(diary, verb, *args, **options):
     """The verb's result eagerly, lazily, in several blocks, and spilled to disk."""

@@ -1,13 +1,17 @@
-"""Descriptives of a panel: each is a frame, and a chart under `panel.plot`."""
+"""Descriptives of a table: each is a frame, and a chart under its `plot`."""
 
 from polars_recur.models.describe.association import lorelogram
-from polars_recur.models.describe.counts import mean_count, rates
-from polars_recur.models.describe.plots import PanelPlots
+from polars_recur.models.describe.horizon import compare_groups, while_alive
+from polars_recur.models.describe.mean_count import mean_count
+from polars_recur.models.describe.plots import CountPlots, PanelPlots
+from polars_recur.models.describe.rates import rates
 from polars_recur.models.describe.shares import incidence, prevalence
 from polars_recur.models.describe.subjects import observation_pattern, timelines
 
 __all__ = [
+    "CountPlots",
     "PanelPlots",
+    "compare_groups",
     "incidence",
     "lorelogram",
     "mean_count",
@@ -15,4 +19,5 @@ __all__ = [
     "prevalence",
     "rates",
     "timelines",
+    "while_alive",
 ]

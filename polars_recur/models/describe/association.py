@@ -1,6 +1,8 @@
 """The lorelogram: how strongly an event goes with an earlier one."""
 
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -8,17 +10,40 @@ import polars as pl
 from polars_recur.engine.block import Block
 from polars_recur.engine.recipe import Recipe
 from polars_recur.errors import DataError, check_whole, plural
-from polars_recur.models.describe.rows import INTERVAL, Reading, Totals
+from polars_recur.models.contagion import lorelogram_between
+from polars_recur.models.describe import cautions
+from polars_recur.models.describe.rows import (
+    INTERVAL,
+    ByGroup,
+    Reading,
+    UnitError,
+    check_se,
+    group_rows,
+)
 from polars_recur.models.fit import estimates
+from polars_recur.options import option
 from polars_recur.solvers import pairs
-from polars_recur.solvers.history import Timeline
+from polars_recur.solvers.arrays import Floats, Ints
+from polars_recur.solvers.exposure.space import Coordinates
+from polars_recur.solvers.variance import UnitSum, degrees_of_freedom, jackknife, outer
 
-_CELLS = ["both", "later_only", "earlier_only", "neither"]
-_PRODUCTS = [f"{one} {other}" for one in _CELLS for other in _CELLS]
+_Cell = tuple[Hashable, int]  # a group and a lag
 
 
 def lorelogram(
-    recipe: Recipe, col: str, *, max_lag: int = 60, by: str | None = None, level: float = 0.95
+    recipe: Recipe,
+    col: str,
+    *,
+    max_lag: int = 60,
+    by: str | None = None,
+    se: UnitError = "robust",
+    level: float = 0.95,
+    within: str | Sequence[str] | None = None,
+    near: Sequence[str] | None = None,
+    radius: float | None = None,
+    bins: int | Sequence[float] = 5,
+    lag: int = 0,
+    coordinates: Coordinates = "planar",
 ) -> pl.DataFrame:
     """The log odds ratio between a subject's outcomes 1 to `max_lag` steps apart.
 
@@ -26,41 +51,82 @@ def lorelogram(
     `conf_high`. Each lag has one two-by-two table of all observed pairs; if a cell is empty the
     estimate is null. With `by`, both rows of a pair must be in the group.
 
+    With `within` or `near`, as in `exposure`, a pair is two different subjects. Members of a group
+    get a row for each `lag` from 0 to `max_lag`. Neighbours get a row for each of `bins` rings out
+    to `radius`, with outcomes `lag` steps apart. Those intervals are always jackknifed, over the
+    groups or over regions of the map.
+
     >>> diary = pl.DataFrame({"id": 1, "time": range(7), "ill": [0, 0, 0, 1, 1, 1, 0]})
     >>> diary.recur.lorelogram("ill").select("lag", "pairs", pl.nth(2).exp().round(9)).row(0)
     (1, 6, 4.0)
     """
+    check_se(se, level)
+    if between := between_subjects(within, near, radius, bins, lag, coordinates):
+        return lorelogram_between(recipe, col, max_lag=max_lag, by=by, level=level, **between)
     check_whole("max_lag", max_lag, least=1)
     reading = Reading(col, by)
-    sums = reading.counted(recipe).sum(partial(_lag_totals, max_lag=int(max_lag))).table
-    table = sums.with_columns(pairs=pl.sum_horizontal(_CELLS).cast(pl.Int64)).filter(
-        pl.col("pairs") > 0
-    )
-    if table.is_empty():
+    blocks = reading.counted(recipe)
+    blocks = blocks.hold() if se == "jackknife" else blocks
+    sums = blocks.sum(partial(_by_lag, int(max_lag), by, _moments))
+    totals = {cell: total for cell, each in sums.items() if (total := each.total())[0].any()}
+    if not totals:
         raise DataError(
             f"no subject has `{col}` observed twice within {plural(max_lag, 'step')}; check the "
-            "column and `every`, or raise `max_lag`"
+            "column and " + option("every") + ", or raise " + option("max_lag")
         )
-    products = table[_PRODUCTS].to_numpy().reshape(-1, 4, 4)
-    result = estimates(*pairs.log_odds_ratios(table[_CELLS].to_numpy(), products), level)
-    table = table.hstack(result).rename({"estimate": "log_odds_ratio"})
+    moments = np.array(list(totals.values()))
+    cells, n_units = moments[:, 0], moments[:, 1, 0]
+    variance = pairs.robust_variances(cells, moments[:, 2:])
+    if se == "jackknife":
+        whole = {cell: each.total()[0] for cell, each in sums.items()}
+        squares = blocks.sum(partial(_by_lag, int(max_lag), by, partial(_deleted, whole)))
+        deleted = jackknife(np.array([squares[cell].total() for cell in totals]), n_units)
+        variance = np.where(np.isnan(variance), np.nan, deleted)
+    cautions.warn_of_few_clusters([int(n_units.max())], recipe.keys.cluster, se)
+    groups, lags = zip(*totals, strict=True)
+    table = estimates(pairs.log_odds_ratio(cells), variance, level, degrees_of_freedom(se, n_units))
+    table = table.rename({"estimate": "log_odds_ratio"}).with_columns(
+        stratum=pl.Series(groups, dtype=None if by is None else recipe.schema[by]),
+        lag=pl.Series(lags),
+        pairs=cells.sum(1).astype(np.int64),
+    )
     return reading.finish(table, ["lag"], "pairs", "log_odds_ratio", *INTERVAL)
 
 
-def _lag_totals(block: Block, max_lag: int) -> Totals:
-    groups = block.frame.partition_by("stratum") or [block.frame]
-    return Totals(pl.concat(_group_totals(rows, max_lag) for rows in groups), "lag", block.clock)
+def between_subjects(
+    within: object, near: object, radius: object, bins: Any, lag: int, coordinates: str
+) -> dict[str, Any]:
+    """The options that ask for pairs of two subjects, or none if all are as by default."""
+    if (
+        within is near is radius is None
+        and np.array_equal(bins, 5)
+        and (lag, coordinates) == (0, "planar")
+    ):
+        return {}
+    names = ("within", "near", "radius", "bins", "lag", "coordinates")
+    return dict(zip(names, (within, near, radius, bins, lag, coordinates), strict=True))
 
 
-def _group_totals(rows: pl.DataFrame, max_lag: int) -> pl.DataFrame:
-    timeline = Timeline(rows["subject"].to_numpy(), rows["step"].to_numpy())
-    longest = int((timeline.step - timeline.step[timeline.first_row]).max(initial=0))
-    sums = np.zeros((min(max_lag, longest), len(_CELLS) + len(_PRODUCTS)))
-    if len(sums):
-        tables = pairs.tables_by_lag(timeline, rows["value"].to_numpy() == 1, len(sums))
-        for index, counts in enumerate(tables):
-            sums[index] = np.append(counts.sum(0), counts.T @ counts.astype(np.float64))
-    return pl.DataFrame(sums, [*_CELLS, *_PRODUCTS], orient="row").with_columns(
-        stratum=rows["stratum"].gather(np.zeros(len(sums), np.int64)),
-        lag=np.arange(1, len(sums) + 1),
-    )
+def _by_lag(
+    max_lag: int, by: str | None, function: Callable[[_Cell, Ints], Floats], block: Block
+) -> ByGroup[UnitSum[Floats]]:
+    strata = None if by is None else block.frame["stratum"]
+    event, sums = block.frame["value"].to_numpy() == 1, ByGroup[UnitSum[Floats]]()
+    for label, rows in group_rows(strata, np.ones(len(event), np.bool_)).items():
+        timeline = block.timeline if by is None else block.timeline[rows]
+        longest = int((timeline.step - timeline.step[timeline.first_row]).max())
+        tables = pairs.tables_by_lag(timeline, event[rows], min(max_lag, longest))
+        subjects = timeline.subject[timeline.is_first]
+        for lag, counts in enumerate(tables, 1):
+            sums[label, lag] = block.units.sum(partial(function, (label, lag)), subjects, counts)
+    return sums
+
+
+def _moments(cell: _Cell, counts: Ints) -> Floats:
+    """[6, 4]: the table, the number of units that have a pair, and Σ n n'."""
+    n_units = np.full(4, np.count_nonzero(counts.any(1)))
+    return np.vstack([counts.sum(0), n_units, outer(counts.astype(np.float64))])
+
+
+def _deleted(tables: Mapping[Hashable, Floats], cell: _Cell, counts: Ints) -> Floats:
+    return pairs.deleted_squares(tables[cell], counts)

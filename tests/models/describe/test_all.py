@@ -13,7 +13,10 @@ import polars_recur as pr
 from polars_recur.engine.stores import MemoryStore
 from polars_recur.models import describe
 
-NAMES = [name for name in describe.__all__ if name.islower()]
+pytestmark = pytest.mark.filterwarnings("ignore:few subjects remain at risk")
+NAMES = sorted(
+    {name for name in describe.__all__ if name.islower()} - {"while_alive", "compare_groups"}
+)
 each = pytest.mark.parametrize("name", NAMES)
 
 

@@ -9,6 +9,8 @@ import pytest
 import polars_recur as pr
 from tests.data import real, reference
 
+pytestmark = pytest.mark.filterwarnings("ignore:few subjects remain at risk")
+
 
 def cgd_by_day():
     days = real("survival", "cgd").with_columns(
