@@ -1,18 +1,26 @@
-"""Generalised linear models with canonical links, from sums over chunks of whole subjects."""
+"""Generalised linear models, from sums over chunks of whole subjects.
+
+    Σ w · x · (dμ/dη) · (y − μ) / v(μ) = 0,   η = x'β + offset   (Wedderburn, 1974)
+
+The families here have canonical links, under which dμ/dη is v. The others are in `links`.
+"""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any, Protocol, TypeVar
+from itertools import pairwise
+from typing import Any, ClassVar, Protocol, TypeVar
 
 import numpy as np
+from scipy.special import expit
 
-from polars_recur.solvers.arrays import Bools, Floats, Ints, Sums
+from polars_recur.solvers.arrays import Bools, Floats, Ints, Numbers, Sums
 from polars_recur.solvers.history import Timeline
 from polars_recur.solvers.newton import Curvature, maximise
+from polars_recur.solvers.variance import outer, term_deletions
 from polars_recur.solvers.whitening import whitener
 
 R = TypeVar("R")
@@ -21,19 +29,36 @@ R = TypeVar("R")
 _SEPARATED = 1e-9
 _SETTLED = 1e-11  # ... and is followed no further below this share
 _EDGE = 1e-6  # keeps the starting value finite when the outcome never varies
+_LONG_RUN = 40  # rows, above which one matrix product for each run is the quicker
 
 
 @dataclass(frozen=True)
 class FirstGuess:
     target: Floats  # [columns]: X'Wz, for a first guess z at the predictor
-    variance: float  # typical of the variance function
+    variance: float  # typical of a row's information
     size: float  # typical of a row's part of the objective
 
 
 class Family(ABC):
+    """A variance function with a link."""
+
+    canonical: ClassVar[bool] = True
+
+    @abstractmethod
+    def mean(self, eta: Floats) -> tuple[Floats, Floats]:
+        """μ and dμ/dη."""
+
     @abstractmethod
     def at(self, eta: Floats, y: Floats) -> tuple[Floats, Floats]:
-        """The residual y − μ and the variance function."""
+        """The score and the expected information in η: under a canonical link, y − μ and v."""
+
+    def observed(self, eta: Floats, y: Floats) -> tuple[Floats, Floats]:
+        """Likewise, with the observed information."""
+        return self.at(eta, y)
+
+    def is_outside(self, eta: Floats) -> Bools:
+        """Where μ is at or past the edge of its range."""
+        return np.zeros(len(eta), np.bool_)
 
     @abstractmethod
     def quasi_likelihood(self, eta: Floats, y: Floats) -> Floats: ...
@@ -45,6 +70,9 @@ class Family(ABC):
 class Binomial(Family):
     """Written to keep its precision in both tails, where separation shows."""
 
+    def mean(self, eta: Floats) -> tuple[Floats, Floats]:
+        return expit(eta), expit(eta) * expit(-eta)
+
     def at(self, eta: Floats, y: Floats) -> tuple[Floats, Floats]:
         odds = np.exp(-np.abs(eta))
         likelier = 1 / (1 + odds)
@@ -55,11 +83,14 @@ class Binomial(Family):
         return np.asarray((y - (eta > 0)) * eta - np.log1p(np.exp(-np.abs(eta))))
 
     def start(self, sums: Moments) -> FirstGuess:
-        events, others = sums.mean + _EDGE, 1 - sums.mean + _EDGE
+        events, others = max(sums.mean, 0) + _EDGE, max(1 - sums.mean, 0) + _EDGE
         return FirstGuess(np.log(events / others) * sums.x, events * others, 1.0)
 
 
 class Poisson(Family):
+    def mean(self, eta: Floats) -> tuple[Floats, Floats]:
+        return np.exp(eta), np.exp(eta)
+
     def at(self, eta: Floats, y: Floats) -> tuple[Floats, Floats]:
         mean = np.exp(eta)
         return y - mean, mean
@@ -68,11 +99,14 @@ class Poisson(Family):
         return y * eta - np.exp(eta)
 
     def start(self, sums: Moments) -> FirstGuess:
-        mean = sums.mean or 1.0
+        mean = abs(sums.mean) or 1.0
         return FirstGuess(np.log(mean) * sums.x, mean, mean)
 
 
 class Gaussian(Family):
+    def mean(self, eta: Floats) -> tuple[Floats, Floats]:
+        return eta, np.ones_like(eta)
+
     def at(self, eta: Floats, y: Floats) -> tuple[Floats, Floats]:
         return y - eta, np.ones_like(eta)
 
@@ -101,6 +135,19 @@ class Chunk:
     def sizes(self) -> Ints:
         return np.diff(self.starts, append=len(self.y))
 
+    @property
+    def subjects(self) -> Numbers:
+        return self.timeline.subject[self.starts]
+
+    def parts(self, most_subjects: int) -> Iterator[Chunk]:
+        if len(self.starts) <= most_subjects:
+            yield self
+            return
+        for start, stop in pairwise([*self.starts[::most_subjects], len(self.y)]):
+            own = slice(start, stop)
+            timeline = Timeline(self.timeline.subject[own], self.timeline.step[own])
+            yield Chunk(self.x[:, own], self.y[own], self.weight[own], self.offset[own], timeline)
+
     def eta(self, point: Floats) -> Floats:
         return np.asarray(point @ self.x + self.offset)
 
@@ -117,6 +164,19 @@ class Chunk:
         scaled = self.x * np.sqrt(weight)
         product = scaled @ scaled.T
         return np.asarray(product if isinstance(product, np.ndarray) else product.toarray())
+
+
+def products_by_run(left: Floats, right: Floats, starts: Ints) -> Floats:
+    """`left @ right.T` [runs, p, p] over each run of rows, from two arrays [p, rows]."""
+    if len(starts) * _LONG_RUN < left.shape[1]:
+        runs = pairwise([*starts, left.shape[1]])
+        return np.array([left[:, start:stop] @ right[:, start:stop].T for start, stop in runs])
+    return np.array([np.add.reduceat(row * right, starts, 1) for row in left]).transpose(2, 0, 1)
+
+
+def term_squares(bread: Floats, to_terms: Floats, scores: Floats, shares: Floats) -> Floats:
+    """The jackknife's Σ d_g d_g' of the terms, from totals by unit in whitened columns."""
+    return outer(term_deletions(bread, scores, shares, to_terms))
 
 
 class Total(Protocol):
@@ -165,11 +225,11 @@ def moments(chunk: Chunk) -> Moments:
 def curvature(chunk: Chunk, family: Family, point: Floats, scale: float = 1.0) -> Curvature:
     weight, eta = chunk.weight / scale, chunk.eta(point)
     with np.errstate(over="ignore", invalid="ignore"):  # the line search backs away from these
-        residual, variance = family.at(eta, chunk.y)
+        score, information = family.observed(eta, chunk.y)
         return Curvature(
             np.asarray(weight @ family.quasi_likelihood(eta, chunk.y)),
-            chunk.x @ (weight * residual),
-            chunk.gram(weight * variance),
+            chunk.x @ (weight * score),
+            chunk.gram(weight * information),
         )
 
 

@@ -1,4 +1,7 @@
-"""Exact quantiles of positive numbers that are spread over blocks, from sums of counts."""
+"""Exact quantiles of positive numbers that are spread over blocks, from sums of counts.
+
+The quantile at p lies at place p·(n − 1) among the sorted numbers (Hyndman and Fan, 1996, type 7).
+"""
 
 from collections.abc import Callable, Sequence
 from functools import partial

@@ -67,15 +67,26 @@ def dropout(table, covariates, end):
     return np.array(weights), scores, fit
 
 
-def gee(clusters, corr, weight_scores=None):
+def planned_visits(table, weights, end):
+    """Each subject's (times, x, y, w) for `y ~ x + I(time**2)`, with w = 0 where not seen."""
+    people = []
+    for rows in subjects(table.with_columns(w=weights)):
+        times = np.arange(rows[0]["time"], end + 1)
+        y, w = ([next((r[c] for r in rows if r["time"] == t), 0) for t in times] for c in "yw")
+        x = np.column_stack([times**0, rows[0]["x"] * times**0, times**2])
+        people.append((times, x, np.array(y), np.array(w)))
+    return people
+
+
+def gee(people, corr, weight_scores=None):
     """A logistic GEE from each subject's (times, x, y, w) over all planned visits."""
-    beta, alpha = np.zeros(clusters[0][1].shape[1]), 0.0
+    beta, alpha = np.zeros(people[0][1].shape[1]), 0.0
     for _ in range(200):
-        scores, breads = terms(clusters, corr, beta, alpha)
+        scores, breads = terms(people, corr, beta, alpha)
         step = np.linalg.solve(breads.sum(0), scores.sum(0))
         beta = beta + step
-        previous, alpha = alpha, _correlation(clusters, corr, beta)
-        if max(np.abs(step).max(), abs(alpha - previous)) < 1e-8:
+        previous, alpha = alpha, _correlation(people, corr, beta)
+        if max(np.abs(step).max(), np.abs(alpha - previous).max()) < 1e-8:
             break
     if weight_scores is not None:
         scores = scores - weight_scores @ np.linalg.lstsq(weight_scores, scores)[0]
@@ -83,13 +94,17 @@ def gee(clusters, corr, weight_scores=None):
     return beta, inverse @ scores.T @ scores @ inverse.T, alpha
 
 
-def terms(clusters, corr, beta, alpha):
+def terms(people, corr, beta, alpha):
     """Each subject's D'V⁻¹W(y − μ) and D'V⁻¹WD."""
     scores, breads = [], []
-    for times, x, y, w in clusters:
+    for times, x, y, w in people:
         mean, apart = expit(x @ beta), np.abs(times[:, None] - times)
         variance = mean * (1 - mean)
-        v = np.sqrt(np.outer(variance, variance)) * alpha ** (apart if corr == "ar1" else apart > 0)
+        if np.ndim(alpha):
+            correlation = alpha[np.ix_(times, times)]
+        else:
+            correlation = alpha ** (apart if corr == "ar1" else apart > 0)
+        v = np.sqrt(np.outer(variance, variance)) * correlation
         d = x * variance[:, None]
         left = d.T @ np.linalg.inv(v) @ np.diag(w)
         scores.append(left @ (y - mean))
@@ -97,22 +112,28 @@ def terms(clusters, corr, beta, alpha):
     return np.array(scores), np.array(breads)
 
 
-def _correlation(clusters, corr, beta):
+def _correlation(people, corr, beta):
     if corr == "independence":
         return 0.0
     pairs, squares, total = [], 0, 0
-    for times, x, y, w in clusters:
+    for times, x, y, w in people:
         mean = expit(x @ beta)
         r = (y - mean) / np.sqrt(mean * (1 - mean))
         squares, total = squares + w**2 @ r**2, total + w @ w
         pairs += [
-            (times[k] - times[j], w[j] * w[k], r[j] * r[k])
+            (times[j], times[k] - times[j], w[j] * w[k], r[j] * r[k])
             for j, k in combinations(range(len(y)), 2)
         ]
-    lag, weight, product = np.array(pairs).T
+    first, lag, weight, product = np.array(pairs).T
     product = product * total / squares
     if corr == "exchangeable":
         return np.average(product, weights=weight)
+    if corr == "unstructured":
+        alpha = np.eye(int((first + lag).max()) + 1)
+        for j, k in combinations(range(len(alpha)), 2):
+            own = (first == j) & (lag == k - j)
+            alpha[j, k] = alpha[k, j] = np.average(product[own], weights=weight[own])
+        return alpha
     return minimize_scalar(
         lambda alpha: weight @ (alpha**lag * (alpha**lag - 2 * product)),
         bounds=(0, 1),

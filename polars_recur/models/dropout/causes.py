@@ -15,7 +15,8 @@ from polars_recur.engine.visits import with_every_step
 from polars_recur.errors import DataError
 from polars_recur.formula.factors import Factor
 from polars_recur.formula.terms import Formula
-from polars_recur.solvers.arrays import Bools, Ints, Numbers
+from polars_recur.options import option
+from polars_recur.solvers.arrays import Bools, Ints
 from polars_recur.values import without_nan
 
 EVENT = "__recur_event__"
@@ -50,9 +51,6 @@ class Cause(ABC):
         narrow = replace(block, frame=frame[[name for name in frame.columns if name in wanted]])
         return self._at_risk(narrow.filter(spans.seen), spans)
 
-    def _is_visit(self, step: Numbers) -> Bools:
-        return np.isin(step, self.schedule.steps)
-
 
 class Dropout(Cause):
     """An observed row before the end is the subject's last."""
@@ -73,7 +71,8 @@ class Missed(Cause):
     name = "missed"
 
     def _at_risk(self, seen: Block, spans: Spans) -> Block:
-        block = with_every_step(seen, spans.first, np.minimum(spans.last, spans.end))
+        last = np.minimum(spans.last, spans.end)
+        block = with_every_step(seen, spans.first, last, among=self.schedule.steps)
         present, timeline = is_seen(block, self.schedule.col), block.timeline
         latest = np.maximum(timeline.last_before(present), 0)
         block = _with_event(_with_covariates_of(block, latest), ~present)
@@ -82,11 +81,7 @@ class Missed(Cause):
             block = block.with_columns(pl.Series(MISSED_RUN, visit - visit[latest] - 1))
         # To miss the very last visit is to drop out.
         final = np.minimum(spans.end, np.maximum(spans.end, spans.last) - 1)
-        return block.filter(
-            ~timeline.is_first
-            & (timeline.step <= final[timeline.subject])
-            & self._is_visit(timeline.step)
-        )
+        return block.filter(~timeline.is_first & (timeline.step <= final[timeline.subject]))
 
     def window(self, step: Ints) -> tuple[Ints, Ints]:
         return step - 1, step
@@ -100,12 +95,11 @@ class LateEntry(Cause):
     def _at_risk(self, seen: Block, spans: Spans) -> Block:
         self._refuse_changing_covariates(seen)
         last = np.where(spans.last >= spans.first, self.schedule.last_entry, -1)
-        block = with_every_step(seen.filter(seen.timeline.is_first), spans.first, last)
+        entries = seen.filter(seen.timeline.is_first)
+        block = with_every_step(entries, spans.first, last, among=self.schedule.steps)
         timeline = block.timeline
         block = _with_event(_with_covariates_of(block, timeline.first_row), timeline.is_first)
-        return block.filter(
-            (timeline.step > self.schedule.steps[0]) & self._is_visit(timeline.step)
-        )
+        return block.filter(timeline.step > self.schedule.steps[0])
 
     def window(self, step: Ints) -> tuple[Ints, Ints]:
         return step, np.maximum(step, self.schedule.last_entry)
@@ -117,8 +111,9 @@ class LateEntry(Cause):
             if name != seen.clock.name and changes.any():
                 subject = seen.ids[int(seen.timeline.subject[changes.arg_true()[0]])]
                 raise DataError(
-                    f"the covariates of `entry` must be known before anyone enters, but `{name}` "
-                    f"changes within subject {subject}; use its value at the start of the study"
+                    "the covariates of " + option("entry") + " must be known before anyone enters, "
+                    f"but `{name}` changes within subject {subject}; use its value at the start "
+                    "of the study"
                 )
 
 

@@ -12,10 +12,10 @@ _LEAST_STRATUM = 5  # fewer subjects can all leave by chance
 def weight_cautions(weights: Weights) -> list[str]:
     cautions = [caution for each in weights.hazards for caution in each.cautions()]
     cautions += _unrepresented(weights)
-    if weights.counts.n_bounded:
+    if weights.tally.n_bounded:
         cautions.append(
             f"the additive hazard was lowered to {MOST_ADDITIVE_HAZARD} on "
-            f"{plural(weights.counts.n_bounded, 'row')} to keep the weights finite; use fewer "
+            f"{plural(weights.tally.n_bounded, 'row')} to keep the weights finite; use fewer "
             "terms, or " + option("model", "logistic")
         )
     largest, mean = (
@@ -33,8 +33,8 @@ def weight_cautions(weights: Weights) -> list[str]:
 
 def _unrepresented(weights: Weights) -> list[str]:
     """Weights need someone like each absent subject to be observed."""
-    counts = weights.counts
-    if counts.n_dropouts == counts.n_subjects:
+    tally = weights.tally
+    if tally.n_dropouts == tally.n_subjects:
         return [
             "nobody is observed at " + option("end") + ", so every subject counts as a dropout; "
             "pass the last planned visit as " + option("end")
@@ -42,14 +42,14 @@ def _unrepresented(weights: Weights) -> list[str]:
     remedy = "so no weight can stand in for them; merge groups, or shorten the period"
     gone = [
         f"{name} = {value}"
-        for (name, value, left), n in counts.strata.items()
-        if left and n >= _LEAST_STRATUM and not counts.strata[name, value, False]
+        for (name, value, left), n in tally.strata.items()
+        if left and n >= _LEAST_STRATUM and not tally.strata[name, value, False]
     ]
     if gone:
         return [f"all subjects who start with {listing(sorted(gone))} drop out, {remedy}"]
     return [
         f"{each.cause.formula.text!r} gives a hazard of 1 to {plural(int(n), 'row')}: nobody "
         f"like those subjects is observed then, {remedy}"
-        for each, n in zip(weights.hazards, counts.n_certain, strict=True)
+        for each, n in zip(weights.hazards, tally.n_certain, strict=True)
         if n
     ]

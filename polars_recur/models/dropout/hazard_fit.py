@@ -2,47 +2,73 @@
 
 from __future__ import annotations
 
+import operator
+from collections.abc import Mapping
+from functools import partial, reduce
 from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
 
 from polars_recur.charts.summary import Summary
-from polars_recur.design.pooled import Cases, PooledDesign
+from polars_recur.design.pooled import PooledBlock, PooledDesign
 from polars_recur.design.study import Study
 from polars_recur.errors import listing, warn
 from polars_recur.models.fit import IterativeFit
 from polars_recur.models.ratios import EstimatePlots, ratios
-from polars_recur.solvers import glm
+from polars_recur.solvers import glm, variance
+from polars_recur.solvers.arrays import Floats, Ints
 
 if TYPE_CHECKING:
     from polars_recur.charts.canvas import Chart
 
 
 class HazardFit(IterativeFit):
-    """A logistic model of going unobserved, with model-based errors.
+    """A logistic model of going unobserved.
 
-    A positive coefficient makes dropout (or a missed visit, or late entry) more likely.
+    A positive coefficient makes dropout (or a missed visit, or late entry) more likely. The errors
+    are the model's, or with `cluster=` robust; `se` is `"model"`, `"robust"` or `"jackknife"`.
     """
 
-    def __init__(self, study: Study) -> None:
-        pooled = PooledDesign.of(study.used_rows.map(Cases.of), study.coding, may_be_sparse=True)
-        self._coder = pooled.coder
-        self._glm = found = glm.fit(pooled.total, pooled.moments, glm.Binomial())
+    def __init__(self, study: Study, design: PooledDesign, found: glm.Glm) -> None:
+        self._blocks, self._found = design.blocks, found
         self._count(study)
+        is_clustered = study.keys.cluster is not None
+        self._errors = (
+            ("robust", "model", "jackknife") if is_clustered else ("model", "robust", "jackknife")
+        )
         self.converged, self.loglik = found.converged, found.quasi_likelihood
         self._facts = study.facts() | {"Events": f"{study.tally.n_events:,}"}
         self._names, self._groups = study.coding.names, study.coding.groups
-        self._aliased, self._infinite = pooled.aliased, found.infinite(pooled.to_terms)
-        to_terms = np.where((self._aliased | self._infinite)[:, None], np.nan, pooled.to_terms)
-        root = to_terms @ found.root
-        self._estimate, self._covariance = to_terms @ found.point, root @ root.T
+        self._aliased, self._infinite = design.aliased, found.infinite(design.to_terms)
+        to_terms = np.where((self._aliased | self._infinite)[:, None], np.nan, design.to_terms)
+        self._estimate, self._root = to_terms @ found.point, to_terms @ found.root
+        self._covariances = {"model": self._root @ self._root.T}
         for caution in self._cautions():
             warn(caution)
 
-    def odds_ratios(self, *, level: float = 0.95) -> pl.DataFrame:
+    def odds_ratios(self, *, se: str | None = None, level: float = 0.95) -> pl.DataFrame:
         """`term, odds_ratio, conf_low, conf_high, p_value`."""
-        return ratios(self.tidy(level=level), "odds_ratio")
+        return ratios(self.tidy(se, level=level), "odds_ratio")
+
+    @property
+    def _covariance(self) -> Floats:  # type: ignore[override]
+        return self._other_covariance(self._errors[0])
+
+    def _other_covariance(self, se: str) -> Floats:
+        """Made on demand, since the weights need no errors."""
+        if se not in self._covariances:
+            if se == "robust":
+                meat = self._blocks.sum(partial(_meat, self._found)).total()
+                matrix = variance.sandwich(self._root, meat)
+            else:
+                squares = self._blocks.sum(partial(_deleted, self._found, self._root)).total()
+                matrix = variance.jackknife(squares, self.n_clusters)
+            self._covariances[se] = matrix if self.n_clusters > 1 else matrix * np.nan
+        return self._covariances[se]
+
+    def _totals(self) -> Mapping[str, float | bool | None]:
+        return {"converged": self.converged, "loglik": self.loglik}
 
     @property
     def plot(self) -> EstimatePlots:
@@ -69,8 +95,36 @@ class HazardFit(IterativeFit):
                 f"{listing(infinite)} has no finite estimate, because in some rows the event never "
                 "or always happens; their hazard is 0 or 1"
             )
-        facts = self._facts | {"Log-likelihood": f"{self.loglik:.3f}"}
+        facts = self._facts | {"Errors": self._errors[0], "Log-likelihood": f"{self.loglik:.3f}"}
         return Summary("Logistic hazard model", facts, {"Log odds ratios": self.tidy()}, cautions)
 
     def _charts(self) -> dict[str, Chart]:
         return {"Estimates": self.plot.estimates()}
+
+
+def subject_scores(found: glm.Glm, chunk: glm.Chunk) -> Floats:
+    """[subjects, parameters], in columns in which the information is the identity."""
+    residual, _ = glm.Binomial().at(chunk.eta(found.point), chunk.y)
+    return chunk.by_subject(chunk.x * residual).T @ found.root
+
+
+def _meat(found: glm.Glm, block: PooledBlock) -> variance.UnitSum[Floats]:
+    scores = np.zeros((len(block.units.of_subject), found.root.shape[1]))
+    for chunk in block.chunks:
+        scores[chunk.subjects] = subject_scores(found, chunk)
+    return block.units.meat(np.arange(len(scores)), scores)
+
+
+def _deleted(found: glm.Glm, to_terms: Floats, block: PooledBlock) -> variance.UnitSum[Floats]:
+    def by_run(chunk: glm.Chunk, starts: Ints) -> tuple[Floats, Floats]:
+        residual, spread = glm.Binomial().at(chunk.eta(found.point), chunk.y)
+        x = found.root.T @ chunk.x
+        return np.add.reduceat(x * residual, starts, 1).T, glm.products_by_run(
+            x * spread, x, starts
+        )
+
+    squares = partial(glm.term_squares, np.eye(found.root.shape[1]), to_terms)
+    each = (
+        block.units.sum_totals(squares, unit, *totals) for unit, totals in block.by_unit(by_run)
+    )
+    return reduce(operator.add, each)

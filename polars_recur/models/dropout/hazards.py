@@ -11,7 +11,7 @@ import polars as pl
 from scipy.special import expit
 
 from polars_recur.design.daily import DailyDesign, Tiler
-from polars_recur.design.pooled import Cases, Coder
+from polars_recur.design.pooled import Cases, Coder, PooledDesign
 from polars_recur.design.study import Selection, Study, UsedRows
 from polars_recur.engine.block import Block
 from polars_recur.engine.stores import Blocks
@@ -19,10 +19,10 @@ from polars_recur.engine.visits import sort_key
 from polars_recur.errors import plural
 from polars_recur.models.additive.result import AdditiveFit
 from polars_recur.models.dropout.causes import EVENT, Cause
-from polars_recur.models.dropout.hazard_fit import HazardFit
+from polars_recur.models.dropout.hazard_fit import HazardFit, subject_scores
+from polars_recur.solvers import glm
 from polars_recur.solvers.additive.least_squares import solve
 from polars_recur.solvers.arrays import Floats, Ints
-from polars_recur.solvers.glm import Glm
 from polars_recur.solvers.history import Timeline
 
 HazardModel = Literal["logistic", "additive"]
@@ -36,18 +36,17 @@ _NEGLIGIBLE = 1e-10  # a separated hazard stops short of 0 by less than this
 @dataclass(frozen=True)
 class _Logistic:
     coder: Coder
-    glm: Glm
+    found: glm.Glm
 
     def hazard(self, used_rows: UsedRows) -> Floats:
-        eta = [rows.eta(self.glm.point) for rows in self.coder.chunks(Cases.of(used_rows))]
+        eta = [chunk.eta(self.found.point) for chunk in self.coder.chunks(Cases.of(used_rows))]
         hazard = expit(np.concatenate(eta))
         return np.where(hazard < _NEGLIGIBLE, 0.0, hazard)
 
     def scores(self, used_rows: UsedRows) -> Floats:
-        scores = np.zeros((len(used_rows.block.ids), self.glm.root.shape[1]))
-        for rows in self.coder.chunks(Cases.of(used_rows)):
-            terms = rows.x * (rows.y - expit(rows.eta(self.glm.point)))
-            scores[rows.timeline.subject[rows.starts]] = rows.by_subject(terms).T @ self.glm.root
+        scores = np.zeros((len(used_rows.block.subjects), self.found.root.shape[1]))
+        for chunk in self.coder.chunks(Cases.of(used_rows)):
+            scores[chunk.subjects] = subject_scores(self.found, chunk)
         return scores
 
 
@@ -94,8 +93,11 @@ class Hazards:
             solution = solve(daily.sums, daily.basis, drop_aliased=True)
             predictor = _Additive(daily.tiler, solution.coefficients)
             return Hazards(cause, counts, predictor), AdditiveFit(daily, "drop")
-        pooled = HazardFit(study)
-        return Hazards(cause, counts, _Logistic(pooled._coder, pooled._glm)), pooled
+        design = PooledDesign.of(study.used_rows.map(Cases.of), study.coding, may_be_sparse=True)
+        found = glm.fit(design.total, design.moments, glm.Binomial())
+        return Hazards(cause, counts, _Logistic(design.coder, found)), HazardFit(
+            study, design, found
+        )
 
     def chances(self, block: Block) -> Chances:
         if self.predictor is None:
@@ -123,7 +125,7 @@ class Hazards:
     def scores(self, block: Block) -> Floats:
         """[subjects, parameters], of the logistic likelihood."""
         if not isinstance(self.predictor, _Logistic):
-            return np.zeros((len(block.ids), 0))
+            return np.zeros((len(block.subjects), 0))
         used_rows = Selection(self.cause.formula).choose(self.cause.at_risk(block))
         return self.predictor.scores(used_rows)
 

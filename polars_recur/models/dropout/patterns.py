@@ -10,6 +10,7 @@ from polars_recur.engine.block import Block
 from polars_recur.engine.follow_up import End, Schedule, check_end, end_columns
 from polars_recur.engine.recipe import Recipe
 from polars_recur.errors import DataError
+from polars_recur.options import option
 
 _MOST_CELLS = 500_000_000  # subjects times visits, in one block
 _SEEN, _UNSEEN, _UNPLANNED = b"10-"
@@ -49,12 +50,13 @@ def missing_patterns(recipe: Recipe, col: str, *, end: End = None) -> pl.DataFra
 
 def _count(schedule: Schedule, block: Block) -> Counter[str]:
     steps, spans, timeline = schedule.steps, schedule.spans(block), block.timeline
-    if len(steps) * len(block.ids) > _MOST_CELLS:
+    if len(steps) * len(block.subjects) > _MOST_CELLS:
         raise DataError(
             f"patterns need visits that subjects share, but `{block.clock.name}` has "
-            f"{len(steps):,} different times; number the visits, or pass a smaller `block_rows=`"
+            f"{len(steps):,} different times; number the visits, or pass a smaller "
+            + option("block_rows", ...)
         )
-    marks = np.full((len(block.ids), len(steps)), _UNSEEN, dtype=np.uint8)
+    marks = np.full((len(block.subjects), len(steps)), _UNSEEN, dtype=np.uint8)
     marks[timeline.subject[spans.seen], np.searchsorted(steps, timeline.step[spans.seen])] = _SEEN
     marks[(steps > spans.end[:, None]) & (spans.last >= spans.first)[:, None]] = _UNPLANNED
     patterns = marks[timeline.subject[timeline.is_first]].view(f"S{len(steps)}").ravel()

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import polars as pl
 
 from polars_recur.charts.summary import Summary
+from polars_recur.design.study import cluster_facts
 from polars_recur.engine.recipe import Recipe
+from polars_recur.errors import plural
 from polars_recur.models.dropout.cautions import weight_cautions
 from polars_recur.models.dropout.plots import WeightingPlots
 from polars_recur.models.dropout.verb import Ipw
-from polars_recur.models.fit import Fit, tidy_table
+from polars_recur.models.fit import Fit, summary_of, tidy_table
 
 if TYPE_CHECKING:
     from polars_recur.charts.canvas import Chart
@@ -36,17 +39,18 @@ class Weighting(Fit):
         self.missed_model = self._models.get("missed")
         self.entry_model = self._models.get("late_entry")
         by_step = self._weights.by_step
-        self.n_subjects, self.n_rows = self._weights.counts.n_subjects, int(by_step.n.sum())
-        self.n_clusters = self.n_subjects
-        self.n_dropouts = self._weights.counts.n_dropouts
+        self.n_subjects, self.n_rows = self._weights.tally.n_subjects, int(by_step.n.sum())
+        self.n_clusters, self._keys = self._weights.tally.units.total(), before.keys
+        self._cluster, self._table_cautions = before.keys.cluster, self._weights.blocks.cautions
+        self.n_dropouts = self._weights.tally.n_dropouts
         self.effective_size = float(by_step.total.sum() ** 2 / by_step.squares.sum())
         self._quantiles = self._weights.quantiles(list(_QUANTILES.values()))
 
-    def tidy(self, *, level: float = 0.95) -> pl.DataFrame:
+    def tidy(self, se: Any = None, *, level: float = 0.95) -> pl.DataFrame:
         """The dropout model's table. It has no rows if nobody drops out."""
         if self.model is None:
             return tidy_table([], np.zeros(0), np.zeros(0), level)
-        return self.model.tidy(level=level)
+        return self.model.tidy(level=level) if se is None else self.model.tidy(se, level=level)
 
     def summary(self) -> pl.DataFrame:
         """One row: `n_rows, mean, min, p01, p25, median, p75, p99, max, effective_size`."""
@@ -84,11 +88,19 @@ class Weighting(Fit):
     def plot(self) -> WeightingPlots:
         return WeightingPlots(self.by_time(), self._weights.schedule.clock.name)
 
+    def _totals(self) -> Mapping[str, float | bool | None]:
+        return {"n_dropouts": self.n_dropouts, "effective_size": self.effective_size}
+
     def _summary(self) -> Summary:
         ipw, cap = self._ipw, self._weights.truncated_at
+        n_repeats = self._weights.tally.n_repeats
         facts = {
             "Observed column": ipw.col,
             "Subjects": f"{self.n_subjects:,}, of whom {self.n_dropouts:,} drop out",
+            **cluster_facts(self._keys, self.n_clusters),
+            "Rows left out": f"{plural(n_repeats, 'row')} with a repeated subject and time"
+            if n_repeats
+            else "none",
             "Stabilised": "yes" if ipw.stabilize else "no",
             "Truncated": "no" if cap is None else f"at {cap:.4g}, the {ipw.truncate} quantile",
         }
@@ -97,7 +109,7 @@ class Weighting(Fit):
             heading, model = _HEADINGS[each.cause.name], self._models[each.cause.name]
             facts[heading] = "none, so there is nothing to weight for"
             if model is not None:
-                own = model._summary()
+                own = summary_of(model)
                 facts[heading] = f"{each.cause.covariates.text} ({own.title.lower()})"
                 tables |= {f"{heading}: {t.lower()}": table for t, table in own.tables.items()}
                 cautions += own.cautions

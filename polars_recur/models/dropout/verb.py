@@ -101,6 +101,7 @@ class Remembering(Verb):
     """An `ipw` verb whose blocks carry what `gee` needs to know about the weights."""
 
     ipw: Ipw
+    to_augment: bool
 
     keyword = "ipw"
 
@@ -117,26 +118,38 @@ class Remembering(Verb):
         weights, _ = self.ipw.fit(blocks)
         # The correction rests on the weights being the inverse of a likelihood's own chances.
         exact = self.ipw.model == "logistic" and weights.truncated_at is None
-        scored = weights.hazards if exact else []
-        return weights.blocks.map(partial(_remembered, self.ipw.name, weights.schedule, scored))
+        scored = weights.hazards if exact and not self.to_augment else []
+        return weights.blocks.map(partial(self._remembered, weights.hazards[0], scored))
+
+    def _remembered(self, dropout: Hazards, scored: Sequence[Hazards], weighed: Weighed) -> Block:
+        block, seen = _with_weights(self.ipw.name, weighed), weighed.seen
+        spans, n_subjects = dropout.cause.schedule.spans(weighed.block), len(block.subjects)
+        scores = [np.zeros((n_subjects, 0)), *(each.scores(weighed.block) for each in scored)]
+        staying = None
+        if self.to_augment:  # the minimum carries over any truncation
+            staying = np.minimum(
+                np.exp(-dropout.chances(weighed.block).log[seen]), weighed.weight[seen]
+            )
+        return WeightedBlock(
+            **vars(block),
+            first=spans.first,
+            end=spans.end,
+            n_seen=np.bincount(block.timeline.subject[seen], minlength=n_subjects),
+            scores=np.hstack(scores),
+            staying=staying,
+        )
 
 
-def remembering(recipe: Recipe, weights: str | None) -> tuple[Recipe, Ipw | None]:
+def remembering(
+    recipe: Recipe, weights: str | None, *, to_augment: bool = False
+) -> tuple[Recipe, Ipw | None]:
     """Find the `ipw` verb whose weights reach the fit unchanged, and have it keep its scores."""
     writers = () if weights is None else lineage(recipe)[weights].verbs
     if not writers or not isinstance(ipw := writers[-1], Ipw):
         return recipe, None
-    verbs = tuple(Remembering(ipw) if verb is ipw else verb for verb in recipe.verbs)
+    verbs = tuple(Remembering(ipw, to_augment) if verb is ipw else verb for verb in recipe.verbs)
     return replace(recipe, verbs=verbs), ipw
 
 
 def _with_weights(name: str, weighed: Weighed) -> Block:
     return add_columns(weighed.block, pl.Series(name, weighed.weight, nan_to_null=True))
-
-
-def _remembered(
-    name: str, schedule: Schedule, scored: Sequence[Hazards], weighed: Weighed
-) -> Block:
-    block, spans = _with_weights(name, weighed), schedule.spans(weighed.block)
-    scores = np.hstack([np.zeros((len(block.ids), 0)), *(each.scores(block) for each in scored)])
-    return WeightedBlock(**vars(block), first=spans.first, end=spans.end, scores=scores)

@@ -16,6 +16,7 @@ from polars_recur.engine.stores import Blocks
 from polars_recur.models.dropout.hazards import NO_CHANCE, Hazards
 from polars_recur.solvers.arrays import Bools, Floats, Ints, Sums
 from polars_recur.solvers.quantiles import quantiles
+from polars_recur.solvers.variance import UnitSum
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +31,8 @@ class Weighed:
 @dataclass(frozen=True)
 class DropoutTally(Sums):
     n_subjects: int
+    units: UnitSum[int]
+    n_repeats: int
     n_dropouts: int
     n_certain: Ints
     n_bounded: int
@@ -60,7 +63,7 @@ class ByStep:
 class Weights:
     hazards: Sequence[Hazards]  # dropout first
     blocks: Blocks[Weighed]
-    counts: DropoutTally
+    tally: DropoutTally
     by_step: ByStep
     truncated_at: float | None = None  # only if that lowered some weight
 
@@ -69,8 +72,8 @@ class Weights:
         dropout = hazards[0].cause
         numerator = np.sum([each.crude_log_chance() for each in hazards], axis=0) * stabilize
         weighed = blocks.map(partial(_weigh, hazards, numerator)).hold()
-        counts = weighed.sum(partial(_count, dropout.schedule, dropout.covariates.covariates))
-        return Weights(hazards, weighed, counts, weighed.sum(partial(_by_step, dropout.schedule)))
+        tally = weighed.sum(partial(_count, dropout.schedule, dropout.covariates.covariates))
+        return Weights(hazards, weighed, tally, weighed.sum(partial(_by_step, dropout.schedule)))
 
     @property
     def schedule(self) -> Schedule:
@@ -133,4 +136,12 @@ def _count(schedule: Schedule, covariates: list[str], weighed: Weighed) -> Dropo
         if name != block.clock.name:
             sizes = groups.drop_nulls().group_by("value", "left").len().rows()
             strata.update({(name, value, leaves): n for value, leaves, n in sizes})
-    return DropoutTally(len(entry), int(left.sum()), weighed.n_certain, weighed.n_bounded, strata)
+    return DropoutTally(
+        len(entry),
+        block.units.count(subject[entry]),
+        block.n_repeats,
+        int(left.sum()),
+        weighed.n_certain,
+        weighed.n_bounded,
+        strata,
+    )

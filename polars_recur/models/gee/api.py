@@ -7,10 +7,8 @@ from functools import partial
 from operator import itemgetter
 from typing import Literal, get_args
 
-import numpy as np
 import polars as pl
 
-from polars_recur import values
 from polars_recur.design.pooled import Cases
 from polars_recur.design.study import Selection, Study, blocks_for_fit, check_terms
 from polars_recur.engine.block import Block
@@ -29,10 +27,16 @@ from polars_recur.errors import (
 from polars_recur.formula.factors import Factor
 from polars_recur.formula.terms import Formula, Term, parse
 from polars_recur.models.dropout.verb import Ipw, remembering
+from polars_recur.models.gee.augmented import check_weights, with_augmented_outcomes
 from polars_recur.models.gee.cases import PlannedVisits, used_steps
-from polars_recur.models.gee.cautions import feedback_cautions
-from polars_recur.models.gee.model import Corr, FamilyName, GeeModel
+from polars_recur.models.gee.cautions import carried_cautions, feedback_cautions
+from polars_recur.models.gee.families import FamilyName, Link, LinkName
+from polars_recur.models.gee.model import Corr, GeeModel
 from polars_recur.models.gee.result import GeeFit
+from polars_recur.options import option
+from polars_recur.solvers.gee.correlation import Autoregressive, Correlation, Exchangeable
+from polars_recur.solvers.gee.unstructured import MOST_TIMES, Unstructured
+from polars_recur.verbs.lineage import lineage
 
 Which = Literal["available", "complete"]
 
@@ -42,8 +46,10 @@ def gee(
     formula: str,
     *,
     family: FamilyName = "binomial",
+    link: LinkName | None = None,
     corr: Corr = "independence",
     weights: str | None = None,
+    augment: str | None = None,
     cases: Which = "available",
     at_risk: str | None = None,
     offset: str | None = None,
@@ -52,65 +58,101 @@ def gee(
 ) -> GeeFit:
     """Fit a marginal model by generalised estimating equations, with robust errors.
 
-    The link is the logit, log or identity for a binomial, poisson or gaussian `family`. The
-    working correlation `corr` is independence, exchangeable or ar1, which counts steps and not
-    rows. `offset` names a column that is added to the linear predictor, and `at_risk` a binary
+    The `link` is by default the logit, log or identity for a binomial, poisson or gaussian
+    `family`. A binomial fit also takes log (risk ratios), identity (risk differences), cloglog and
+    probit. `offset` names a column that is added to the linear predictor, and `at_risk` a binary
     column of the rows to use. `cases="complete"` keeps only the subjects who miss no visit.
+
+    The working correlation `corr` is within a subject: independence, exchangeable, ar1 (which
+    counts steps and not rows) or unstructured. The errors are by the panel's `cluster`, if any.
 
     `weights` names a column. If the panel's own logistic `ipw` verb made it, the errors allow for
     its estimation. A weighted working correlation covers all planned visits, up to `end` (by
-    default that of the `ipw` verb, or the last time at which anyone is observed).
+    default that of the `ipw` verb, or the last time at which anyone is observed). `augment` is a
+    formula that forecasts the next outcome from a row's own columns, as in `"~ y + treated"`. With
+    it the fit is doubly robust: right if either that model or the dropout model is.
 
     >>> panel = pr.Panel(pr.simulate.trial(500)).ipw("y", "~ y")
     >>> fit = panel.gee("y ~ treated", corr="exchangeable", weights="ipw")
     >>> fit.odds_ratios()["term"].to_list(), round(fit.correlation, 1)
     (['Intercept', 'treated'], 0.5)
     """
-    check_choice("family", family, get_args(FamilyName))
+    chosen = Link.of(family, link)
     check_choice("corr", corr, get_args(Corr))
     check_choice("cases", cases, get_args(Which))
     check_whole("max_iterations", max_iterations, least=1)
     asked = parse(formula)
-    read = {"binomial": values.binary, "poisson": _counts, "gaussian": values.numeric}[family]
-    selection = Selection(_with_offset(asked, offset, recipe.schema), at_risk, weights, read)
-    columns = [*selection.columns, *end_columns(end)]
+    forecast = None if augment is None else parse(augment, outcome=False)
+    with_offset = _with_offset(asked, offset, recipe.schema)
+    selection = Selection(with_offset, at_risk, weights, chosen.read_outcome)
+    columns = [*selection.columns, *end_columns(end), *(forecast.covariates if forecast else ())]
     check_columns(columns, recipe.schema)
-    check_terms(recipe, asked)
+    for each in filter(None, [asked, forecast]):
+        check_terms(recipe, each)
     check_end(recipe.empty, end)
-    recipe, ipw = remembering(recipe, weights)
+    ancestry = lineage(recipe)
+    recipe, ipw = remembering(recipe, weights, to_augment=forecast is not None)
     if ipw is not None:
         _refuse_conflicts(ipw, corr, cases, end)
+    if forecast is not None:
+        check_weights(ipw)
 
     blocks = blocks_for_fit(recipe, columns)
-    pads = weights is not None and corr != "independence"
+    pads = weights is not None and (corr != "independence" or forecast is not None)
     blocks = blocks.hold() if pads or cases == "complete" else blocks
     study = Study.of_blocks(blocks, recipe.schema, selection)
-    facts, cautions = {}, list[str]()
+    facts, cautions, augmentation = {}, list[str](), None
     if cases == "complete":
         n_available = study.tally.n_subjects
-        study = _of_complete_cases(blocks, recipe.schema, _plan(study, end))
+        study = _of_complete_cases(blocks, recipe.schema, PlannedVisits.of(study, end))
         facts["Cases"] = f"complete, leaving out {n_available - study.tally.n_subjects:,} subjects"
+    correlation = _correlation(corr, study)
     rows = study.used_rows.map(Cases.of)
     if pads and cases == "available":
-        rows, cautions = _planned_visits(blocks, study, _plan(study, end))
+        planned = PlannedVisits.of(study, end, also=forecast.covariates if forecast else ())
+        padded = blocks.map(partial(planned.padded, study.coding)).hold()
+        rows = padded.map(itemgetter(0))
+        cautions += carried_cautions(padded.sum(itemgetter(1)), study.clock.name, augment)
+        if forecast is not None and ipw is not None:
+            rows, augmentation, blind = with_augmented_outcomes(
+                rows, study, forecast, recipe.schema, planned.steps, ipw
+            )
+            cautions += blind
+            facts["Augmented"] = f"{forecast.text.strip()} (a linear model at each visit)"
     if offset is not None:
         rows = rows.map(partial(_offset_by, offset))
-    if corr != "independence":
+    if corr != "independence" or forecast is not None:
         assert asked.outcome is not None
         used = [*selection.formula.covariates, *filter(None, [at_risk])]
-        cautions += feedback_cautions(recipe, asked.outcome.columns, used)
-    study = study.with_formula(asked)
-    return GeeFit(GeeModel(study, rows, family, corr, offset, ipw, max_iterations, facts, cautions))
+        cautions += feedback_cautions(ancestry, asked.outcome.columns, used, augment)
+    model = GeeModel(
+        study.with_formula(asked),
+        rows,
+        chosen,
+        corr,
+        correlation,
+        offset,
+        ipw,
+        augmentation,
+        {name: ancestry[name].sources for name in selection.formula.covariates},
+        max_iterations,
+        facts,
+        cautions,
+    )
+    return GeeFit(model)
 
 
-def _counts(column: pl.Series) -> pl.Series:
-    counts = values.numeric(column)
-    if (counts < 0).any():
+def _correlation(corr: Corr, study: Study) -> Correlation:
+    if corr != "unstructured":
+        return Autoregressive() if corr == "ar1" else Exchangeable()
+    steps = used_steps(study)
+    if len(steps) > MOST_TIMES:
         raise DataError(
-            f"a Poisson outcome cannot be negative, but `{column.name}` has {counts.min()!s}; set "
-            "it to null if it is a code for missing"
+            f"an unstructured correlation takes at most {MOST_TIMES} times, but "
+            f"`{study.clock.name}` has {len(steps):,}; number the visits, or use "
+            + option("corr", "ar1")
         )
-    return counts
+    return Unstructured.of(steps)
 
 
 def _with_offset(formula: Formula, offset: str | None, schema: pl.Schema) -> Formula:
@@ -137,48 +179,28 @@ def _refuse_conflicts(ipw: Ipw, corr: Corr, cases: Which, end: End) -> None:
     if cases == "complete":
         raise RecurError(
             f"the weights `{ipw.name}` are for all observed rows, and wrong for complete cases; "
-            'remove either `weights` or cases="complete"'
+            "remove either " + option("weights") + " or " + option("cases", "complete")
         )
     if end is not None and end != ipw.end:
-        raise RecurError(f"the weights `{ipw.name}` have their own `end`; give it to `ipw` alone")
+        raise RecurError(
+            f"the weights `{ipw.name}` have their own " + option("end") + "; give it to `ipw` alone"
+        )
     if ipw.entry is not None and corr != "independence":
         raise RecurError(
             "with weights for late entry a working correlation would need the covariates before "
-            'entry; use corr="independence"'
+            "entry; use " + option("corr", "independence")
         )
 
 
-def _plan(study: Study, end: End) -> PlannedVisits:
-    steps = np.unique(np.concatenate(list(study.used_rows.each(used_steps))))
-    return PlannedVisits(study.selection, steps.astype(np.int64), end)
-
-
-def _of_complete_cases(blocks: Blocks[Block], schema: pl.Schema, plan: PlannedVisits) -> Study:
-    complete = blocks.map(plan.complete).hold()
+def _of_complete_cases(blocks: Blocks[Block], schema: pl.Schema, planned: PlannedVisits) -> Study:
+    complete = blocks.map(planned.complete).hold()
     if complete.sum(_height) == 0:
         raise FitError(
-            f"no subject is observed at all {plural(len(plan.steps), 'visit')}, so there are no "
-            'complete cases; use cases="available"'
+            f"no subject is observed at all {plural(len(planned.steps), 'visit')}, so there are no "
+            "complete cases; use " + option("cases", "available")
         )
-    return Study.of_blocks(complete, schema, plan.selection)
+    return Study.of_blocks(complete, schema, planned.selection)
 
 
 def _height(block: Block) -> int:
     return block.frame.height
-
-
-def _planned_visits(
-    blocks: Blocks[Block], study: Study, plan: PlannedVisits
-) -> tuple[Blocks[Cases], list[str]]:
-    padded = blocks.map(partial(plan.padded, study.coding)).hold()
-    carried = padded.sum(itemgetter(1))
-    time = study.clock.name
-    cautions = [
-        f"`{name}` changes within subjects, and its last value was carried forward to "
-        f"{plural(n, 'planned visit')}, which can bias a weighted fit; if it is computed from "
-        f"time, compute it in the formula, as in I({time} ** 2); otherwise give its values on rows "
-        'with a null outcome (`grid` adds such rows), or use corr="independence"'
-        for name, n in sorted(carried.n_values.items())
-        if n and carried.n_changes[name]
-    ]
-    return padded.map(itemgetter(0)), cautions

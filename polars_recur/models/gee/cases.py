@@ -1,6 +1,7 @@
 """Which visits enter the equations: those available, those of complete cases, or all planned."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,11 +9,12 @@ import polars as pl
 
 from polars_recur.design.coding import Coding
 from polars_recur.design.pooled import Cases, WeightedBlock
-from polars_recur.design.study import Selection, UsedRows
+from polars_recur.design.study import Selection, Study, UsedRows
 from polars_recur.engine.block import Block
 from polars_recur.engine.follow_up import End, distinct_steps, end_steps, is_seen
 from polars_recur.engine.visits import carried_forward, observed_span, with_every_step
 from polars_recur.errors import DataError
+from polars_recur.options import option
 from polars_recur.solvers.arrays import Bools, Ints, Numbers, Sums
 
 _ROW = "__recur_row__"
@@ -33,6 +35,11 @@ class PlannedVisits:
     selection: Selection
     steps: Ints  # those at which any row is used
     end: End
+    also: Sequence[str]  # further columns to keep, which only the observed visits need
+
+    @staticmethod
+    def of(study: Study, end: End, also: Sequence[str] = ()) -> "PlannedVisits":
+        return PlannedVisits(study.selection, used_steps(study), end, also)
 
     def complete(self, block: Block) -> Block:
         """The subjects who can be used at every visit up to their end, and only those visits."""
@@ -55,8 +62,9 @@ class PlannedVisits:
         last = np.minimum(np.maximum(end, observed_span(block, used_rows.used)[1]), self.steps[-1])
         row = pl.Series(_ROW, np.where(used_rows.used, np.cumsum(used_rows.used), 0))
         covariates = [c for c in self.selection.formula.covariates if c != block.clock.name]
-        frame = block.frame[list(dict.fromkeys([*block.keys.columns, *covariates]))]
-        block = with_every_step(replace(block, frame=frame.with_columns(row)), first, last)
+        frame = block.frame[list(dict.fromkeys([*block.keys.columns, *covariates, *self.also]))]
+        block = replace(block, frame=frame.with_columns(row))
+        block = with_every_step(block, first, last, among=self.steps)
 
         subject, step = block.timeline.subject, block.timeline.step
         planned = (step >= first[subject]) & (step <= last[subject]) & np.isin(step, self.steps)
@@ -83,7 +91,11 @@ class PlannedVisits:
         return first, end_steps(block, self.end, int(self.steps[-1]), followed)
 
 
-def used_steps(used_rows: UsedRows) -> Numbers:
+def used_steps(study: Study) -> Ints:
+    return np.unique(np.concatenate(list(study.used_rows.each(_steps)))).astype(np.int64)
+
+
+def _steps(used_rows: UsedRows) -> Numbers:
     return distinct_steps(used_rows.block.timeline.step)
 
 
@@ -98,5 +110,5 @@ def _check_levels(coding: Coding, frame: pl.DataFrame) -> None:
     except DataError as error:
         raise DataError(
             f"a weighted fit needs the covariates at every planned visit, but at an unobserved one "
-            f'{error}; merge that level with another, or use corr="independence"'
+            f"{error}; merge that level with another, or use " + option("corr", "independence")
         ) from None

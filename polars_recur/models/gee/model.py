@@ -1,78 +1,80 @@
-"""Solve a GEE, refusing what has no answer, and find its covariance."""
+"""Solve a GEE, refusing what has no answer."""
 
-from __future__ import annotations
-
-import operator
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial, reduce
-from typing import Literal
+from functools import partial
+from typing import Literal, NoReturn
 
 import numpy as np
 
-from polars_recur.design.pooled import Cases, PooledBlock, PooledDesign
+from polars_recur.design.pooled import Cases, PooledDesign
 from polars_recur.design.study import Study
 from polars_recur.engine.stores import Blocks
-from polars_recur.errors import FitError, listing
+from polars_recur.errors import FitError, listing, plural
 from polars_recur.models.dropout.verb import Ipw
+from polars_recur.models.gee.augmented import Augmentation
+from polars_recur.models.gee.families import Link
+from polars_recur.options import option
 from polars_recur.solvers import glm
 from polars_recur.solvers.arrays import Bools, Floats
 from polars_recur.solvers.gee import equations as gee
-from polars_recur.solvers.gee.correlation import Autoregressive, Exchangeable
-from polars_recur.solvers.variance import sandwich
+from polars_recur.solvers.gee.correlation import Correlation
 
-FamilyName = Literal["binomial", "poisson", "gaussian"]
-Corr = Literal["independence", "exchangeable", "ar1"]
+Corr = Literal["independence", "exchangeable", "ar1", "unstructured"]
 
-_FAMILIES = {"binomial": glm.Binomial(), "poisson": glm.Poisson(), "gaussian": glm.Gaussian()}
-# Regressing on q scores removes about q / n of the variance by chance alone.
-_SUBJECTS_A_SCORE = 10
+_INDEPENDENCE = "use " + option("corr", "independence") + ", whose robust errors stay valid"
 
 
 @dataclass(frozen=True, eq=False)
 class GeeModel:
     study: Study
     cases: Blocks[Cases]
-    family: FamilyName
+    link: Link
     corr: Corr
+    correlation: Correlation  # at independence
     offset: str | None
     ipw: Ipw | None  # the panel's own verb, if it made the weights
+    augmentation: Augmentation | None
+    sources: Mapping[str, frozenset[str]]  # of each covariate: the columns that it is made from
     max_iterations: int
     facts: Mapping[str, str]
     cautions: Sequence[str]
 
+    @property
+    def unit(self) -> str:
+        return "subject" if self.study.keys.cluster is None else "cluster"
+
     def named(self, terms: Bools) -> str:
         return listing(np.compress(terms, self.study.coding.names).tolist())
 
-    def solve(self, pooled: PooledDesign) -> gee.GeeSolution:
-        if pooled.aliased.any():
+    def solve(self, design: PooledDesign) -> gee.GeeSolution:
+        if design.aliased.any():
             raise FitError(
-                f"{self.named(pooled.aliased)} is constant or a combination of other terms among "
+                f"{self.named(design.aliased)} is constant or a combination of other terms among "
                 "the rows used, so it cannot be estimated; remove it from the formula"
             )
-        family = _FAMILIES[self.family]
-        start = glm.fit(pooled.total, pooled.moments, family, self.max_iterations)
+        family = self.link.solver
+        start = glm.fit(design.total, design.moments, family, self.max_iterations)
+        if not family.canonical and (n := design.total(partial(_n_outside, family, start.point))):
+            self._refuse_range(f"the best fit leaves that range on {plural(n, 'row')}")
         if start.separated.size:
             raise FitError(
-                f"the estimate of {self.named(start.infinite(pooled.to_terms))} is infinite "
+                f"the estimate of {self.named(start.infinite(design.to_terms))} is infinite "
                 "(separation): the covariates mark out rows in which the event never happens, or "
                 "always does; merge levels or remove the term"
             )
-        correlation = Autoregressive() if self.corr == "ar1" else Exchangeable()
-        at = gee.Equations(family, correlation, start.point)
+        at = gee.Equations(family, self.correlation, start.point)
         if self.corr == "independence":
             return gee.GeeSolution(at, start.converged, start.iterations)
-        solution = self.iterate(pooled.total, at)
-        if solution.singular:
+        solution = self.iterate(design.total, at)
+        if solution.failure == "singular":
+            self._refuse_correlation(solution.at.correlation)
+        if solution.failure == "outside":
+            evidence = f"under the {self.corr} correlation the fit leaves that range"
+            self._refuse_range(evidence, option("corr", "independence") + ", or ")
+        if solution.failure == "diverged":
             raise FitError(
-                f"the {self.corr} correlation is estimated at {solution.at.alpha:.4g}, which makes "
-                "the working covariance singular, as when every subject's outcome is constant or "
-                'alternates; use corr="independence", whose robust errors stay valid'
-            )
-        if solution.diverged:
-            raise FitError(
-                f"the estimates diverged under the {self.corr} correlation; use "
-                'corr="independence", whose robust errors stay valid'
+                f"the estimates diverged under the {self.corr} correlation; " + _INDEPENDENCE
             )
         return solution
 
@@ -80,56 +82,35 @@ class GeeModel:
         n_rows, correlated = self.study.tally.n_rows, self.corr != "independence"
         return gee.solve(total, start, n_rows, self.max_iterations, correlated=correlated)
 
-    def covariance(self, pooled: PooledDesign, at: gee.Equations) -> GeeCovariance:
-        sums = pooled.blocks.sum(partial(_spread, at))
-        n_scores = sums.cross.shape[1]
-        corrected = 0 < n_scores * _SUBJECTS_A_SCORE <= self.study.tally.n_subjects
-        meat = sums.meat
-        if corrected:
-            meat = meat - gee.explained(sums.cross, pooled.blocks.sum(_score_gram))
-        matrix = sandwich(np.asarray(np.linalg.inv(sums.bread), np.float64), meat)
-        return GeeCovariance((matrix + matrix.T) / 2, sums, corrected)
+    def _refuse_correlation(self, correlation: Correlation) -> NoReturn:
+        if self.corr == "unstructured":
+            raise FitError(
+                "the unstructured correlations make a working covariance that is singular or "
+                "worse, as when there are few subjects for so many times, or the variance changes "
+                "with time; try " + option("corr", "ar1") + ", or " + _INDEPENDENCE
+            )
+        raise FitError(
+            f"the {self.corr} correlation is estimated at {correlation.alpha:.4g}, which makes the "
+            "working covariance singular, as when every subject's outcome is constant or "
+            "alternates; " + _INDEPENDENCE
+        )
 
-    def describe_errors(self, covariance: GeeCovariance) -> str:
-        if self.study.selection.weights is None:
-            return "robust"
-        if covariance.corrected:
-            return "robust, corrected for the estimated weights"
-        n_scores = covariance.sums.cross.shape[1]
-        if self.ipw is None:
-            reason = "they are not straight from this panel's `ipw`"
-        elif self.ipw.model == "additive":
-            reason = "the dropout model is additive"
-        elif n_scores:
-            reason = f"their {n_scores:,} parameters need {_SUBJECTS_A_SCORE} subjects each"
-        else:
-            reason = "they are truncated" if self.ipw.truncate else "nothing was estimated"
-        return f"robust, with the weights taken as known ({reason})"
-
-
-@dataclass(frozen=True)
-class GeeCovariance:
-    matrix: Floats  # of the whitened coefficients
-    sums: gee.SandwichSums
-    corrected: bool
-
-    def without_spread(self, to_terms: Floats) -> Bools:
-        """The terms that lean on a direction in which every subject's score is 0."""
-        values, vectors = np.linalg.eigh(self.sums.meat)
-        typical = self.sums.pearson / self.sums.weight * np.diag(self.sums.bread).mean()
-        flat = vectors[:, values <= 1e-12 * typical * self.sums.weight / self.sums.n_rows]
-        involved = np.linalg.norm(to_terms @ flat, axis=1)
-        return np.asarray(involved > 1e-6 * np.linalg.norm(to_terms, axis=1))
+    def _refuse_range(self, evidence: str, first_remedy: str = "") -> NoReturn:
+        """The other family has the same coefficients and valid robust errors, but no such edge."""
+        link = self.link
+        rule = (
+            "a chance must lie between 0 and 1"
+            if link.family == "binomial"
+            else "a mean count must be positive"
+        )
+        other, same = ("poisson", "ratios") if link.name == "log" else ("gaussian", "differences")
+        raise FitError(
+            f"{rule}, but with the {link.name} link {evidence}; use "
+            + first_remedy
+            + option("family", other)
+            + f", which estimates the same {same} with valid robust errors"
+        )
 
 
-def _spread(at: gee.Equations, chunks: PooledBlock) -> gee.SandwichSums:
-    scores = chunks.weight_scores
-    each = (
-        gee.spread(rows, at, scores[rows.timeline.subject[rows.starts]]) for rows in chunks.chunks
-    )
-    return reduce(operator.add, each)
-
-
-def _score_gram(chunks: PooledBlock) -> Floats:
-    """Over everyone in the dropout model, including subjects with no row in this fit."""
-    return chunks.weight_scores.T @ chunks.weight_scores
+def _n_outside(family: glm.Family, point: Floats, chunk: glm.Chunk) -> int:
+    return int(np.count_nonzero(family.is_outside(chunk.eta(point))))

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
+from polars_recur.engine.keys import labels
 from polars_recur.models.fit import IterativeFit
 from polars_recur.models.ratios import EstimatePlots
 
@@ -18,10 +19,10 @@ class GeePlots(EstimatePlots):
     """Altair charts of a GEE."""
 
     def __init__(
-        self, fit: IterativeFit, axis: str, influence: Callable[..., pl.DataFrame]
+        self, fit: IterativeFit, axis: str, unit: str, influence: Callable[..., pl.DataFrame]
     ) -> None:
         super().__init__(fit, axis)
-        self._influence = influence
+        self._unit, self._influence = unit, influence
 
     def influence(self, *, iterate: bool = False, top: int = 20) -> Chart:
         """The robust Cook statistics of the `top` most influential subjects, or clusters."""
@@ -29,4 +30,5 @@ class GeePlots(EstimatePlots):
 
         table = self._influence(iterate=iterate, top=top)
         method = "fully iterated" if iterate else "one step"
-        return influence(table[:, 0], table["cook"], title=f"Most influential subjects ({method})")
+        title = f"Most influential {self._unit}s ({method})"
+        return influence(labels(table[:, :-2]), table["cook"], title=title)

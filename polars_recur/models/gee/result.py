@@ -2,154 +2,238 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import numpy as np
 import polars as pl
 
 from polars_recur.charts.summary import Summary
-from polars_recur.design.pooled import PooledDesign
-from polars_recur.errors import RecurError, check_whole, plural, warn
+from polars_recur.design.pooled import Cases, Coder, PooledBlock, PooledDesign
+from polars_recur.errors import RecurError, check_choice, check_whole, warn
 from polars_recur.formula.terms import Formula, Term
+from polars_recur.io.inputs import Table
 from polars_recur.models.elimination import Elimination, backward
-from polars_recur.models.fit import IterativeFit
+from polars_recur.models.fit import IterativeFit, check_level
+from polars_recur.models.gee import cautions, predictions
+from polars_recur.models.gee.covariance import GeeCovariance, ScoredBlock
 from polars_recur.models.gee.influence import cook_statistics
 from polars_recur.models.gee.model import GeeModel
 from polars_recur.models.gee.plots import GeePlots
+from polars_recur.models.gee.standardize import settings_of, standardize
 from polars_recur.models.ratios import ratios
+from polars_recur.options import option
+from polars_recur.solvers.arrays import Floats
+from polars_recur.solvers.gee.unstructured import Unstructured
 from polars_recur.solvers.inference import Wald, wald
-from polars_recur.solvers.variance import sandwich
 
 if TYPE_CHECKING:
     from polars_recur.charts.canvas import Chart
 
-_SCALES = {"binomial": "Log odds ratio", "poisson": "Log rate ratio", "gaussian": "Difference"}
-_FEW_SUBJECTS = 40
+_Se: TypeAlias = Literal["robust", "jackknife"] | None
 
 
 class GeeFit(IterativeFit):
-    """A marginal model with robust errors.
+    """A marginal model. Its errors are `"robust"`, or with `se="jackknife"` fit for few units.
 
-    `correlation` is the working correlation (under ar1, of visits one step apart), and
-    `dispersion` the mean squared Pearson residual. `qic` is Pan's (2001) criterion: lower is
-    better, among fits to the same rows and weights. `corrected` says whether the errors allow for
-    the estimation of the weights.
+    `correlation` is the working correlation: under ar1 that of visits one step apart, and under
+    unstructured a matrix with a row for each time. `dispersion` is the mean squared Pearson
+    residual. `qic` is Pan's (2001) criterion: lower is better, among fits to the same rows and
+    weights. `corrected` says whether the errors allow for the estimation of the weights.
     """
+
+    _errors = ("robust", "jackknife")
 
     def __init__(self, model: GeeModel) -> None:
         coding = model.study.coding
-        self._model, self._pooled = model, PooledDesign.of(model.cases, coding)
-        self._solution = model.solve(self._pooled)
-        at, to_terms = self._solution.at, self._pooled.to_terms
-        self._spread = model.covariance(self._pooled, at)
-        self._names, self._groups = coding.names, coding.groups
-        self._estimate = to_terms @ at.point
-        self._covariance = sandwich(to_terms, self._spread.matrix)
-        sums = self._spread.sums
+        self._model, self._design = model, PooledDesign.of(model.cases, coding)
+        solution = model.solve(self._design)
+        at, coder, to_terms = solution.at, self._design.coder, self._design.to_terms
         self._count(model.study)
-        self.converged, self.corrected = self._solution.converged, self._spread.corrected
-        self.correlation, self.dispersion = at.alpha, float(sums.pearson / sums.weight)
-        penalty = np.trace(sums.information @ self._spread.matrix)
+        self._means = predictions.MeanModel(coder, at.point, at.family, model.offset)
+        self._scorer: Callable[[Cases], ScoredBlock] = partial(_unaugmented, coder)
+        blocks = self._design.blocks.map(ScoredBlock)
+        if model.augmentation is not None:
+            self._scorer = model.augmentation.scorer(model.cases, coder, at)
+            blocks = model.cases.map(self._scorer)
+        self._sandwich = sandwich = GeeCovariance.of(blocks, at, self.n_clusters)
+        self._names, self._groups = coding.names, coding.groups
+        self._estimate, self._covariance = to_terms @ at.point, sandwich.robust(to_terms)
+        self.converged, self.corrected = solution.converged, sandwich.corrected
+        sums = sandwich.sums
+        self.correlation: Any = (
+            np.copy(at.correlation.alpha) if model.corr == "unstructured" else at.correlation.alpha
+        )
+        self.dispersion = float(sums.pearson / sums.weight)
+        penalty = np.trace(sums.information @ sandwich.whitened)
         self.qic = float(2 * (penalty - sums.quasi_likelihood))
-        for caution in self._cautions():
+        if cautions.is_one_cluster(model):
+            self._covariance[:], self.qic = np.nan, np.nan
+        self._warnings = cautions.warnings_of(model, solution, sandwich, to_terms)
+        for caution in self._warnings:
             warn(caution)
 
-    def odds_ratios(self, *, level: float = 0.95) -> pl.DataFrame:
-        """`term, odds_ratio, conf_low, conf_high, p_value`, for a binomial fit."""
-        return self._ratios("binomial", "odds_ratio", level)
+    def odds_ratios(self, *, se: _Se = None, level: float = 0.95) -> pl.DataFrame:
+        """`term, odds_ratio, conf_low, conf_high, p_value`, under the logit link."""
+        self._require("odds_ratios", "a binomial fit with the logit link", "logit")
+        return ratios(self.tidy(se, level=level), "odds_ratio")
 
-    def rate_ratios(self, *, level: float = 0.95) -> pl.DataFrame:
-        """`term, rate_ratio, conf_low, conf_high, p_value`, for a Poisson fit."""
-        return self._ratios("poisson", "rate_ratio", level)
+    def risk_ratios(self, *, se: _Se = None, level: float = 0.95) -> pl.DataFrame:
+        """`term, risk_ratio, conf_low, conf_high, p_value`, under the log link.
+
+        For a state, such as being ill on a day, they are prevalence ratios.
+
+        >>> fit = pr.Panel(pr.simulate.trial(2000, dropout="none")).gee("y ~ treated", link="log")
+        >>> fit.risk_ratios()["risk_ratio"].round(1).to_list()
+        [0.4, 1.5]
+        """
+        self._require("risk_ratios", option("link", "log"), "log")
+        return ratios(self.tidy(se, level=level), "risk_ratio")
+
+    def rate_ratios(self, *, se: _Se = None, level: float = 0.95) -> pl.DataFrame:
+        """`term, rate_ratio, conf_low, conf_high, p_value`, for a Poisson fit with the log link."""
+        self._require("rate_ratios", "a poisson fit with the log link", "log", "poisson")
+        return ratios(self.tidy(se, level=level), "rate_ratio")
+
+    def predict(self, frame: Table) -> pl.Series:
+        """The fitted mean for each row of a table with the covariates, and any offset.
+
+        It is null where one of them is.
+
+        >>> fit = pr.Panel(pr.simulate.trial(2000, dropout="none")).gee("y ~ treated")
+        >>> fit.predict(pl.DataFrame({"treated": [0, 1, None]})).round(1).to_list()
+        [0.4, 0.6, None]
+        """
+        return predictions.predict(self._means, frame)
+
+    def residuals(self) -> pl.DataFrame:
+        """The id and time of each row used, in the table's order, with its residuals.
+
+        `residual` is `observed` less `fitted`, and `pearson` is that over the root of the variance
+        function, without the weight or the dispersion.
+        """
+        return predictions.residuals(self._model.study, self._means)
+
+    def standardize(
+        self, col: str, values: Sequence[Any] | None = None, *, se: _Se = None, level: float = 0.95
+    ) -> pl.DataFrame:
+        """The mean outcome had every row had each of `values` of `col`, and their contrasts.
+
+        `values` are by default the levels, or the two values, of `col`. The table has the columns
+        of `tidy()`, and `measure`: each `mean`, then each `difference` and `ratio` to the first.
+        The means are over the rows used, with their weights.
+
+        >>> fit = pr.Panel(pr.simulate.trial(2000, dropout="none")).gee("y ~ treated + time")
+        >>> fit.standardize("treated").select("term", pl.col("estimate").round(1)).rows()
+        [('treated = 0', 0.4), ('treated = 1', 0.6), ('1 - 0', 0.2), ('1 / 0', 1.5)]
+        """
+        check_choice("se", se or self._errors[0], self._errors)
+        check_level(level)
+        settings, labels = settings_of(self._model, col, values)
+        at = self._sandwich.at
+        return standardize(self._model, self._means, at, self._scorer, settings, labels, se, level)
 
     def influence(self, *, iterate: bool = False, top: int | None = None) -> pl.DataFrame:
         """The id, `n_rows` and robust `cook` statistic of each subject, the largest first.
 
-        It is d'V⁻¹d, for the change d in the estimates when the subject is left out and the
-        others keep their weights. d is one scoring step, or with `iterate` a whole new fit for
-        each subject. `top` keeps that many subjects, chosen by the one-step statistic. A null
-        means that the model cannot be fitted without the subject.
+        With `cluster=` a row is a cluster. The statistic is d'V⁻¹d, for the change d in the
+        estimates when the unit is left out and the others keep their weights. d is one scoring
+        step, or with `iterate` a whole new fit for each unit. `top` keeps that many, chosen by the
+        one-step statistic. A null means that the model cannot be fitted without the unit, or that
+        V is singular.
         """
         if top is not None:
             check_whole("top", top, least=1)
-        return cook_statistics(
-            self._model, self._pooled, self._solution.at, self._spread, iterate=iterate, top=top
-        )
+        return cook_statistics(self._model, self._design, self._sandwich, iterate=iterate, top=top)
 
     def eliminate(
-        self, *, alpha: float = 0.05, keep: str | Sequence[str] = ()
+        self, *, alpha: float = 0.05, keep: str | Sequence[str] = (), se: _Se = None
     ) -> Elimination[GeeFit]:
         """Drop the term with the largest p-value, and refit, until all are at most `alpha`.
 
-        A categorical term is tested as a whole. Terms in `keep` stay.
+        A categorical term is tested as a whole, with the errors `se`. Terms in `keep` stay.
         """
-        formula = self._model.study.coding.formula
-        return backward(
-            self, formula, test=GeeFit._test, refit=GeeFit._refit, alpha=alpha, keep=keep
-        )
+        check_choice("se", se or self._errors[0], self._errors)
+        formula, test = self._model.study.coding.formula, partial(GeeFit._test, se=se)
+        return backward(self, formula, test=test, refit=GeeFit._refit, alpha=alpha, keep=keep)
 
     @property
     def plot(self) -> GeePlots:
-        return GeePlots(self, _SCALES[self._model.family], self.influence)
+        return GeePlots(self, self._model.link.axis, self._model.unit, self.influence)
 
-    def _ratios(self, family: str, name: str, level: float) -> pl.DataFrame:
-        if self._model.family != family:
-            raise RecurError(
-                f"`{name}s` needs a {family} fit, and this is {self._model.family}; use `tidy()`"
+    def _other_covariance(self, se: str) -> Floats:
+        return self._jackknife
+
+    @cached_property
+    def _jackknife(self) -> Floats:
+        matrix = self._sandwich.jackknife(self._design.to_terms)
+        if (lost := np.isnan(np.diag(matrix))).any():
+            warn(
+                f"{self._model.named(lost)} cannot be estimated without some {self._model.unit}, "
+                "so it has no jackknife error; if it is of interest, merge levels"
             )
-        return ratios(self.tidy(level=level), name)
+        return matrix
 
-    def _test(self, term: Term) -> Wald:
-        return wald(self._estimate, self._covariance, np.array(self._combinations(term.name)))
+    def _require(self, method: str, needs: str, link: str, family: str | None = None) -> None:
+        own = self._model.link
+        if own.name != link or family not in (None, own.family):
+            other = "tidy" if own.ratio is None else f"{own.ratio}s"
+            raise RecurError(
+                f"`{method}` needs " + needs + f", and this is {own}; use `{other}()`, or "
+                "`standardize` for a ratio of means"
+            )
+
+    def _test(self, term: Term, se: _Se) -> Wald:
+        rows = np.array(self._combinations(term.name))
+        return wald(self._estimate, self.vcov(se), rows, self._df(se))
 
     def _refit(self, formula: Formula) -> GeeFit:
-        study = self._model.study.with_formula(formula)
-        return GeeFit(replace(self._model, study=study))
+        return GeeFit(replace(self._model, study=self._model.study.with_formula(formula)))
 
-    def _cautions(self) -> list[str]:
-        model, cautions = self._model, list(self._model.cautions)
-        if not self.converged:
-            cautions.append(
-                f"the fit did not converge in {plural(self._solution.iterations, 'iteration')}, so "
-                'these are not estimates; raise `max_iterations`, or use corr="independence"'
-            )
-        if model.corr != "independence" and self.n_rows == self.n_subjects:
-            cautions.append(
-                "no subject has two visits, so the correlation cannot be estimated and is set to "
-                '0; check `id`, or use corr="independence"'
-            )
-        if (flat := self._spread.without_spread(self._pooled.to_terms)).any():
-            cautions.append(
-                f"the robust error of {model.named(flat)} is too small, because the term rests "
-                "on one subject or on subjects who do not differ; merge levels or use fewer terms"
-            )
-        return cautions
+    def _totals(self) -> Mapping[str, float | bool | None]:
+        return {
+            "converged": self.converged,
+            "correlation": np.nan if self._model.corr == "unstructured" else self.correlation,
+            "dispersion": self.dispersion,
+            "qic": self.qic,
+        }
 
     def _summary(self) -> Summary:
-        model = self._model
-        working = "" if model.corr == "independence" else f", {self.correlation:.4f}"
+        model, correlation = self._model, self._sandwich.at.correlation
+        has_number = model.corr in ("exchangeable", "ar1")
+        within = (
+            " within subjects" if model.unit == "cluster" and model.corr != "independence" else ""
+        )
         facts = {
             **model.study.facts(),
             **model.facts,
             **({} if model.offset is None else {"Offset": model.offset}),
-            "Family": f"{model.family}, dispersion {self.dispersion:.4g}",
-            "Correlation": model.corr + working,
-            "Errors": model.describe_errors(self._spread),
+            "Family": f"{model.link.family}, dispersion {self.dispersion:.4g}",
+            "Link": model.link.name,
+            "Correlation": model.corr
+            + within
+            + (f", {self.correlation:.4f}" if has_number else ""),
+            "Errors": cautions.errors_fact(model, self._sandwich),
             "QIC": f"{self.qic:.7g}",
         }
         tables = {"Coefficients": self.tidy()}
-        if model.family == "binomial":
-            tables["Odds ratios"] = self.odds_ratios()
-        if model.family == "poisson":
-            tables["Rate ratios"] = self.rate_ratios()
+        if (ratio := model.link.ratio) is not None:
+            tables[f"{ratio}s".replace("_", " ").capitalize()] = ratios(self.tidy(), ratio)
         if wide := [term for term, names in self._groups.items() if len(names) > 1]:
             tests = pl.concat(self.wald(term) for term in wide)
             tables["Joint Wald tests"] = tests.insert_column(0, pl.Series("term", wide))
-        few = [f"With fewer than {_FEW_SUBJECTS} subjects, robust errors tend to be too small."]
-        notes = few if self.n_subjects < _FEW_SUBJECTS else []
-        return Summary("Generalised estimating equations", facts, tables, self._cautions(), notes)
+        if isinstance(correlation, Unstructured):
+            times = model.study.clock.times(pl.Series(correlation.steps)).cast(pl.String)
+            matrix = pl.DataFrame(correlation.alpha, times.to_list(), nan_to_null=True)
+            tables["Working correlation"] = matrix.insert_column(0, times.alias("time"))
+        found = [*self._warnings, *cautions.sample_cautions(model, self._sandwich)]
+        return Summary("Generalised estimating equations", facts, tables, found)
 
     def _charts(self) -> dict[str, Chart]:
         return {"Estimates": self.plot.estimates(), "Influence": self.plot.influence()}
+
+
+def _unaugmented(coder: Coder, cases: Cases) -> ScoredBlock:
+    return ScoredBlock(PooledBlock.of(coder, cases))

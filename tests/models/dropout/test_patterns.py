@@ -8,7 +8,7 @@ TABLE_I = {"111111": 155, "100000": 36, "111100": 21, "110000": 21, "111110": 19
 
 def table_of(patterns):
     rows = [
-        (subject, 3 * visit, 0 if mark == "1" else None)
+        (subject, visit, 0 if mark == "1" else None)
         for subject, pattern in enumerate(patterns)
         for visit, mark in enumerate(pattern)
     ]
@@ -37,6 +37,6 @@ def test_each_kind_is_named():
 
 
 def test_visits_after_the_end_are_not_missing():
-    table = table_of(["111", "110"]).with_columns(stop=6 - 3 * pl.col("id"))
+    table = table_of(["111", "110"]).with_columns(stop=2 - pl.col("id"))
     patterns = pr.Panel(table).missing_patterns("y", end="stop")
     assert patterns.select("pattern", "kind").rows() == [("111", "complete"), ("11-", "complete")]

@@ -50,6 +50,44 @@ def test_so_is_a_filter_on_that_history_but_not_the_history_of_a_covariate():
         panel.filter(y_lag1=0).filter(pl.col("x") < 1).gee("y ~ x", corr="ar1")
 
 
+FLAGS = pl.selectors.ends_with("_lag1")
+
+
+@pytest.mark.parametrize(
+    ("change", "formula", "named"),
+    [
+        (lambda p: p.rate("x", at_risk="y"), "y ~ x_rate", "x_rate"),
+        (lambda p: p.episodes("y").rate("x", at_risk="y_at_risk"), "y ~ x_rate", "x_rate"),
+        (lambda p: p.with_columns((FLAGS * 2).name.suffix("_b")), "y ~ y_lag1_b", "y_lag1_b"),
+        (lambda p: p.with_columns(z=pl.sum_horizontal(FLAGS)), "y ~ z", "z"),
+        (lambda p: p.with_columns(z=pl.sum_horizontal("^._lag1$")), "y ~ z", "z"),
+        (lambda p: p.filter(pl.all_horizontal(FLAGS < 1)), "y ~ x", "filter"),
+    ],
+)
+def test_so_is_history_through_a_risk_set_or_a_selector(change, formula, named):
+    panel = change(pr.Panel(TABLE).lag("y", fill=0).lag("x", fill=0))
+    with pytest.warns(pr.RecurWarning, match=f"^'{named}.* depends on earlier outcomes"):
+        panel.gee(formula, corr="exchangeable")
+
+
+def test_a_selector_does_not_blame_the_columns_that_it_does_not_read():
+    panel = pr.Panel(TABLE).lag("y", fill=0).lag("x", fill=0)
+    doubled = panel.with_columns((FLAGS * 2).name.suffix("_b"))
+    assert doubled.gee("y ~ x_lag1_b", corr="exchangeable").cautions == []
+
+
+def test_the_summary_counts_repeated_rows_and_glance_has_the_totals():
+    panel = pr.Panel(pl.concat([TABLE, TABLE[:7]]), duplicates="last", block_rows=200)
+    weighted = panel.ipw("y", "~ y")
+    fit = weighted.gee("y ~ x", corr="exchangeable", weights="ipw")
+    weighting = weighted.weighting()
+    for each in (fit, panel.gee("y ~ x", cases="complete"), weighting, weighting.model):
+        assert "7 rows with a repeated subject and time" in repr(each)
+    n = TABLE["id"].n_unique()
+    assert fit.glance().row(0) == (n, n, len(TABLE), True, fit.correlation, fit.dispersion, fit.qic)
+    assert weighting.glance().columns[3:] == ["n_dropouts", "effective_size"]
+
+
 def test_rows_not_at_risk_or_without_an_offset_are_left_out():
     table = TABLE.with_columns(risk=pl.col("time") != 2, o=pl.when(pl.col("time") != 4).then("x"))
     fit = table.recur.gee("y ~ x", corr="ar1", at_risk="risk", offset="o")
@@ -164,8 +202,12 @@ def test_a_term_that_rests_on_one_subject_is_reported():
     [
         ("y ~ x + I(2 * x)", {}, r"'I\(2 \* x\)' is constant or a combination"),
         ("x ~ y", {}, "must hold 0/1"),
+        ("time ~ x", {}, 'for counts pass family="poisson"'),
+        ("x ~ y", {}, 'for measurements pass family="gaussian"'),
+        ("y ~ x", {"link": "inverse"}, "must be one of"),
+        ("y ~ x", {"link": "logit", "family": "poisson"}, "are 'log', 'identity'"),
         ("x ~ y", {"family": "poisson"}, "cannot be negative"),
-        ("y ~ x", {"corr": "unstructured"}, "must be one of"),
+        ("y ~ x", {"corr": "toeplitz"}, "must be one of"),
         ("y ~ x", {"offset": "arm"}, "must be a number"),
         ("y ~ x", {"offset": "log_time"}, "must be finite"),
         ("y ~ x", {"weights": "x"}, "not negative"),

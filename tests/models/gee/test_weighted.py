@@ -1,4 +1,5 @@
 import pickle
+import warnings
 
 import numpy as np
 import polars as pl
@@ -13,18 +14,8 @@ TABLE = by_hand.ragged(80)
 WEIGHTS, SCORES, _ = by_hand.dropout(TABLE, lambda row: [1, row["y"]], end=5)
 PANEL = pr.Panel(TABLE).ipw("y", "~ y")
 FORMULA = "y ~ x + I(time**2)"
-CORRELATIONS = ["independence", "exchangeable", "ar1"]
-
-
-def planned_visits():
-    for rows in by_hand.subjects(TABLE.with_columns(w=WEIGHTS)):
-        times = np.arange(rows[0]["time"], 6)
-        y, w = ([next((r[c] for r in rows if r["time"] == t), 0) for t in times] for c in "yw")
-        x = np.column_stack([times**0, rows[0]["x"] * times**0, times**2])
-        yield times, x, np.array(y), np.array(w)
-
-
-CLUSTERS = list(planned_visits())
+CORRELATIONS = ["independence", "exchangeable", "ar1", "unstructured"]
+VISITS = by_hand.planned_visits(TABLE, WEIGHTS, end=5)
 
 
 def assert_same(fit, other):
@@ -37,7 +28,7 @@ def test_weighted_fits_equal_full_matrices_over_all_planned_visits(corr):
     own = PANEL.gee(FORMULA, corr=corr, weights="ipw")
     given = PANEL.collect().recur.gee(FORMULA, corr=corr, weights="ipw")
     for fit, scores in ((own, SCORES), (given, None)):
-        beta, covariance, alpha = by_hand.gee(CLUSTERS, corr, scores)
+        beta, covariance, alpha = by_hand.gee(VISITS, corr, scores)
         assert_allclose(fit.tidy()["estimate"], beta, rtol=1e-6)
         assert_allclose(fit.vcov(), covariance, rtol=1e-6)
         assert fit.correlation == pytest.approx(alpha, abs=1e-7)
@@ -47,9 +38,9 @@ def test_weighted_fits_equal_full_matrices_over_all_planned_visits(corr):
 
 def test_subjects_filtered_out_still_count_in_the_correction():
     kept = [rows[0]["arm"] != "a" for rows in by_hand.subjects(TABLE)]
-    clusters = [(t, x, y, w * keep) for (t, x, y, w), keep in zip(CLUSTERS, kept, strict=True)]
+    visits = [(t, x, y, w * keep) for (t, x, y, w), keep in zip(VISITS, kept, strict=True)]
     fit = PANEL.filter(pl.col("arm") != "a").gee(FORMULA, corr="exchangeable", weights="ipw")
-    assert_allclose(fit.vcov(), by_hand.gee(clusters, "exchangeable", SCORES)[1], rtol=1e-6)
+    assert_allclose(fit.vcov(), by_hand.gee(visits, "exchangeable", SCORES)[1], rtol=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -68,7 +59,7 @@ def test_the_correction_is_left_out_where_it_would_be_wrong(panel, reason):
     assert_same(fit, panel.collect().recur.gee(FORMULA, weights="ipw"))
 
 
-@pytest.mark.parametrize("corr", CORRELATIONS)
+@pytest.mark.parametrize("corr", CORRELATIONS[:3])
 def test_null_rows_order_and_blocks_on_disk_change_nothing(corr):
     def fit(panel):
         return panel.ipw("y", "~ y", missed="~ y").gee("y ~ x + arm", corr=corr, weights="ipw")
@@ -109,15 +100,15 @@ def test_a_column_computed_from_time_is_not_carried_forward_in_silence():
 @pytest.mark.parametrize("corr", ["independence", "exchangeable"])
 def test_cook_statistics_equal_deleting_each_subject(corr):
     fit = PANEL.gee(FORMULA, corr=corr, weights="ipw")
-    beta, covariance, alpha = by_hand.gee(CLUSTERS, corr, SCORES)
-    scores, breads = by_hand.terms(CLUSTERS, corr, beta, alpha)
+    beta, covariance, alpha = by_hand.gee(VISITS, corr, SCORES)
+    scores, breads = by_hand.terms(VISITS, corr, beta, alpha)
     steps = np.linalg.solve(breads.sum(0) - breads, scores[..., None])[..., 0]
     precision = np.linalg.inv(covariance)
     one_step = fit.influence().sort("id")
     assert_allclose(one_step["cook"], np.vecdot(steps @ precision, steps), rtol=1e-5)
     for subject, _, cook in fit.influence(iterate=True, top=2).rows():
         index = one_step["id"].index_of(subject)
-        change = by_hand.gee(CLUSTERS[:index] + CLUSTERS[index + 1 :], corr)[0] - beta
+        change = by_hand.gee(VISITS[:index] + VISITS[index + 1 :], corr)[0] - beta
         assert cook == pytest.approx(change @ precision @ change, rel=1e-5)
 
 
@@ -165,3 +156,16 @@ def test_the_correction_with_a_term_for_each_of_many_times():
     dropout_scores = (seen * ((time == last) - 1 / (50 - time)))[:, :-1]
     rest = score - dropout_scores @ np.linalg.lstsq(dropout_scores, score)[0]
     assert fit.vcov().item() == pytest.approx(rest @ rest / weight.sum() ** 2, rel=1e-7)
+
+
+@pytest.mark.parametrize("corr", ["exchangeable", "ar1"])
+def test_the_steps_before_a_stray_time_cost_nothing(corr):
+    """A row for each of them would be refused as too many."""
+
+    def fit(stray):
+        table = TABLE.with_columns(time=TABLE["time"].clone().scatter(len(TABLE) - 1, stray))
+        panel = pr.Panel(table).ipw("y", "~ y", missed="~ y")
+        with warnings.catch_warnings(action="ignore", category=pr.RecurWarning):
+            return panel.gee("y ~ x", corr=corr, weights="ipw")
+
+    assert_same(fit(10**8), fit(100))

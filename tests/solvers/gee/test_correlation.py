@@ -28,7 +28,7 @@ def test_the_closed_forms_invert_the_full_matrix(times, kind, alpha):
     subject, step = rows.timeline.subject, rows.timeline.step
     apart = np.abs(step[:, None] - step)
     full = alpha ** (apart if kind is Autoregressive else apart > 0) * (subject[:, None] == subject)
-    np.testing.assert_allclose(kind().solve(rows, full, alpha), np.eye(len(step)), atol=1e-12)
+    np.testing.assert_allclose(kind(alpha).solve(rows, full), np.eye(len(step)), atol=1e-12)
 
 
 @pytest.mark.parametrize("times", [SCATTERED, DENSE])
