@@ -11,14 +11,17 @@ from polars_recur.design.origins import Origins
 from polars_recur.design.study import Study, UsedRows
 from polars_recur.engine.stores import Blocks
 from polars_recur.errors import DataError
+from polars_recur.options import option
 from polars_recur.solvers.additive.least_squares import DaySums, day_sums
 from polars_recur.solvers.arrays import Floats, Ints, Numbers
 from polars_recur.solvers.basis import Basis
-from polars_recur.solvers.daily.tiles import TileLayout, Tiles
+from polars_recur.solvers.daily.layout import TileLayout
+from polars_recur.solvers.daily.tiles import Tiles
 from polars_recur.solvers.history import Timeline
 
 MOST_GRID_STEPS = 1_000_000
 MOST_MATRIX_CELLS = 50_000_000  # days times columns squared; several such arrays are held
+_NOUNS = ("hour", "day", "week", "month", "quarter", "year", "visit", "wave")
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +51,7 @@ class Tiler:
             Timeline(used_rows.block.timeline.subject, day),
             len(self.steps),
             len(columns),
+            used_rows.block.units,
             by_day=self.by_day,
         )
         return Tiles.of(layout, columns, used_rows.outcome, used_rows.weight)
@@ -69,7 +73,7 @@ class DailyDesign:
         steps = origins.steps
         if len(steps) * len(coding.columns) ** 2 > MOST_MATRIX_CELLS:
             raise DataError(
-                f"{len(coding.columns):,} terms on each of {len(steps):,} days would take several "
+                f"{len(coding.columns):,} terms on each of {len(steps):,} steps would take several "
                 "gigabytes; group some levels, or use a longer step"
             )
         tiler = Tiler(coding, steps, origins.centres(coding), by_day)
@@ -88,6 +92,14 @@ class DailyDesign:
             groups[term.dynamic].append([i for i, c in enumerate(coding.columns) if c.term == term])
         pooled = [index for index, column in enumerate(coding.columns) if column.term.const]
         return Basis(self.tiler.centre, coding.constant, list(groups.values()), pooled)
+
+    @property
+    def noun(self) -> str:
+        """What messages call one of the model's days: "day", "week", ..., or else "step"."""
+        clock = self.study.clock
+        name = clock.name.lower().removesuffix("s")
+        is_counted = (clock.stride.size, clock.stride.of) == (1, "unit")
+        return name if is_counted and name in _NOUNS else clock.stride.noun
 
     @property
     def grid(self) -> Ints:
@@ -123,5 +135,6 @@ def _refuse_long_grid(study: Study) -> None:
         first, last = study.clock.times(pl.Series(ends)).cast(pl.String)  # may be past year 9999
         raise DataError(
             f"`{study.clock.name}` runs from {first} to {last}, which is over {MOST_GRID_STEPS:,} "
-            f"steps of {study.clock.stride}; correct a mistyped time, or pass a longer `every=`"
+            f"steps of {study.clock.stride}; correct a mistyped time, or pass a longer "
+            + option("every", ...)
         )

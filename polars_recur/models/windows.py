@@ -12,6 +12,7 @@ from polars_recur.errors import RecurError, check_choice
 from polars_recur.formula.terms import parse
 from polars_recur.models.additive.api import additive
 from polars_recur.models.logistic.api import logistic
+from polars_recur.options import option
 from polars_recur.verbs.window import Window
 
 
@@ -49,7 +50,9 @@ def compare_windows(
     recents = list(recent) if isinstance(recent, Iterable) else [recent]
     decays = list(decay) if isinstance(decay, Iterable) else [decay]
     if not (recents and decays):
-        raise RecurError("`recent` and `decay` each need at least one value")
+        raise RecurError(
+            option("recent") + " and " + option("decay") + " each need at least one value"
+        )
 
     tables = []
     for full, fading in product(recents, decays):

@@ -62,7 +62,12 @@ class Basis:
         squares = np.diagonal(gram, axis1=1, axis2=2)
         total_weight = squares[:, self.constant].sum(1, keepdims=True)
         rounding = total_weight * (_ROUNDING * self.centre) ** 2
-        return np.asarray(np.maximum(_ALIASED * squares, rounding).T + _TINY)
+        return np.asarray(np.maximum(least_left(gram), rounding).T)
+
+
+def least_left(gram: Floats) -> Floats:
+    """[days, columns]: that sum of squares, where the columns have no centres."""
+    return _ALIASED * np.diagonal(gram, axis1=1, axis2=2) + _TINY
 
 
 @dataclass(frozen=True)

@@ -107,9 +107,10 @@ def linearised(day, model):
 
 
 def residual_processes(fitted, n, model):
-    """[days, subjects] of (18) and the diagonal of (19), and the score statistic."""
+    """[days, subjects] of (18) and the diagonal of (19), and the statistics sdt and score."""
     process, variance = np.zeros((2, len(fitted) + 1, n))
     score = information = 0
+    of_sd = []
     for t, day in enumerate(fitted):
         chance, hat = linearised(day, model)
         rest, sigma = np.eye(len(chance)) - hat, np.diag(chance * (1 - chance))
@@ -118,11 +119,18 @@ def residual_processes(fitted, n, model):
         if model == "logistic":  # half the link's curvature times the predictor's variance
             spread = np.diag(sigma)
             bias = spread * (1 - 2 * chance) * np.diag(hat @ sigma @ hat.T) / spread**2 / 2
+        before = variance[t, day.who]
+        z = process[t, day.who] * (before > 0) / np.sqrt(np.where(before > 0, before, 1))
+        of_sd.append(np.sqrt(t) * (day.w * z.clip(-5, 5)) @ rest @ (day.y - chance + bias))
         score += past @ (day.y - chance + bias)
         information += past @ sigma @ past
         process[t + 1 :, day.who] += day.y - chance
         variance[t + 1 :, day.who] += np.diag(rest @ sigma @ rest.T)
-    return process[1:], variance[1:], score / np.sqrt(information)
+    return (
+        process[1:],
+        variance[1:],
+        [sum(of_sd) / np.linalg.norm(of_sd), score / np.sqrt(information)],
+    )
 
 
 def is_finite(day, j):

@@ -2,15 +2,19 @@
 
 from functools import partial
 
+import numpy as np
 import polars as pl
 
 from polars_recur.design.daily import Tiler
 from polars_recur.design.study import UsedRows
 from polars_recur.errors import RecurError, check_whole
+from polars_recur.models.additive.errors import AdditiveErrors
 from polars_recur.models.daily import subjects
 from polars_recur.models.daily.days import DayAccount
-from polars_recur.solvers.additive.least_squares import AdditiveSolution
-from polars_recur.solvers.additive.multiplier import Suprema, increment_draws
+from polars_recur.models.daily.errors import ErrorKind
+from polars_recur.options import option
+from polars_recur.solvers.additive.multiplier import Suprema, increment_draws, t_scales
+from polars_recur.solvers.additive.scores import Scorer
 from polars_recur.solvers.arrays import Floats
 
 MOST_DRAWN_VALUES = 100_000_000
@@ -18,37 +22,39 @@ MOST_DRAWN_VALUES = 100_000_000
 
 def suprema(
     days: DayAccount,
-    solution: AdditiveSolution,
-    variance: Floats,
+    errors: AdditiveErrors,
+    kind: ErrorKind,
     terms: list[int],
     draws: int,
     seed: int,
 ) -> Suprema:
     check_whole("draws", draws, least=20)
     check_whole("seed", seed, least=0)
+    daily = days.daily
     if len(days.fitted) * len(terms) * draws > MOST_DRAWN_VALUES:
         raise RecurError(
-            f"{draws:,} draws of {len(terms)} curves over {len(days.fitted):,} days would take "
-            "gigabytes; pass fewer `terms=` or `draws=`"
+            f"{draws:,} draws of {len(terms)} curves over {len(days.fitted):,} {daily.noun}s would "
+            "take gigabytes; pass fewer " + option("terms", ...) + " or " + option("draws", ...)
         )
-    study = days.daily.study
-    ordered = subjects.in_order(study)
-    errors = study.used_rows.sum(
-        partial(_draws, days.daily.tiler, ordered, solution, terms, draws, seed)
+    ordered, scorer = subjects.units_in_order(daily.study), errors.scorer(kind)
+    drawn = daily.study.used_rows.sum(
+        partial(_draws, daily.tiler, ordered, scorer, terms, draws, seed)
     )
-    return Suprema.of(
-        solution.increments[:, terms], errors, variance[:, terms], days.estimated[:, terms]
-    )
+    if kind.is_jackknife:
+        drawn *= np.sqrt(kind.variance(np.ones(draws))) * t_scales(kind.df, draws, seed)
+    variance = errors.variances(kind).cumulative[:, terms]
+    increments = scorer.solution.increments[:, terms]
+    return Suprema.of(increments, drawn, variance, days.estimated[:, terms])
 
 
 def _draws(
     tiler: Tiler,
     ordered: pl.Series,
-    solution: AdditiveSolution,
+    scorer: Scorer,
     terms: list[int],
     draws: int,
     seed: int,
     used_rows: UsedRows,
 ) -> Floats:
-    rank = subjects.ranks(ordered, used_rows)
-    return increment_draws(tiler(used_rows), rank, solution, terms, draws, seed)
+    rank = subjects.unit_ranks(ordered, used_rows)
+    return increment_draws(tiler(used_rows), rank, scorer, terms, draws, seed)

@@ -65,21 +65,22 @@ class DayAccount:
     def refuse_if_none_fitted(self) -> None:
         if self.fitted.any():
             return
+        noun = self.daily.noun
         if not self.aliased.any(1).all():
-            raise FitError("no day's fit converged; check the covariates for extreme values")
+            raise FitError(f"no {noun}'s fit converged; check the covariates for extreme values")
         largest = int(self.sums.n_at_risk.max())
         counts = self.aliased.sum(0)
         worst = self.quoted(counts == counts.max())
         if largest < len(self.names):
             raise FitError(
-                f"no day can be fitted: the model has {len(self.names)} terms but at most "
-                f"{plural(largest, 'subject')} at risk on a day, so {worst} cannot be estimated; "
+                f"no {noun} can be fitted: the model has {len(self.names)} terms but at most "
+                f"{plural(largest, 'subject')} at risk at a time, so {worst} cannot be estimated; "
                 "use fewer terms, or a time scale that subjects share"
             )
         raise FitError(
-            f"no day can be fitted: on {counts.max():,} of {plural(len(self.fitted), 'day')} "
+            f"no {noun} can be fitted: on {counts.max():,} of {plural(len(self.fitted), noun)} "
             f"{worst} is the same for everyone at risk, or a combination of other terms; remove it "
-            "from the formula (the intercept already changes from day to day)"
+            f"from the formula (the intercept already changes from {noun} to {noun})"
         )
 
     def totals(self) -> dict[str, int]:
@@ -107,7 +108,7 @@ class DayAccount:
         return self.daily.study.facts() | {
             "Events": f"{self.sums.n_events.sum():,}",
             "Period": f"{times[0]} to {times[-1]}",
-            "Days": days,
+            f"{self.daily.noun.capitalize()}s": days,
         }
 
     def quoted(self, terms: Bools) -> str:

@@ -4,22 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
 
 from polars_recur.charts.summary import Summary
-from polars_recur.errors import RecurError, check_whole, plural, warn
+from polars_recur.errors import check_whole
 from polars_recur.io.inputs import Table
 from polars_recur.models.daily import predict, rows
-from polars_recur.models.daily.cautions import of_days
-from polars_recur.models.daily.days import DayAccount
+from polars_recur.models.daily.cautions import Raised, of_days
+from polars_recur.models.daily.checks import Checks
+from polars_recur.models.daily.errors import ByUnit, ErrorKind
 from polars_recur.models.fit import Fit
-from polars_recur.solvers.daily.day_model import DayModel
-from polars_recur.solvers.daily.fit_tests import Diagnostics, diagnose
-from polars_recur.solvers.daily.residuals import Residuals, meat, process_sums
 from polars_recur.solvers.inference import two_sided_p
 
 if TYPE_CHECKING:
@@ -29,14 +26,14 @@ if TYPE_CHECKING:
 class DailyFit(Fit):
     """A model fitted anew on each day."""
 
-    def __init__(self, days: DayAccount, model: DayModel) -> None:
+    def __init__(self, checks: Checks) -> None:
+        days = checks.days
         days.refuse_if_none_fitted()
         self._count(days.daily.study)
-        self._days, self._daily, self._model = days, days.daily, model
-        self._names: Sequence[str] = days.daily.study.coding.names
-        self._diagnosed: dict[int, Diagnostics] = {}
-        for caution in of_days(days):
-            warn(caution)
+        self._days, self._daily, self._checks = days, days.daily, checks
+        self._names: Sequence[str] = days.names
+        self._raised = Raised()
+        self._raised.warn(of_days(days))
 
     @property
     def skipped(self) -> pl.DataFrame:
@@ -54,7 +51,7 @@ class DailyFit(Fit):
         that was not fitted. `martingale` is the subject's running sum of residuals, `variance` its
         variance under the model, and `standardized` the sum in standard deviations.
         """
-        return rows.by_row(self._days, self._residuals)
+        return rows.by_row(self._days, self._checks.residuals)
 
     def diagnostics(self, t0: int = 10) -> pl.DataFrame:
         """`time`, `residual_sd` and `covariance` on each fitted day.
@@ -62,7 +59,7 @@ class DailyFit(Fit):
         If the model is right, the SD of the standardised residual processes stays near 1, and the
         covariance of the raw ones with their values on the `t0`th fitted day stays flat.
         """
-        found = self._diagnose(t0)
+        found = self._checks.diagnose(t0)
         steps = self._daily.tiler.steps[self._days.fitted]
         columns = {"residual_sd": found.residual_sd, "covariance": found.covariance}
         time = self._daily.study.clock.times(pl.Series(steps)).alias("time")
@@ -71,21 +68,22 @@ class DailyFit(Fit):
     def test_fit(self, t0: int = 10) -> pl.DataFrame:
         """`test`, `statistic` and `p_value`. A small p-value says that the model misses history.
 
-        "cov" and "sdt" test for drift in the two curves of `diagnostics`. "score" tests whether a
-        subject's past residuals predict the next, and is the one to rely on. "sdt" rejects too
-        often, above all beside dynamic terms.
+        "cov" and "sdt" test for drift in the two curves of `diagnostics`, and need some 20 steps to
+        find any. "score" tests whether a subject's past residuals predict the next, and is the most
+        powerful. Each is about standard normal if the model is right.
         """
-        tests = self._diagnose(t0).tests
+        tests = self._checks.diagnose(t0).tests
         statistic = np.array(list(tests.values()))
         columns = {"test": list(tests), "statistic": statistic, "p_value": two_sided_p(statistic)}
         return pl.DataFrame(columns, nan_to_null=True)
 
-    def residuals_by(self, by: str, *, level: float = 0.95) -> pl.DataFrame:
+    def residuals_by(self, by: str, *, se: ByUnit = "robust", level: float = 0.95) -> pl.DataFrame:
         """Cumulative `observed` and `expected` events by `time` and `group`, a value of `by`.
 
-        The columns of `tidy()` follow, for their difference, with robust errors.
+        The columns of `tidy()` follow, for their difference.
         """
-        return rows.by_group(self._days, self._model, by, level)
+        kind = ErrorKind.of(se, self._daily.study)
+        return rows.by_group(self._days, self._checks.model, by, kind, level)
 
     def by_history(self, col: str | None = None, *, lags: int = 4) -> pl.DataFrame:
         """The `observed` and mean `fitted` chance after an event on each of the `previous` steps.
@@ -94,7 +92,7 @@ class DailyFit(Fit):
         by default the outcome.
         """
         check_whole("lags", lags, least=1)
-        return rows.by_history(self._days, self._residuals, col, lags)
+        return rows.by_history(self._days, self._checks.residuals, col, lags)
 
     def predict(self, frame: Table, *, bandwidth: int | None = None) -> pl.Series:
         """The chance of an event for each row of a table with the time and the covariates.
@@ -104,30 +102,11 @@ class DailyFit(Fit):
         covariate is null.
         """
         return predict.predict(
-            self._days, self._model, frame, predict.bandwidth_for(self._days, bandwidth)
+            self._days, self._checks.model, frame, predict.bandwidth_for(self._days, bandwidth)
         )
-
-    @cached_property
-    def _residuals(self) -> Residuals:
-        spread = self._daily.tiles.sum(partial(meat, model=self._model))
-        return Residuals(self._model, spread)
 
     def _totals(self) -> Mapping[str, float | bool | None]:
         return {**super()._totals(), **self._days.totals()}
-
-    def _diagnose(self, t0: int) -> Diagnostics:
-        check_whole("t0", t0, least=1)
-        fitted = np.flatnonzero(self._days.fitted)
-        if t0 > len(fitted):
-            raise RecurError(
-                f"`t0` counts fitted days, and the fit has {plural(len(fitted), 'day')}; pass a "
-                f"smaller one than {t0}"
-            )
-        if t0 not in self._diagnosed:
-            add_up = partial(process_sums, residuals=self._residuals, origin=fitted[t0 - 1])
-            sums = self._daily.tiles.sum(add_up)
-            self._diagnosed[t0] = diagnose(sums, self._residuals, t0, self.n_subjects)
-        return self._diagnosed[t0]
 
     @property
     def _report_t0(self) -> int:
@@ -137,6 +116,5 @@ class DailyFit(Fit):
         summary, skipped = self._summary(), self.skipped
         more = {f"Tests of fit, with t0 = {self._report_t0}": self.test_fit(self._report_t0)}
         if len(skipped):
-            more["Skipped days and terms"] = skipped
-        note = "Of the tests of fit, rely on score: sdt rejects too often."
-        return replace(summary, tables={**summary.tables, **more}, notes=[*summary.notes, note])
+            more[f"Skipped {self._daily.noun}s and terms"] = skipped
+        return replace(summary, tables={**summary.tables, **more})

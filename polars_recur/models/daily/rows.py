@@ -16,14 +16,18 @@ from polars_recur.engine.stores import Blocks
 from polars_recur.errors import DataError, check_columns, listing
 from polars_recur.formula import levels
 from polars_recur.models.daily.days import DayAccount
+from polars_recur.models.daily.errors import ErrorKind, deletion_of
 from polars_recur.models.fit import estimates
 from polars_recur.solvers import history
 from polars_recur.solvers.additive.least_squares import DaySums, day_sums
 from polars_recur.solvers.arrays import Floats, Numbers
 from polars_recur.solvers.daily import residuals
 from polars_recur.solvers.daily.day_model import DayModel
+from polars_recur.solvers.daily.deletion import Deletion
+from polars_recur.solvers.daily.groups import GroupSums, group_sandwich, group_sums
 from polars_recur.solvers.daily.tiles import Tiles
 from polars_recur.solvers.inference import standard_error
+from polars_recur.solvers.variance import UnitSum
 
 MOST_GROUPS = 50
 _CHANGED = "the panel's source has changed since the fit was made; fit the model again"
@@ -84,10 +88,14 @@ def _residual_frame(
     }
     keys = block.positioned()[[*block.keys.id, block.keys.time, POSITION]]
     frame = keys.hstack(pl.DataFrame(columns, nan_to_null=True))
-    return frame if subjects is None else frame.filter(keys[:, 0].is_in(subjects.implode()))
+    if subjects is None:
+        return frame
+    return frame.filter(block.ids.is_in(subjects.implode())[block.timeline.subject])
 
 
-def by_group(days: DayAccount, model: DayModel, by: str, level: float) -> pl.DataFrame:
+def by_group(
+    days: DayAccount, model: DayModel, by: str, kind: ErrorKind, level: float
+) -> pl.DataFrame:
     daily, blocks = days.daily, reread(days, [by])
     groups = pl.concat(blocks.each(partial(_groups_seen, by))).unique().sort(nulls_last=True)
     if len(groups) > MOST_GROUPS:
@@ -96,7 +104,9 @@ def by_group(days: DayAccount, model: DayModel, by: str, level: float) -> pl.Dat
             f"with `with_columns`, as in pl.col({by!r}).cut([...])"
         )
     sums = blocks.sum(partial(_group_sums, groups, model))
-    variance = blocks.sum(partial(_group_sandwich, groups, sums, model))
+    # Blocks that are read again need not share the same units, so they get their own deletion.
+    deletion = deletion_of(days, model, blocks.map(_tiles)) if kind.is_jackknife else None
+    variance = blocks.sum(partial(_group_sandwich, groups, sums, model, deletion)).total()
     observed, expected, variance = (
         daily.carried(by_day.cumsum(0)).ravel()
         for by_day in (sums.observed, sums.expected, variance)
@@ -106,7 +116,11 @@ def by_group(days: DayAccount, model: DayModel, by: str, level: float) -> pl.Dat
     variance[variance <= 1e-10 * mean_weight * (observed + mean_weight)] = 0
     labels = daily.labels(groups.alias("group").to_frame())
     counts = labels.with_columns(observed=observed, expected=expected)
-    return counts.hstack(estimates(observed - expected, variance, level))
+    return counts.hstack(estimates(observed - expected, kind.variance(variance), level, kind.df))
+
+
+def _tiles(rows: Reread) -> Tiles:
+    return rows.tiles
 
 
 def _group_column(by: str, rows: Reread) -> pl.Series:
@@ -124,14 +138,14 @@ def _group_index(groups: pl.Series, rows: Reread) -> Numbers:
     return index.to_numpy()
 
 
-def _group_sums(groups: pl.Series, model: DayModel, rows: Reread) -> residuals.GroupSums:
-    return residuals.group_sums(rows.tiles, _group_index(groups, rows), len(groups), model)
+def _group_sums(groups: pl.Series, model: DayModel, rows: Reread) -> GroupSums:
+    return group_sums(rows.tiles, _group_index(groups, rows), len(groups), model)
 
 
 def _group_sandwich(
-    groups: pl.Series, sums: residuals.GroupSums, model: DayModel, rows: Reread
-) -> Floats:
-    return residuals.group_sandwich(rows.tiles, _group_index(groups, rows), sums, model)
+    groups: pl.Series, sums: GroupSums, model: DayModel, deletion: Deletion | None, rows: Reread
+) -> UnitSum[Floats]:
+    return group_sandwich(rows.tiles, _group_index(groups, rows), sums, model, deletion)
 
 
 def by_history(

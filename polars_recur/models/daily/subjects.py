@@ -1,26 +1,45 @@
-"""One order of the subjects, whatever the blocks, the row order and the type of the ids."""
+"""One order of the subjects or units, whatever the blocks, the row order and the ids' type."""
 
-import numpy as np
 import polars as pl
 
 from polars_recur.design.study import Study, UsedRows
+from polars_recur.engine.keys import labels
 from polars_recur.solvers.arrays import Ints
 
 
 def in_order(study: Study) -> pl.Series:
     """The ids of a fit's subjects, by the length and then the letters of their text."""
-    ids = pl.concat(study.used_rows.each(_ids_used))
+    return _in_order(pl.concat(study.used_rows.each(_subjects_used)))
+
+
+def units_in_order(study: Study) -> pl.Series:
+    """Likewise the labels of its units, as text."""
+    return _in_order(pl.concat(study.used_rows.each(_units_used)).unique())
+
+
+def unit_ranks(ordered: pl.Series, used_rows: UsedRows) -> Ints:
+    """The place in that order of each of a block's units."""
+    own = _unit_labels(used_rows)
+    known = ordered.to_frame("label").with_row_index("place").filter(ordered.is_in(own.implode()))
+    places = own.replace_strict(known["label"], known["place"].cast(pl.Int64), default=0)
+    return places.to_numpy()
+
+
+def _in_order(ids: pl.Series) -> pl.Series:
     text = pl.first().cast(pl.String)
     return ids.to_frame().sort(text.str.len_bytes(), text).to_series()
 
 
-def _ids_used(used_rows: UsedRows) -> pl.Series:
+def _subjects_used(used_rows: UsedRows) -> pl.Series:
     timeline = used_rows.block.timeline
     return used_rows.block.ids[timeline.subject[timeline.is_first]]
 
 
-def ranks(ordered: pl.Series, used_rows: UsedRows) -> Ints:
-    """The place in that order of each of a block's subjects."""
-    places = pl.Series(np.arange(len(ordered)))
-    ids = used_rows.block.ids.cast(pl.String)
-    return ids.replace_strict(ordered.cast(pl.String), places, default=0).to_numpy()
+def _unit_labels(used_rows: UsedRows) -> pl.Series:
+    return labels(used_rows.block.unit_keys).cast(pl.String)
+
+
+def _units_used(used_rows: UsedRows) -> pl.Series:
+    block = used_rows.block
+    subjects = block.timeline.subject[block.timeline.is_first]
+    return _unit_labels(used_rows)[block.units.of_subject[subjects[block.units.starts(subjects)]]]

@@ -8,5 +8,5 @@ from polars_recur.solvers.logistic.averaging import Average
 
 def of_average(days: DayAccount, average: Average) -> list[str]:
     infinite = np.isnan(average.estimate[0])
-    reason = "has no finite average: its events are separated over all days together"
+    reason = f"has no finite average: its events are separated over all {days.daily.noun}s together"
     return [f"{days.quoted(infinite)} {reason}"] if infinite.any() else []

@@ -4,54 +4,28 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Literal, get_args
+from typing import TYPE_CHECKING, get_args
 
 import numpy as np
 import polars as pl
 
 from polars_recur.charts.summary import Summary
 from polars_recur.design.daily import DailyDesign
-from polars_recur.design.study import Selection, Study
-from polars_recur.engine.recipe import Recipe
-from polars_recur.errors import check_choice, warn
-from polars_recur.formula.terms import parse
-from polars_recur.models.daily.cautions import of_days
+from polars_recur.models.daily import cautions
+from polars_recur.models.daily.checks import Checks
+from polars_recur.models.daily.errors import ErrorKind
 from polars_recur.models.daily.predict import bandwidth_for
 from polars_recur.models.daily.result import DailyFit
-from polars_recur.models.fit import IterativeFit, estimates, tidy_table
+from polars_recur.models.fit import IterativeFit, estimates
 from polars_recur.models.logistic.cautions import of_average
-from polars_recur.models.logistic.days import LogisticDays
+from polars_recur.models.logistic.days import CANCELLED, LogisticDays, StandardError
 from polars_recur.models.logistic.plots import LogisticPlots
 from polars_recur.solvers.arrays import Floats
-from polars_recur.solvers.logistic import averaging
+from polars_recur.solvers.daily.smoothing import Smoother
+from polars_recur.solvers.logistic import averaging, errors
 
 if TYPE_CHECKING:
     from polars_recur.charts.canvas import Chart
-
-StandardError = Literal["robust", "model"]
-
-
-def logistic(
-    recipe: Recipe,
-    formula: str,
-    *,
-    at_risk: str | None = None,
-    weights: str | None = None,
-    firth: bool = False,
-) -> LogisticFit:
-    """Fit a logistic regression on each day. The options and `dynamic(...)` are `additive`'s.
-
-    Where a day's events are separated, a coefficient is infinite and is reported as null.
-    `firth=True` penalises the likelihood so that every slope is finite.
-
-    >>> diary = pr.simulate.cohort(300, 30, seed=1, effects={"Intercept": 0.2})
-    >>> fit = diary.recur.logistic("ill ~ poor", id="child", time="day")
-    >>> fit.coefficients().shape
-    (60, 9)
-    """
-    check_choice("firth", firth, (False, True))
-    selection = Selection(parse(formula, allow=("dynamic",)), at_risk, weights)
-    return LogisticFit(DailyDesign.of(Study.of(recipe, selection), by_day=True), firth)
 
 
 class LogisticFit(DailyFit, IterativeFit):
@@ -61,9 +35,11 @@ class LogisticFit(DailyFit, IterativeFit):
     `loglik` is the unpenalised log-likelihood of the fitted days.
     """
 
+    _errors = get_args(StandardError)
+
     def __init__(self, daily: DailyDesign, firth: bool) -> None:
         self._fits = fits = LogisticDays.of(daily, firth)
-        super().__init__(fits.days, fits.limit.model)
+        super().__init__(Checks(fits.days, fits.limit.model, penalised=firth))
         self.converged, self.loglik = fits.converged, fits.limit.loglik
         self._firth, self._groups = firth, daily.study.coding.groups
 
@@ -71,14 +47,13 @@ class LogisticFit(DailyFit, IterativeFit):
     def _averager(self) -> averaging.Averager:
         daily, days = self._daily, self._days
         return averaging.Averager(
-            daily.tiles.sum, days.sums, daily.basis, self._fits.residualised, days.fitted
+            daily.tiles.sum, days.sums, daily.basis, self._fits.factored.residualised, days.fitted
         )
 
     @cached_property
     def _average(self) -> averaging.Average:
         average = self._averager.overall()
-        for caution in of_average(self._days, average):
-            warn(caution)
+        self._raised.warn(of_average(self._days, average))
         return average
 
     @cached_property
@@ -87,52 +62,92 @@ class LogisticFit(DailyFit, IterativeFit):
 
     @cached_property
     def _covariance(self) -> Floats:  # type: ignore[override]
-        influence = self._averager.influence(self._average)
-        add_up = partial(
-            averaging.robust_covariance, model=self._average.model, influence=influence
-        )
-        finite = np.isfinite(self._estimate)
-        return np.where(np.outer(finite, finite), self._daily.tiles.sum(add_up), np.nan)
+        return self._by_unit(ErrorKind("robust", self.n_clusters))
+
+    @cached_property
+    def _jackknife(self) -> Floats:
+        return self._by_unit(ErrorKind("jackknife", self.n_clusters))
+
+    def _other_covariance(self, se: str) -> Floats:
+        if se == "jackknife":
+            return self._jackknife
+        covariance, robust = self._average.covariance[0], np.diag(self._covariance)
+        self._raised.add(cautions.of_kind(self._days, se, np.diag(covariance), robust))
+        return np.asarray(covariance)
+
+    def _by_unit(self, kind: ErrorKind) -> Floats:
+        add_up, average, basis = self._daily.tiles.sum, self._average, self._daily.basis
+        deletion = errors.deletion_for(add_up, average, basis) if kind.is_jackknife else None
+        sums = add_up(partial(errors.average_sums, average=average, deletion=deletion))
+        needs_a_unit = np.zeros(len(self._names), dtype=np.bool_)
+        needs_a_unit[averaging.slope_columns(basis)] = sums.needs_a_unit
+        self._raised.warn(cautions.of_jackknife(self._days, needs_a_unit))
+        covariance = kind.variance(sums.squares.total())
+        known = np.isfinite(self._estimate) & ~needs_a_unit
+        known &= np.diag(covariance) > CANCELLED * average.variance[0]
+        return np.where(np.outer(known, known), covariance, np.nan)
 
     def tidy(self, se: StandardError = "robust", *, level: float = 0.95) -> pl.DataFrame:
         """Each term's log odds ratio, averaged over the days by precision.
 
         The precisions are those at the average itself, so separated days count and rare events
-        bring no bias. `se="robust"` holds under any dependence within subjects; `"model"` takes
-        days as independent.
+        bring no bias. `se="robust"` holds under any dependence within a subject, or within a
+        `cluster`. So does `"jackknife"`, which goes with t intervals and suits few of them.
+        `"model"` takes all rows as independent.
         """
-        check_choice("se", se, get_args(StandardError))
-        variance = np.diag(self._covariance) if se == "robust" else self._average.variance[0]
-        return tidy_table(self._names, self._estimate, variance, level)
+        return super().tidy(se, level=level)
 
-    def coefficients(self, *, level: float = 0.95) -> pl.DataFrame:
-        """The columns of `tidy()` at each `time`, and the `reason` where they are null."""
-        return self._fits.coefficients(level=level)
+    def coefficients(self, *, se: StandardError | None = None, level: float = 0.95) -> pl.DataFrame:
+        """The columns of `tidy()` at each `time`, and the `reason` where they are null.
 
-    def smoothed(self, *, bandwidth: int | None = None, level: float = 0.95) -> pl.DataFrame:
-        """The average of `tidy()` around each fitted `time`, with errors of the `"model"` kind.
+        `se` is `"model"` by default, or `"robust"` if clusters hold several subjects.
+        """
+        return self._fits.coefficients(se=se, level=level)
+
+    def smoothed(
+        self, *, bandwidth: int | None = None, se: StandardError | None = None, level: float = 0.95
+    ) -> pl.DataFrame:
+        """The average of `tidy()` around each fitted `time`. `se` is as in `coefficients`.
 
         It reaches `bandwidth` steps to each side, by default a twentieth of the period.
         """
-        daily, reach = self._daily, bandwidth_for(self._days, bandwidth)
-        local = self._averager.local(self._average, daily.tiler.steps, reach)
-        estimate, variance = (daily.on_grid(a).ravel() for a in (local.estimate, local.variance))
+        daily, kind = self._daily, self._fits.local_kind(se)
+        smoother = Smoother.around(daily.tiler.steps, bandwidth_for(self._days, bandwidth))
+        local = self._averager.local(self._average, smoother)
+        variance, add_up = local.variance, daily.tiles.sum
+        if kind.se != "model":
+            deletion = (
+                errors.deletion_for(add_up, local, daily.basis) if kind.is_jackknife else None
+            )
+            squares = add_up(
+                partial(errors.local_squares, local=local, smoother=smoother, deletion=deletion)
+            ).total()
+            variance = kind.variance(np.where(squares > CANCELLED * variance, squares, np.nan))
+        estimate, variance = (daily.on_grid(each).ravel() for each in (local.estimate, variance))
         fitted = np.repeat(daily.on_grid(self._days.fitted), len(self._names))
-        return daily.labels().hstack(estimates(estimate, variance, level)).filter(fitted)
+        return daily.labels().hstack(estimates(estimate, variance, level, kind.df)).filter(fitted)
+
+    def _notes(self) -> list[str]:
+        is_default = self._fits.local_kind(None).se == "model"
+        where = ", which smoothed curves have by default," if is_default else ""
+        model, robust = self._average.variance[0], np.diag(self._covariance)
+        return cautions.of_dependence(self._days, model, robust, where)
 
     @property
     def plot(self) -> LogisticPlots:
-        return LogisticPlots(self, self._days, lambda: self._residuals)
+        return LogisticPlots(self, self._checks, self._notes)
 
     def _totals(self) -> Mapping[str, float | bool | None]:
         return {**super()._totals(), "loglik": self.loglik}
 
     def _summary(self) -> Summary:
         return Summary(
-            "Logistic model, one fit a day" + ", with Firth's penalty" * self._firth,
+            f"Logistic model, one fit for each {self._daily.noun}"
+            + ", with Firth's penalty" * self._firth,
             self._days.facts() | {"Log-likelihood": f"{self.loglik:.2f}"},
             {"Precision-weighted average log odds ratios, with robust errors": self.tidy()},
-            of_days(self._days) + of_average(self._days, self._average),
+            self._raised,
+            self._notes(),
         )
 
     def _charts(self) -> dict[str, Chart]:

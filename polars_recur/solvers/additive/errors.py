@@ -1,75 +1,22 @@
-"""The additive model's variances: equations (13) and (16) of Borgan et al. (2007)."""
+"""The additive model's variances: equations (13) and (16) of Borgan et al. (2007).
 
-from collections.abc import Iterator
+With K_t = (X_t'W_t X_t)⁻¹ X_t'W_t and fitted chances p, the variance of B̂(t) is
+
+    model      Σ_{s ≤ t} K_s diag(p (1 − p)) K_s'
+    sandwich   Σ_g Q_g Q_g',    Q_g = Σ_{s ≤ t} Σ_{i in unit g} K_si (y_si − p_si)
+"""
+
 from dataclasses import dataclass
-from functools import cached_property
+from functools import partial
 
 import numpy as np
 
 from polars_recur.solvers.additive.least_squares import AdditiveSolution
-from polars_recur.solvers.arrays import Floats, Sums
-from polars_recur.solvers.daily.tiles import Tile, Tiles
-
-
-@dataclass(frozen=True)
-class Scored:
-    tile: Tile
-    gain: Floats  # [days, terms, lanes]: the change in an increment for a unit of w · y
-    chance: Floats  # [days, lanes]
-    residuals: Floats  # [days, 2, lanes], times w: for the fixed terms, and for the dynamic ones
-    dynamic: list[int]
-
-    def scores(self) -> Floats:
-        """[days, terms, lanes]: gain · w · residual. It takes the place of `gain`."""
-        scores, of_dynamic = self.gain, self.gain[:, self.dynamic]
-        scores *= self.residuals[:, :1]
-        if self.dynamic:
-            scores[:, self.dynamic] = of_dynamic * self.residuals[:, 1:]
-        return scores
-
-
-@dataclass(frozen=True)
-class Scorer:
-    """Unless `conditional`, fixed terms use the residuals of the model with fixed terms only."""
-
-    solution: AdditiveSolution
-    conditional: bool
-
-    @property
-    def _for_fixed(self) -> Floats:
-        return self.solution.coefficients if self.conditional else self.solution.fixed_coefficients
-
-    @cached_property
-    def _operator(self) -> Floats:
-        """One product with a tile gives the gains, the chance, and both residuals."""
-        n_days, n_terms, n_columns = self.solution.influence.shape
-        operator = np.zeros((n_days, n_terms + 3, n_columns + 1))
-        operator[:, :-3, :-1] = self.solution.influence
-        operator[:, -3, :-1] = self.solution.coefficients
-        operator[:, -2, :-1] = -self._for_fixed
-        operator[:, -1, :-1] = -self.solution.coefficients
-        operator[:, -2:, -1] = 1
-        return operator
-
-    def each(self, tiles: Tiles) -> Iterator[Scored]:
-        solution, operator = self.solution, self._operator
-        room = tiles.room(operator.shape[1])
-        for tile in tiles:
-            products = np.matmul(operator[tile.days], tile.xy, out=tile.within(room))
-            # A new array: NumPy is slow to multiply interleaved views of the same one.
-            residuals = products[:, -2:] * tile.weight[:, None]
-            yield Scored(tile, products[:, :-3], products[:, -3], residuals, solution.dynamic)
-
-    def pooled(self, tiles: Tiles) -> Floats:
-        """[subjects, pooled]: each subject's influence on the coefficients of the `const` terms."""
-        influence = self.solution.pooled.influence
-        totals = np.zeros((tiles.layout.n_subjects, influence.shape[1]))
-        for tile in tiles if influence.size else ():
-            residual = tile.weight * (tile.y - tile.predictor(self._for_fixed))
-            totals[tile.subjects] += np.einsum(
-                "tqs,ts->sq", influence[tile.days] @ tile.x, residual
-            )
-        return totals
+from polars_recur.solvers.additive.scores import BlockScores, Scorer
+from polars_recur.solvers.arrays import Bools, Floats, Sums
+from polars_recur.solvers.daily.by_unit import RunningSquares
+from polars_recur.solvers.daily.tiles import Tiles
+from polars_recur.solvers.variance import UnitSum, outer
 
 
 @dataclass(frozen=True)
@@ -85,18 +32,19 @@ class VarianceSums(Sums):
 @dataclass(frozen=True)
 class BothKinds(Sums):
     model: VarianceSums
-    sandwich: VarianceSums
+    sandwich: UnitSum[VarianceSums]
+    needs_a_unit: Bools  # [days, terms], for the jackknife
 
 
 def variance_sums(tiles: Tiles, scorer: Scorer) -> BothKinds:
-    solution = scorer.solution
-    n_terms, on_pooled = solution.increments.shape[1], scorer.pooled(tiles)
-    model, sandwich = np.zeros((2, *solution.increments.shape))
+    solution, layout, block = scorer.solution, tiles.layout, BlockScores(scorer, tiles)
+    n_terms, on_pooled = solution.increments.shape[1], block.pooled()
+    model, sandwich = np.zeros_like(solution.increments), RunningSquares(tiles, n_terms)
     model_cross, sandwich_cross = np.zeros((2, *solution.pooled.share.shape))
     model_pooled = np.zeros((on_pooled.shape[1],) * 2)
-    totals, on_test = np.zeros((2, tiles.layout.n_subjects, n_terms))
+    on_test = np.zeros((len(layout.units), n_terms))
     room = tiles.room(n_terms)
-    for scored in scorer.each(tiles):
+    for scored in block:
         tile, gain, spread = scored.tile, scored.gain, scored.chance * (1 - scored.chance)
         if tiles.is_weighted:
             spread *= np.square(tile.weight)
@@ -107,17 +55,33 @@ def variance_sums(tiles: Tiles, scorer: Scorer) -> BothKinds:
             model_cross[tile.days] += gain @ weighted
             model_pooled += (pooled_gain @ weighted).sum(0)
 
-        scores = scored.scores()
-        on_test[tile.subjects] += (
-            solution.precision[tile.days].T[:, None] @ scores.swapaxes(0, 1)
-        )[:, 0].T
+        units, scores = sandwich.set_large_aside(tile, scored.scores())
+        on_test[units] += (solution.precision[tile.days].T[:, None] @ scores.swapaxes(0, 1))[:, 0].T
         if on_pooled.size:
-            sandwich_cross[tile.days] += scores @ on_pooled[tile.subjects]
-        tile.add_to_sandwich(sandwich, scores, totals)
+            sandwich_cross[tile.days] += scores @ on_pooled[units]
+        sandwich.add_small(tile, units, scores)
     model_test = np.diag((solution.precision**2 * model).sum(0))  # only its diagonal is used
+
+    of_whole = partial(_of_whole_units, solution.precision)
+    large = layout.units.sum_totals(
+        of_whole, layout.large, sandwich.large_scores, on_pooled[layout.large]
+    )
+    on_pooled[layout.large] = 0
+    small = VarianceSums(sandwich.of_small, outer(on_test), sandwich_cross, outer(on_pooled))
     return BothKinds(
         VarianceSums(model, model_test, model_cross, model_pooled),
-        VarianceSums(sandwich, on_test.T @ on_test, sandwich_cross, on_pooled.T @ on_pooled),
+        large + UnitSum(of_whole, small, {}),
+        block.needs_a_unit(),
+    )
+
+
+def _of_whole_units(precision: Floats, scores: Floats, on_pooled: Floats) -> VarianceSums:
+    """From `scores` [units, days, terms] and `on_pooled` [units, pooled]."""
+    return VarianceSums(
+        RunningSquares.of_whole(scores),
+        outer((precision * scores).sum(1)),
+        np.tensordot(scores, on_pooled, axes=(0, 0)),
+        outer(on_pooled),
     )
 
 

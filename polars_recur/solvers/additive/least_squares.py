@@ -62,7 +62,9 @@ def day_sums(tiles: Tiles) -> DaySums:
 class ConstTerms:
     """The `const` terms, whose coefficients γ all days share."""
 
+    columns: list[int]
     aliased: Bools  # [pooled]
+    residualiser: Floats  # [days, columns, pooled]: what a day's own terms leave of their columns
     influence: Floats  # [days, pooled, columns]: a row adds influence @ x · w · y to γ
     share: Floats  # [days, terms, pooled]: γ adds share @ γ to a day's increments
 
@@ -125,4 +127,10 @@ def _pool(gram: Floats, residualiser: Floats, factored: Factored, basis: Basis) 
     total = (rows @ gram @ residualiser).sum(0, keepdims=True)
     floor = basis.floor(gram)[list(basis.pooled)].sum(1, keepdims=True)
     sweep = Sweep.start(total).over(range(len(basis.pooled)), floor)
-    return ConstTerms(~sweep.swept[:, 0], sweep.inverse() @ rows, factored.to_terms @ residualiser)
+    return ConstTerms(
+        list(basis.pooled),
+        ~sweep.swept[:, 0],
+        residualiser,
+        sweep.inverse() @ rows,
+        factored.to_terms @ residualiser,
+    )

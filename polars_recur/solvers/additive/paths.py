@@ -6,11 +6,13 @@ and indirect = total − direct.
 
 import numpy as np
 
-from polars_recur.solvers.additive.errors import Scorer
 from polars_recur.solvers.additive.least_squares import AdditiveSolution, DaySums
+from polars_recur.solvers.additive.scores import BlockScores, Scorer
 from polars_recur.solvers.arrays import Floats
 from polars_recur.solvers.basis import Basis
+from polars_recur.solvers.daily.by_unit import RunningSquares
 from polars_recur.solvers.daily.tiles import Tiles
+from polars_recur.solvers.variance import UnitSum
 
 EFFECTS = ("total", "direct", "indirect")
 
@@ -25,15 +27,14 @@ def increments(solution: AdditiveSolution, direct: Floats, sums: DaySums) -> Flo
     return _effects(solution.increments, (direct @ sums.moments[:, :-1, -1:])[..., 0])
 
 
-def sandwich_sums(tiles: Tiles, solution: AdditiveSolution, direct: Floats) -> Floats:
-    """[days, terms, effects]: each day's change in the robust variance."""
-    changes = np.zeros((*solution.increments.shape, len(EFFECTS)))
-    totals = np.zeros((tiles.layout.n_subjects, *changes.shape[1:]))
-    for scored in Scorer(solution, conditional=False).each(tiles):
+def sandwich_sums(tiles: Tiles, scorer: Scorer, direct: Floats) -> UnitSum[Floats]:
+    """[days, terms, effects]: each day's change in the variance."""
+    squares = RunningSquares(tiles, direct.shape[1], len(EFFECTS))
+    for scored in BlockScores(scorer, tiles):
         tile = scored.tile
         direct_scores = direct[tile.days] @ tile.x * scored.residuals[:, 1:]
-        tile.add_to_sandwich(changes, _effects(scored.scores(), direct_scores), totals)
-    return changes
+        squares.add(tile, _effects(scored.scores(), direct_scores))
+    return squares.sum()
 
 
 def _effects(total: Floats, direct: Floats) -> Floats:

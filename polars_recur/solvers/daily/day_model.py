@@ -32,6 +32,10 @@ class DayModel:
     def chance(self, tile: Tile) -> Floats:
         return self.inverse_link(tile.predictor(self.coefficients), tile.days)
 
+    def residuals(self, tile: Tile) -> Floats:
+        """[days, lanes], times the weights."""
+        return tile.weight * (tile.y - self.chance(tile))
+
 
 @dataclass(frozen=True)
 class LogisticDayModel(DayModel):

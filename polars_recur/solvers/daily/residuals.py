@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from polars_recur.solvers.arrays import Floats, Numbers, Sums
+from polars_recur.solvers.arrays import Floats
 from polars_recur.solvers.daily.day_model import DayModel
 from polars_recur.solvers.daily.tiles import Tile, Tiles
 
@@ -30,6 +30,7 @@ def meat(tiles: Tiles, model: DayModel) -> Floats:
 class Residuals:
     model: DayModel
     meat: Floats
+    mean_weight: float
 
     def each(self, tiles: Tiles) -> Iterator[tuple[Tile, Floats, Floats, Floats]]:
         """Each tile; its chances; [days, 2, lanes] of residuals and their variances; and a bias.
@@ -53,93 +54,3 @@ class Residuals:
         for tile, chance, changes, _ in self.each(tiles):
             cells[:, tile.cells] = chance.ravel(), changes[:, 0].ravel(), changes[:, 1].ravel()
         return np.array([tiles.layout.to_rows(values) for values in cells])
-
-
-@dataclass(frozen=True)
-class ProcessSums(Sums):
-    """M is a subject's residual process, z the same standardised, and m is M a day earlier."""
-
-    standardised: Floats  # [days, 3]: the changes in the number of z, Σz and Σz²
-    residual: Floats  # [days]: the change in ΣM
-    with_origin: Floats  # [days]: the change in Σ M · M(t0)
-    origin_squares: float  # Σ M(t0)²
-    with_design: Floats  # [days, columns, 3]: X'W·slope·m, X'Wε and X'WΣWm
-    with_past: Floats  # [days, 3]: the same with m' in place of X'
-
-
-def process_sums(tiles: Tiles, residuals: Residuals, origin: int) -> ProcessSums:
-    """`origin` is the model's day at which the covariance starts."""
-    n_days, n_columns = residuals.model.coefficients.shape
-    standardised, with_past = np.zeros((2, n_days, 3))
-    residual_sum, with_origin = np.zeros((2, n_days))
-    with_design = np.zeros((n_days, n_columns, 3))
-    totals, at_origin = np.zeros((tiles.layout.n_subjects, 2)), np.zeros(tiles.layout.n_subjects)
-    for tile, chance, changes, bias in residuals.each(tiles):
-        days, residual = tile.days, changes[:, 0].copy()
-        before = tile.accumulate(changes, totals)
-        tile.add_changes(standardised, _moments(*before), _moments(changes[:, 0], changes[:, 1]))
-
-        if days.start <= origin:
-            at_origin[tile.subjects] = changes[min(origin, days.stop - 1) - days.start, 0]
-        residual_sum[days] += residual.sum(1)
-        with_origin[days] += residual @ at_origin[tile.subjects]
-
-        past = changes[:, 0] - residual
-        slope, spread = residuals.model.slope(chance), tile.weight * chance * (1 - chance)
-        # The bias is slight on any one day, but the score test adds it up over all of them.
-        weighted = np.stack([slope * past, residual + bias, spread * past], axis=1)
-        weighted *= tile.weight[:, None]
-        with_design[days] += tile.x @ weighted.swapaxes(1, 2)
-        with_past[days] += np.vecdot(weighted, past[:, None])
-    return ProcessSums(
-        standardised,
-        residual_sum,
-        with_origin,
-        float(at_origin @ at_origin),
-        with_design,
-        with_past,
-    )
-
-
-def _moments(process: Floats, variance: Floats) -> Floats:
-    defined = variance > LEAST_VARIANCE
-    z = process * defined / np.sqrt(np.maximum(variance, LEAST_VARIANCE))
-    return np.stack([defined.sum(-1), z.sum(-1), np.vecdot(z, z)], axis=-1)
-
-
-def _members(tile: Tile, tiles: Tiles, group: Numbers, n_groups: int) -> Floats:
-    """[days, groups, lanes] of 0 and 1, from each row's group."""
-    own = group[tiles.layout.row[tile.cells]].reshape(tile.weight.shape)
-    return np.asarray(own[:, None] == np.arange(n_groups)[:, None], dtype=np.float64)
-
-
-@dataclass(frozen=True)
-class GroupSums(Sums):
-    observed: Floats  # [days, groups]
-    expected: Floats  # [days, groups]
-    with_design: Floats  # [days, groups, columns]: Σ w · slope · x over the group
-
-
-def group_sums(tiles: Tiles, group: Numbers, n_groups: int, model: DayModel) -> GroupSums:
-    n_days, n_columns = model.coefficients.shape
-    observed, expected = np.zeros((2, n_days, n_groups))
-    with_design = np.zeros((n_days, n_groups, n_columns))
-    for tile in tiles.on_days(model.fitted):
-        chance = model.chance(tile)
-        weight = _members(tile, tiles, group, n_groups) * tile.weight[:, None]
-        observed[tile.days] += np.vecdot(weight, tile.y[:, None])
-        expected[tile.days] += np.vecdot(weight, chance[:, None])
-        sloped = tile.x * np.broadcast_to(model.slope(chance), chance.shape)[:, None]
-        with_design[tile.days] += weight @ sloped.swapaxes(1, 2)
-    return GroupSums(observed, expected, with_design)
-
-
-def group_sandwich(tiles: Tiles, group: Numbers, sums: GroupSums, model: DayModel) -> Floats:
-    """[days, groups]: each day's change in the robust variance of a group's cumulative residual."""
-    changes, absorbed = np.zeros_like(sums.observed), sums.with_design @ model.inverse
-    totals = np.zeros((tiles.layout.n_subjects, changes.shape[1]))
-    for tile in tiles.on_days(model.fitted):
-        left = _members(tile, tiles, group, changes.shape[1]) - absorbed[tile.days] @ tile.x
-        residual = tile.weight * (tile.y - model.chance(tile))
-        tile.add_to_sandwich(changes, left * residual[:, None], totals)
-    return changes

@@ -5,19 +5,15 @@ matrix product and a per-subject running sum is an addition of slices. Columns s
 types, and are widened one tile at a time.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
+from typing import Any, Protocol
 
 import numpy as np
 
-from polars_recur.solvers.arrays import Bools, Floats, Ints, Numbers
-from polars_recur.solvers.history import Timeline
-
-_TILE_VALUES = 300_000  # cells times columns
-_TILE_OVERHEAD = 1_000  # the fixed cost of a tile, in cells
-_LANE_OVERHEAD = 2  # the cost of fetching a subject's running sums, in cells
-_DEPTHS = (1, 2, 4, 8, 16, 32, 64, 128)
+from polars_recur.solvers.arrays import Bools, Floats, Numbers
+from polars_recur.solvers.daily.layout import TileLayout
 
 
 @dataclass(frozen=True)
@@ -38,20 +34,6 @@ class Tile:
     def y(self) -> Floats:
         return self.xy[:, -1]
 
-    def accumulate(self, increments: Floats, totals: Floats) -> Floats:
-        """Turn `increments` [days, ..., lanes] into each subject's running sums, in place.
-
-        `totals` [subjects, ...] carries them from tile to tile. Returns the sums before the tile.
-        """
-        lanes_last = (*range(1, totals.ndim), 0)
-        before = totals.take(self.subjects, axis=0).transpose(lanes_last)
-        previous = before
-        for day in increments:
-            day += previous
-            previous = day
-        totals[self.subjects] = previous.transpose(-1, *range(totals.ndim - 1))
-        return before
-
     def add_changes(self, changes: Floats, before: Floats, after: Floats) -> None:
         """Record how a sum over this tile's subjects moves from day to day.
 
@@ -61,11 +43,6 @@ class Tile:
         own += after
         own[1:] -= after[:-1]
         own[0] -= before
-
-    def add_to_sandwich(self, changes: Floats, scores: Floats, totals: Floats) -> None:
-        """Record the change in Σ (a subject's running sum of `scores`)². Overwrites `scores`."""
-        before = self.accumulate(scores, totals)
-        self.add_changes(changes, np.vecdot(before, before), np.vecdot(scores, scores))
 
     def predictor(self, coefficients: Floats) -> Floats:
         """[days, lanes], from the model's [days, columns] coefficients."""
@@ -81,86 +58,19 @@ class Tile:
         return (self.x * weight[:, None]) @ self.x.swapaxes(1, 2)
 
 
-@dataclass(frozen=True)
-class TileLayout:
-    """Where each row goes. Tiles are in day order."""
+def accumulate(increments: Floats, totals: Floats, whose: Numbers) -> Floats:
+    """Turn `increments` [days, ..., lanes] into running sums, in place.
 
-    shapes: Ints  # [tiles, 3]: first day, days, lanes
-    subjects: Numbers  # each tile's lanes in turn
-    row: Numbers  # [cells], -1 where there is none
-    n_days: int
-    n_subjects: int
-
-    @staticmethod
-    def plan(timeline: Timeline, n_days: int, n_columns: int, *, by_day: bool) -> "TileLayout":
-        """`line.step` numbers the model's days from 0. `by_day` suits work on single days."""
-        if len(timeline.step) == 0:
-            return TileLayout(
-                np.zeros((0, 3), np.int64), timeline.subject, np.zeros(0, np.int64), n_days, 0
-            )
-        cells = max(_TILE_VALUES // (n_columns + 1), 512)
-        depth = _best_depth(timeline, n_days, cells, 0 if by_day else _LANE_OVERHEAD)
-        span = timeline.step // depth
-        # A lane is one subject's rows within one span of `depth` days.
-        opens = timeline.is_first.copy()
-        opens[1:] |= span[1:] != span[:-1]
-        first_row = np.flatnonzero(opens)
-        lane_span = span[first_row]
-        order = np.argsort(lane_span.astype(np.min_scalar_type(n_days)), kind="stable")
-        shapes = _shapes(np.bincount(lane_span), depth, n_days, cells)
-
-        first_day, days, lanes = shapes.T
-        corner = np.cumsum(days * lanes) - (days + first_day) * lanes - (np.cumsum(lanes) - lanes)
-        offset, stride = np.empty((2, len(order)), dtype=np.int64)
-        offset[order] = np.repeat(corner, lanes) + np.arange(len(order))
-        stride[order] = np.repeat(lanes, lanes)
-        rows_a_lane = np.diff(first_row, append=len(span))
-        cell = np.repeat(stride, rows_a_lane)
-        cell *= timeline.step
-        cell += np.repeat(offset, rows_a_lane)
-        row = np.full(days @ lanes, -1)
-        row[cell] = np.arange(len(cell))
-        return TileLayout(
-            shapes,
-            timeline.subject[first_row[order]].astype(np.int64),
-            row,
-            n_days,
-            int(timeline.subject[-1]) + 1,
-        )
-
-    def to_rows(self, cells: Numbers) -> Numbers:
-        """A value for each cell, put back in the order of the rows."""
-        filled = self.row >= 0
-        rows = np.empty(np.count_nonzero(filled), dtype=cells.dtype)
-        rows[self.row[filled]] = cells[filled]
-        return rows
-
-
-def _best_depth(timeline: Timeline, n_days: int, cells: int, lane_overhead: int) -> int:
-    """The days a tile should span: deeper tiles are fewer, but have more empty cells."""
-    n_rows = len(timeline.step)
-    sample = np.linspace(0, n_rows - 1, min(n_rows, 4001)).astype(np.int64)
-    step, previous, first = (
-        timeline.step[sample],
-        timeline.step[sample - 1],
-        timeline.is_first[sample],
-    )
-
-    def cost(depth: int) -> float:
-        lanes = n_rows * float(np.mean(first | (step // depth != previous // depth)))
-        tiles = max(n_days / depth, lanes * depth / cells)
-        return lanes * (depth + lane_overhead) + tiles * _TILE_OVERHEAD
-
-    return min((min(depth, n_days) for depth in _DEPTHS), key=cost)
-
-
-def _shapes(lanes_a_span: Ints, depth: int, n_days: int, cells: int) -> Ints:
-    """Cut each span's lanes into tiles of about equal width."""
-    tiles = -(-lanes_a_span * depth // cells)
-    span = np.repeat(np.arange(len(tiles)), tiles)
-    index = np.arange(len(span)) - np.repeat(np.cumsum(tiles) - tiles, tiles)
-    lanes = (lanes_a_span[span] + index) // tiles[span]
-    return np.column_stack([span * depth, np.minimum(depth, n_days - span * depth), lanes])
+    The rows `whose` of `totals` carry them from tile to tile. Returns the sums before this one.
+    """
+    lanes_last = (*range(1, totals.ndim), 0)
+    before = totals.take(whose, axis=0).transpose(lanes_last)
+    previous = before
+    for day in increments:
+        day += previous
+        previous = day
+    totals[whose] = previous.transpose(-1, *range(totals.ndim - 1))
+    return before
 
 
 @dataclass(frozen=True)
@@ -205,8 +115,8 @@ class Tiles:
     def __iter__(self) -> Iterator[Tile]:
         return self.on_days(np.ones(self.layout.n_days, dtype=np.bool_))
 
-    def on_days(self, wanted: Bools) -> Iterator[Tile]:
-        """The tiles, cut down to these days."""
+    def on_days(self, wanted: Bools, units: Numbers | None = None) -> Iterator[Tile]:
+        """The tiles, cut down to these days; with `units`, in order, those that may hold one."""
         first_day, depth, lanes = self.layout.shapes.T
         sizes = depth * lanes
         buffer = self.room(len(self.narrow)).ravel()
@@ -215,6 +125,11 @@ class Tiles:
             [self.layout.shapes, sizes.cumsum() - sizes, lanes.cumsum() - lanes]
         )
         needed = places[wanted_before[first_day + depth] > wanted_before[first_day]]
+        if units is not None:
+            _, _, width, _, start = needed.T
+            ends = self.layout.subjects.take([start, start + width - 1])
+            first, last = self.layout.units.of_subject[ends]
+            needed = needed[np.searchsorted(units, first) < np.searchsorted(units, last, "right")]
         for day, n_days, n_lanes, cell, lane in needed.tolist():
             subjects = self.layout.subjects[lane : lane + n_lanes]
             for take, run in groupby(wanted[day : day + n_days].tolist()):
@@ -232,6 +147,12 @@ class Tiles:
             xy[index] = column[cells]
         weight = self.weight[cells].astype(np.float64, copy=False).reshape(-1, len(subjects))
         return Tile(days, subjects, cells, xy.reshape(-1, *weight.shape).swapaxes(0, 1), weight)
+
+
+class AddUp(Protocol):
+    """Adds a function's results over all blocks."""
+
+    def __call__(self, function: Callable[[Tiles], Any], /) -> Any: ...
 
 
 def _place_flags(flags: dict[int, Numbers], row: Numbers, narrow: Numbers) -> None:

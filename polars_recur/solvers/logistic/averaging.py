@@ -15,11 +15,11 @@ import numpy as np
 from scipy.special import log_expit
 
 from polars_recur.solvers.additive.least_squares import DaySums
-from polars_recur.solvers.arrays import Bools, Floats, Ints
+from polars_recur.solvers.arrays import Bools, Floats
 from polars_recur.solvers.basis import Basis
 from polars_recur.solvers.daily.day_model import LogisticDayModel
 from polars_recur.solvers.daily.smoothing import Smoother
-from polars_recur.solvers.daily.tiles import Tiles
+from polars_recur.solvers.daily.tiles import AddUp
 from polars_recur.solvers.logistic import likelihood as logistic
 from polars_recur.solvers.logistic.separation import information_sums, limiting_model
 from polars_recur.solvers.newton import Curvature, maximise
@@ -48,23 +48,32 @@ class _Profile:
 @dataclass(frozen=True)
 class Average:
     estimate: Floats  # [windows, terms]; NaN where it is infinite
-    variance: Floats  # likewise, if days are independent
+    covariance: Floats  # [windows, terms, terms], likewise, if all rows are independent
     profile: _Profile
     model: LogisticDayModel
-    by_gradient: Floats  # [windows, terms, slopes]: the error for a unit of the slopes' gradient
-    by_intercept: Floats  # [days]: in a single window, the share of each day's intercept
+    # An average's error comes from its days' parts: the slopes' gradient and the intercept's error.
+    to_parts: Floats  # [days, slopes + 1, columns], from X'Wε
+    by_parts: Floats  # [windows, terms, slopes + 1]: the error for a unit of each part
+
+    @property
+    def variance(self) -> Floats:
+        return np.diagonal(self.covariance, axis1=1, axis2=2)
+
+
+def slope_columns(basis: Basis) -> list[int]:
+    return [j for j in range(len(basis.one)) if j not in basis.constant[:1]]
 
 
 class Averager:
     """Its slopes are the reported coefficients, with the first constant column's taken as 0."""
 
     def __init__(
-        self, add_up: logistic.AddUp, sums: DaySums, basis: Basis, residualised: Floats, days: Bools
+        self, add_up: AddUp, sums: DaySums, basis: Basis, residualised: Floats, days: Bools
     ) -> None:
         self._add_up, self._sums, self._basis, self._days = add_up, sums, basis, days
         # A day with a single outcome has an infinite intercept, and says nothing of the slopes.
         self._informative = days & ((logistic.one_sided(sums) == 0) | (not basis.constant))
-        self._free = [j for j in range(len(basis.one)) if j not in basis.constant[:1]]
+        self._free = slope_columns(basis)
         self._to_tiles = np.linalg.inv(residualised)[..., self._free]
         self._at_zero = self._profile(np.zeros((len(days), len(self._free))), logistic.crude(sums))
 
@@ -82,15 +91,9 @@ class Averager:
         whole = Smoother.whole(len(self._days))
         return self._average(profile, profile.slopes[:1], whole, np.array([converged]))
 
-    def influence(self, overall: Average) -> Floats:
-        """[days, terms, columns]: a row adds influence @ x · w · residual to the average."""
-        intercept = overall.by_intercept[:, None] * overall.profile.for_intercept
-        slopes = overall.by_gradient @ overall.profile.for_slopes
-        return slopes + self._basis.one[:, None] * intercept[:, None]
-
-    def local(self, overall: Average, steps: Ints, bandwidth: int) -> Average:
+    def local(self, overall: Average, window: Smoother) -> Average:
         """The average around each day."""
-        window, profile = Smoother.around(steps, bandwidth), overall.profile
+        profile = overall.profile
         first = window.sum(self._at_zero.at.information)
         events = np.maximum(window.sum(self._sums.moments[:, -1, -1]), 1e-300)
         for _ in range(_LOCAL_ITERATIONS):
@@ -154,20 +157,13 @@ class Averager:
         has_days = window.sum(1.0 * self._informative) > 0
         finite = (now <= _BLOWN_UP * then) & np.isfinite(estimate) & (converged & has_days)[:, None]
 
-        by_gradient, on_intercept = to_terms @ inverse, np.matvec(meat, profile.for_intercept)
-        of_slopes = window.sum(sandwich(profile.for_slopes, meat), power=2)
-        of_intercept = window.sum(
-            share**2 * np.vecdot(profile.for_intercept, on_intercept), power=2
-        )
-        of_both = window.sum(share[:, None] * np.matvec(profile.for_slopes, on_intercept), power=2)
-        variance = np.vecdot(by_gradient @ of_slopes, by_gradient)
-        variance += (
-            one
-            * factor[:, None]
-            * ((factor * of_intercept)[:, None] + 2 * np.matvec(by_gradient, of_both))
-        )
-        estimate, variance = (np.where(finite, each, np.nan) for each in (estimate, variance))
-        return Average(estimate, variance, profile, model, by_gradient, factor[0] * share)
+        to_intercept = (share[:, None] * profile.for_intercept)[:, None]
+        to_parts = np.concatenate([profile.for_slopes, to_intercept], axis=1)
+        by_parts = np.dstack([to_terms @ inverse, factor[:, None] * one])
+        covariance = sandwich(by_parts, window.sum(sandwich(to_parts, meat), power=2))
+        covariance[~(finite[:, None] & finite[..., None])] = np.nan
+        estimate = np.where(finite, estimate, np.nan)
+        return Average(estimate, covariance, profile, model, to_parts, by_parts)
 
     def _mean_intercept(self, by_day: Floats, window: Smoother) -> tuple[Floats, Floats, Floats]:
         """The log odds of the mean chance at covariates of 0, so that days without events count.
@@ -194,12 +190,3 @@ def _inverse(information: Floats, at_zero: Floats) -> Floats:
     ridged = information + _RIDGE * at_zero
     ridged[~ridged.any((1, 2))] = np.eye(ridged.shape[1])
     return np.asarray(np.linalg.inv(ridged), dtype=np.float64)
-
-
-def robust_covariance(tiles: Tiles, model: LogisticDayModel, influence: Floats) -> Floats:
-    """[terms, terms]: the robust covariance of a weighted sum over days of the coefficients."""
-    totals = np.zeros((tiles.layout.n_subjects, influence.shape[1]))
-    for tile in tiles.on_days(model.fitted):
-        residual = tile.weight * (tile.y - model.chance(tile))
-        totals[tile.subjects] += np.einsum("tjs,ts->sj", influence[tile.days] @ tile.x, residual)
-    return totals.T @ totals

@@ -8,14 +8,13 @@ Firth's (1993) fit adds ½ log |X_t'W_t diag(p_t (1 − p_t)) X_t| to the log-li
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, Protocol
 
 import numpy as np
 
 from polars_recur.solvers.additive.least_squares import DaySums
 from polars_recur.solvers.arrays import Bools, Floats
 from polars_recur.solvers.basis import Basis
-from polars_recur.solvers.daily.tiles import Tile, Tiles
+from polars_recur.solvers.daily.tiles import AddUp, Tile, Tiles
 from polars_recur.solvers.newton import Curvature, maximise
 
 # Log odds at which a chance is 0 or 1 to rounding.
@@ -32,12 +31,6 @@ _RIDGE = 1e-17
 
 
 _Evaluate = Callable[[Floats, Bools], Curvature]  # at every day's point, for some days
-
-
-class AddUp(Protocol):
-    """Adds a function's results over all blocks."""
-
-    def __call__(self, function: Callable[[Tiles], Any], /) -> Any: ...
 
 
 def _likelihood(tile: Tile, predictor: Floats) -> tuple[Floats, Floats, Floats]:

@@ -13,8 +13,8 @@ from polars_recur.solvers.additive.least_squares import DaySums
 from polars_recur.solvers.arrays import Bools, Floats, Sums
 from polars_recur.solvers.basis import Basis, Factored, Sweep
 from polars_recur.solvers.daily.day_model import LogisticDayModel
-from polars_recur.solvers.daily.tiles import Tiles
-from polars_recur.solvers.logistic.likelihood import SEPARATED, AddUp
+from polars_recur.solvers.daily.tiles import AddUp, Tiles
+from polars_recur.solvers.logistic.likelihood import SEPARATED
 from polars_recur.solvers.variance import sandwich
 
 # A coefficient is finite when its cosine with every direction of separation is below this.

@@ -44,7 +44,7 @@ def test_residual_variances_equal_the_full_hat_matrix_form(model, weights):
 
 @pytest.mark.parametrize(("t0", "block_rows"), [(1, None), (6, 200)])
 def test_diagnostics_and_tests_equal_their_definitions(model, weights, t0, block_rows):
-    process, variance, score = by_hand.residual_processes(_days(weights), N, model)
+    process, variance, statistics = by_hand.residual_processes(_days(weights), N, model)
     sd = np.array(
         [
             np.std(m[v > 0] / np.sqrt(v[v > 0]), ddof=1)
@@ -57,12 +57,8 @@ def test_diagnostics_and_tests_equal_their_definitions(model, weights, t0, block
     assert ours["time"].to_list() == [1, 2, *range(4, 21)]
     assert_allclose(ours["residual_sd"], sd, atol=1e-7)
     assert_allclose(ours["covariance"], [np.nan] * (t0 - 1) + covariance, atol=1e-7)
-    d, lagged = np.diff(covariance), sd[5:] - sd[:-5]
-    expected = [
-        d.sum() / np.sqrt(d @ d),
-        lagged.mean() / lagged.std(ddof=1) * np.sqrt(len(lagged)),
-        score,
-    ]
+    d = np.diff(covariance)
+    expected = [d.sum() / np.sqrt(d @ d), *statistics]
     assert fit.test_fit(t0)["test"].to_list() == ["cov", "sdt", "score"]
     assert_allclose(fit.test_fit(t0)["statistic"], expected, atol=1e-6)
 
@@ -173,7 +169,7 @@ def test_predict_refuses_an_unseen_level():
 
 
 def test_t0_must_be_a_fitted_day():
-    with pytest.raises(pr.RecurError, match="the fit has 19 days"):
+    with pytest.raises(pr.RecurError, match="the fit has 19 steps"):
         _fit("additive").diagnostics(20)
 
 
