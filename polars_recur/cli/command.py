@@ -13,12 +13,13 @@ from importlib import metadata
 
 import polars as pl
 
-from polars_recur.cli import fit, monitor, sql
+from polars_recur.cli import describe, fit, monitor, sql
 from polars_recur.cli.exits import MEANINGS, Exit, exit_for
 from polars_recur.cli.messages import PROGRAM, Flags, say, shown_warnings
 from polars_recur.cli.parsers import Parser
+from polars_recur.options import spelling
 
-_SUBCOMMANDS = (fit, monitor, sql)
+_SUBCOMMANDS = (fit, describe, monitor, sql)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -28,14 +29,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     polars-recur ...
     0
     """
-    parser = _parser()
     try:
-        options = parser.parse_args(argv)
+        options = _parser().parse_args(argv)
     except SystemExit as stop:
         return int(stop.code or 0)
-    # A message may name an option of another subcommand, as `update` does those of `init`.
-    options.flags = Flags(parser.flags() | options.parser.flags())
-    with shown_warnings(options.flags) as options.warnings:
+    # A message may name an option of another action, as `update` does those of `init`.
+    options.flags = Flags(options.command_parser.flags() | options.parser.flags())
+    with shown_warnings(options.flags) as options.warnings, spelling(options.flags):
         code = _run(options)
     return int(Exit.WARNINGS if code == Exit.OK and options.strict and options.warnings else code)
 
@@ -44,13 +44,15 @@ def _parser() -> Parser:
     codes = "\n".join(f"  {code:>2}  {meaning}" for code, meaning in MEANINGS.items())
     parser = Parser(
         prog=PROGRAM,
-        description="Recurrent events in long tables, with one row per subject and time.",
+        description="Recurrent events in long tables.",
         epilog=f"exit codes:\n{codes}\n\nFor a command's options: {PROGRAM} COMMAND --help",
     )
     parser.add_argument("--version", action="version", version=f"{PROGRAM} {_version()}")
     subcommands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for module in _SUBCOMMANDS:
         module.add_parser(subcommands)
+    for command in subcommands.choices.values():
+        command.set_defaults(command_parser=command)
     return parser
 
 

@@ -1,8 +1,9 @@
 """`polars-recur fit`: read a file, add history columns, and fit a model."""
 
 import argparse
+from functools import partial
 
-from polars_recur.cli import models, output, source, verbs
+from polars_recur.cli import keywords, models, output, source, verbs
 from polars_recur.cli.exits import Exit
 from polars_recur.cli.parsers import Subcommands, subcommand
 
@@ -18,6 +19,9 @@ examples:
   polars-recur fit trial.xlsx 'ill ~ arm * visit' --time visit \\
       --model gee --corr exchangeable --format json
 
+  polars-recur fit stays.csv 'admitted ~ arm + age' --start t0 --stop t1 \\
+      --cluster centre --terminal died --table rate_ratios --se jackknife
+
 For the exit codes: polars-recur --help"""
 
 
@@ -28,24 +32,25 @@ def add_parser(subcommands: Subcommands) -> None:
         _run,
         help="fit a model to a file",
         usage="%(prog)s FILE FORMULA [options]",
-        description="Fit a model to a table with one row per subject and time.",
+        description="Fit a model to a table with a row per subject and time, or per interval.",
         epilog=_EXAMPLES,
     )
     parser.add_argument("file", metavar="FILE", help=source.FILE_HELP)
     parser.add_argument("formula", metavar="FORMULA", help="in quotes, such as 'ill ~ age + poor'")
-    source.add_key_options(parser)
+    source.add_key_options(parser, intervals=True)
     verbs.add_verb_options(parser)
-    models.add_model_options(parser)
-    models.add_table_options(parser)
     output.add_output_options(parser, report=True)
     source.add_reading_options(parser)
+    models.add_model_options(parser)
+    models.add_table_options(parser, every_option=True)
 
 
 def _run(options: argparse.Namespace) -> Exit:
-    arguments = models.model_arguments(options)
-    output.check_destinations(options, options.file)
-    mentions = [options.formula, *verbs.mentions(options), *models.mentions(options)]
-    panel = verbs.with_verbs(source.panel(options, mentions), options)
-    options.flags.redirect(models.RENAMED)  # the file is read, so --missing has had its turn
-    fit = getattr(panel, options.model)(options.formula, **arguments)
+    model, words = models.chosen_model(options), keywords.chosen(options)
+    output.check_destinations(options, options.file, *verbs.files(options), *words.get("frame", []))
+    mentions = [options.formula, *verbs.mentions(options), *keywords.mentions(model, words)]
+    table = verbs.with_verbs(source.subject_table(options, mentions), options)
+    options.flags.redirect(keywords.RENAMED)  # the file is read, so --missing has had its turn
+    read = partial(source.read_beside, options)
+    fit = model(table, options.formula, **keywords.arguments(model, words, read, table.schema))
     return output.show_fit(fit, options, {"model": options.model, "formula": options.formula})

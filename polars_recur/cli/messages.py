@@ -4,7 +4,7 @@ import argparse
 import shlex
 import sys
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -40,7 +40,9 @@ class Flags:
 
     def redirect(self, names: Mapping[str, str]) -> None:
         """From now on, each of these options of the library is the flag with another name."""
-        self.actions |= {python: self.actions[own] for python, own in names.items()}
+        self.actions |= {
+            python: self.actions[own] for python, own in names.items() if own in self.actions
+        }
 
     def spell(self, text: object) -> str:
         """Text, or the message of an error or a warning."""
@@ -55,9 +57,10 @@ def as_word(option: Option) -> str:
     return f"{option.name}={','.join(map(_typed, values))}"
 
 
-def in_words(error: Exception) -> str:
-    """The message of an error in a verb."""
-    return _message(error).spelt(as_word)
+def in_words(error: Exception, names: Container[str]) -> Message:
+    """The message of an error in a verb that has these options. Any others are still flags."""
+    parts = _message(error).parts
+    return Message(*(as_word(p) if isinstance(p, Option) and p.name in names else p for p in parts))
 
 
 def _message(text: object) -> Message:

@@ -1,118 +1,141 @@
-"""The options that choose a model, and those that choose a table of its results."""
+"""The options that choose a model, and those that choose a table of its results.
+
+A method of `Panel` or `Intervals` that returns a fit is a model, and a method of that fit that
+returns a frame is a table.
+"""
 
 import argparse
 import inspect
-from collections.abc import Callable, Mapping
+from collections import abc
+from collections.abc import Iterable
+from functools import cache, partial
 from typing import Any
 
 import polars as pl
 
-from polars_recur.cli.messages import flag
-from polars_recur.cli.parsers import Parser, given, literal
+from polars_recur.cli import keywords, source
+from polars_recur.cli.keywords import Function, keywords_of, result_of
+from polars_recur.cli.parsers import Parser, given, python_name
 from polars_recur.errors import RecurError, suggestion
+from polars_recur.intervals import Intervals
 from polars_recur.models.fit import Fit
 from polars_recur.panel import Panel
 
-_MODELS = ("additive", "logistic", "gee", "transition", "interval_logistic")
-_COLUMN = {"metavar": "COLUMN"}
-_WHOLE = {"type": int, "metavar": "N"}
-_NUMBER = {"type": float, "metavar": "X"}
-_SWITCH = {"action": "store_const", "const": True}
-# The library checks each value, and its signatures say which models take which option.
-_MODEL_OPTIONS: dict[str, tuple[str, dict[str, Any]]] = {
-    "at_risk": ("a binary column of the rows to use", _COLUMN),
-    "weights": ("a column of weights, such as ipw", _COLUMN),
-    "singular": ("skip a day with an aliased term, or drop only that term", {"metavar": "RULE"}),
-    "firth": ("Firth's penalty, for finite estimates", _SWITCH),
-    "family": ("the outcome's distribution, such as binomial or poisson", {"metavar": "NAME"}),
-    "corr": ("the working correlation, such as exchangeable", {"metavar": "NAME"}),
-    "cases": ("use the available visits, or only complete subjects", {"metavar": "RULE"}),
-    "offset": ("a column added to the linear predictor", _COLUMN),
-    "end": ("the last planned time, or a column of it", {"type": literal, "metavar": "TIME"}),
-    "missing_formula": ("the terms of the missingness models", {"metavar": "FORMULA"}),
-    "order": ("how many earlier outcomes are terms", _WHOLE),
-    "status": ("a column of observed, missed and dropout", _COLUMN),
-    "eta": ("fix the outcome's effect on missingness", _NUMBER),
-    "ordinal": ("a covariate to impute as ordinal; may repeat", {"action": "append", **_COLUMN}),
-    "ridge": ("the ridge penalty", _NUMBER),
-    "baseline": ("the first visit only enrols the event-free, and is not at risk", _SWITCH),
-    "memory_gb": ("the most memory to take, in GB", _NUMBER),
-    "max_iterations": ("when to give up", _WHOLE),
-}
-RENAMED = {"missing": "missing_formula"}  # --missing belongs to the reader.
-_IN_PYTHON = {own: python for python, own in RENAMED.items()}
-_TABLES = (
-    *("tidy", "cumulative", "increments", "constants", "bands", "paths", "test_effects"),
-    *("test_supremum", "coefficients", "smoothed", "skipped", "residuals", "diagnostics"),
-    *("test_fit", "odds_ratios", "rate_ratios", "influence", "test_eta", "posterior"),
-    *("sensitivity", "event_probabilities", "hazard", "imputed", "imputation"),
-)
-_TABLE_OPTIONS: dict[str, tuple[str, dict[str, Any]]] = {
-    "se": (
-        "the kind of standard error: robust, model or, for few clusters, jackknife",
-        {"metavar": "KIND"},
-    ),
-    "t0": ("the fitted day that diagnostics start at (default: 10)", _WHOLE),
-    "level": ("of the intervals (default: 0.95)", {"type": float, "metavar": "P"}),
-    "draws": ("of the resampling behind bands and test_supremum (default: 1000)", _WHOLE),
-    "seed": ("of that resampling (default: 0)", _WHOLE),
-    "bandwidth": ("of smoothed, in steps to each side", _WHOLE),
-}
+# Tables that a fit holds as attributes, which its class does not show.
+_HELD = ("skipped", "imputation", "hazard", "imputed", "posterior")
+_OF_EVERY_COMMAND = ("se", "t0", "level", "draws", "seed", "bandwidth")
+
+
+def methods() -> list[tuple[str, Function]]:
+    """Those of both kinds of table."""
+    found = (pair for kind in (Panel, Intervals) for pair in vars(kind).items())
+    return [(name, each) for name, each in found if inspect.isfunction(each) and name[0] != "_"]
+
+
+@cache
+def _models() -> list[tuple[str, Function]]:
+    results = ((name, each, result_of(each)) for name, each in methods())
+    return [
+        (name, each)
+        for name, each, kind in results
+        if inspect.isclass(kind) and issubclass(kind, Fit)
+    ]
+
+
+@cache
+def _tables(kind: type) -> dict[str, Function]:
+    members = {name: inspect.getattr_static(kind, name) for name in dir(kind) if name[0] != "_"}
+    getters = {n: getattr(m, "fget", None) or getattr(m, "func", m) for n, m in members.items()}
+    return {
+        name: each for name, each in getters.items() if inspect.isfunction(each) and _is_table(each)
+    }
+
+
+def _is_table(function: Function) -> bool:
+    parameters = inspect.signature(function).parameters.values()
+    return (
+        result_of(function) in (pl.DataFrame, pl.Series)
+        and not any(each.kind == each.VAR_POSITIONAL for each in parameters)
+        and not any(
+            k.is_required and abc.Mapping in k.kinds for k in keywords_of(function).values()
+        )
+    )
+
+
+def _all_tables() -> list[tuple[str, Function]]:
+    return [pair for _, model in _models() for pair in _tables(result_of(model)).items()]
 
 
 def add_model_options(parser: Parser) -> None:
-    add = parser.add_argument_group("the model").add_argument
-    add("--model", choices=_MODELS, default="additive", help="default: additive")
-    for name, (about, settings) in _MODEL_OPTIONS.items():
-        takers = [model for model in _MODELS if _takes(getattr(Panel, model), name)]
-        add(flag(name), help=f"{about} ({', '.join(takers)})", **settings)
+    group = parser.add_argument_group("the model")
+    names = list(dict(_models()))
+    about = f"{', '.join(names)} (default: additive, or with --start proportional)"
+    group.add_argument("--model", type=python_name, choices=names, metavar="NAME", help=about)
+    keywords.add_flags(parser, group, _models(), skip=["formula"])
 
 
-def add_table_options(parser: Parser) -> None:
-    add = parser.add_argument_group("the result").add_argument
-    add(
-        "--table",
-        choices=_TABLES,
-        metavar="NAME",
-        help=f"the table to give, by its Python name: {', '.join(_TABLES)} (default: tidy)",
+def add_table_options(parser: Parser, *, every_option: bool = False) -> None:
+    group = parser.add_argument_group("the result")
+    names = sorted({*dict(_all_tables()), *_HELD})
+    about = f"the table to give, by its Python name: {', '.join(names)} (default: tidy)"
+    group.add_argument("--table", type=python_name, choices=names, metavar="NAME", help=about)
+    known = {name for _, each in _all_tables() for name in keywords_of(each)}
+    skip = () if every_option else known - set(_OF_EVERY_COMMAND)
+    keywords.add_flags(parser, group, _all_tables(), skip)
+
+
+def method_for(options: argparse.Namespace, name: str) -> Function:
+    """The method of the kind of table that the options describe."""
+    kind = Intervals if source.has_intervals(options) else Panel
+    if not hasattr(kind, name):
+        needs = "a row for each step, so leave out" if kind is Intervals else "intervals, so pass"
+        raise RecurError(f"`{name}` needs {needs} --start and --stop")
+    found: Function = getattr(kind, name)
+    return found
+
+
+def chosen_model(options: argparse.Namespace) -> Function:
+    """The function that fits. An option that it and the table would ignore is refused."""
+    options.model = options.model or (
+        "proportional" if source.has_intervals(options) else "additive"
     )
-    for name, (about, settings) in _TABLE_OPTIONS.items():
-        add(flag(name), help=about, **settings)
-
-
-def model_arguments(options: argparse.Namespace) -> dict[str, Any]:
-    """The keywords for the fit. An option that the model would ignore is refused."""
-    fit = getattr(Panel, options.model)
-    return _keywords(fit, given(options, _MODEL_OPTIONS), f"the {options.model} model")
-
-
-def mentions(options: argparse.Namespace) -> list[str]:
-    """The columns and formulas among the model's options."""
-    single = given(options, ["at_risk", "weights", "offset", "end", "status", "missing_formula"])
-    return [*map(str, single.values()), *(options.ordinal or [])]
+    model, words = method_for(options, options.model), keywords.chosen(options)
+    of_tables = {
+        name for _, each in _tables(result_of(model)).items() for name in keywords_of(each)
+    }
+    keywords.refuse_unused(set(words) - of_tables, [model], f"the {options.model} model")
+    options.used = set(keywords_of(model))
+    if (options.table or "tidy") not in _HELD:
+        _table_function(result_of(model), options)
+    return model
 
 
 def table_choices(options: argparse.Namespace) -> dict[str, Any]:
     """What the user said about the table, if anything."""
-    return given(options, ["table", *_TABLE_OPTIONS])
+    words = _table_words(options).items()
+    return given(options, ["table"]) | {name: " ".join(each) for name, each in words}
 
 
 def chosen_table(fit: Fit, options: argparse.Namespace) -> pl.DataFrame:
+    function = _table_function(type(fit), options, held=[n for n in _HELD if n in vars(fit)])
+    found = getattr(fit, options.table or "tidy")
+    if callable(found):
+        read = partial(source.read_beside, options)
+        found = found(**keywords.arguments(function, keywords.chosen(options), read))
+    return pl.DataFrame(found)
+
+
+def _table_words(options: argparse.Namespace) -> dict[str, list[str]]:
+    used = getattr(options, "used", ())
+    return {name: each for name, each in keywords.chosen(options).items() if name not in used}
+
+
+def _table_function(kind: type, options: argparse.Namespace, held: Iterable[str] = ()) -> Function:
     name = options.table or "tidy"
-    available = [each for each in _TABLES if hasattr(type(fit), each) or each in vars(fit)]
+    available: dict[str, Function] = {**dict.fromkeys(held, lambda fit: None), **_tables(kind)}
     if name not in available:
         raise RecurError(f"this model has no table `{name}`; {suggestion(name, available)}")
-    found = getattr(fit, name)
-    make: Callable[..., pl.DataFrame] = found if callable(found) else lambda: found
-    return make(**_keywords(make, given(options, _TABLE_OPTIONS), f"this model's `{name}` table"))
-
-
-def _takes(function: Callable[..., Any], option: str) -> bool:
-    return _IN_PYTHON.get(option, option) in inspect.signature(function).parameters
-
-
-def _keywords(function: Callable[..., Any], chosen: Mapping[str, Any], what: str) -> dict[str, Any]:
-    for option in chosen:
-        if not _takes(function, option):
-            raise RecurError(f"{flag(option)} does not apply to {what}; leave it out")
-    return {_IN_PYTHON.get(option, option): value for option, value in chosen.items()}
+    what = f"this model's `{name}` table"
+    keywords.refuse_unused(_table_words(options), [available[name]], what)
+    keywords.require(available[name], keywords.chosen(options), what)
+    return available[name]

@@ -7,6 +7,7 @@ import math
 import secrets
 import sys
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -17,26 +18,31 @@ from polars_recur.cli import models
 from polars_recur.cli.exits import Exit
 from polars_recur.cli.messages import say
 from polars_recur.cli.parsers import Parser, given
-from polars_recur.errors import RecurError, import_extra
+from polars_recur.errors import DataError, RecurError, import_extra
+from polars_recur.io.reading.paths import local, matching
 from polars_recur.io.writing import as_csv
-from polars_recur.models.fit import Fit
+from polars_recur.models.fit import Fit, summary_of
+from polars_recur.options import Message, Option, spelt
 
 _FORMATS = ("text", "json", "csv")
 _NOT_WRITTEN = ("tsv", "xlsx", "xls", "parquet", "html", "pdf")
-_NUMBERS_OF_A_FIT = ("n_subjects", "n_clusters", "n_rows", "converged", "loglik")
+_NUMBERS_OF_A_FIT = ("n_subjects", "n_rows", "converged", "loglik", "dispersion")
 
 
 def add_output_options(parser: Parser, *, report: bool = False) -> None:
     add = parser.add_argument_group("output").add_argument
     add("--format", choices=_FORMATS, help="default: as --output's extension says, or else text")
-    add("-o", "--output", type=Path, metavar="PATH", help="write here, not to standard output")
+    add("-o", "--output", type=local, metavar="PATH", help="write here, not to standard output")
     if report:
-        add("--report", type=Path, metavar="PATH", help="also write an HTML report, with charts")
+        add("--report", type=local, metavar="PATH", help="also write an HTML report, with charts")
 
 
 def check_destinations(options: argparse.Namespace, *inputs: str | Path) -> None:
     """Fail before the work, not after it, and never write over an input."""
-    taken = {Path(path).expanduser().resolve() for path in inputs}
+    taken = {local(path).resolve() for path in inputs}
+    for each in inputs:
+        with suppress(DataError):  # The reader will say what is wrong with it.
+            taken |= {file.resolve() for file in matching(local(each))}
     destinations = given(options, ["output", "report"])
     for name, path in destinations.items():
         if path.resolve() in taken:
@@ -71,18 +77,21 @@ def show(
 
 def show_fit(fit: Fit, options: argparse.Namespace, facts: Mapping[str, object]) -> Exit:
     """Give a fit's summary or table, and its report. `facts` open the JSON document."""
-    table, summary = models.chosen_table(fit, options), fit._summary()
+    table, summary = models.chosen_table(fit, options), summary_of(fit)
     name = options.table or "tidy"
     if choices := models.table_choices(options):
         title = ", ".join([name, *(f"{k} {v}" for k, v in choices.items() if k != "table")])
         summary = replace(summary, tables={title: table}, notes=())
     numbers = {each: getattr(fit, each) for each in _NUMBERS_OF_A_FIT if hasattr(fit, each)}
-    cautions = [options.flags.spell(caution) for caution in fit.cautions]
+    if fit.n_clusters != fit.n_subjects:
+        numbers["n_clusters"] = fit.n_clusters
+    taken = Option("se", choices.get("se", ""))  # advice that has been followed is not repeated
+    cautions = [spelt(each) for each in summary.cautions if taken not in Message(each).options]
     if options.report is not None:
         write_whole(options.report, fit.report)
     show(
         options,
-        text=text_of(replace(summary, cautions=cautions), options),
+        text=replace(summary, cautions=cautions).text(),
         facts={**facts, **numbers, "cautions": cautions, "table": name},
         table=table,
     )
@@ -94,9 +103,7 @@ def show_fit(fit: Fit, options: argparse.Namespace, facts: Mapping[str, object])
 
 def text_of(summary: Summary, options: argparse.Namespace) -> str:
     """A summary as the command prints it."""
-    spell = options.flags.spell
-    cautions, notes = list(map(spell, summary.cautions)), list(map(spell, summary.notes))
-    return replace(summary, cautions=cautions, notes=notes).text()
+    return summary.text()
 
 
 def write_out(content: str) -> None:

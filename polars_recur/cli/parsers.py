@@ -38,6 +38,9 @@ class Parser(argparse.ArgumentParser):
             at += 2
         return super().parse_args(words, namespace)
 
+    def has(self, flag: str) -> bool:
+        return any(flag in action.option_strings for action in self._actions)
+
     def flags(self) -> dict[str, argparse.Action]:
         """Its options, and its subcommands', by the names that they are stored under."""
         found: dict[str, argparse.Action] = {}
@@ -69,6 +72,11 @@ def subcommand(
 def given(options: argparse.Namespace, names: Iterable[str]) -> dict[str, Any]:
     """Those of these options that the user set, so that the library's defaults hold for others."""
     return {name: value for name in names if (value := getattr(options, name, None)) is not None}
+
+
+def python_name(word: str) -> str:
+    """`mean-count` as `mean_count`."""
+    return word.replace("-", "_")
 
 
 def literal(word: str) -> Any:

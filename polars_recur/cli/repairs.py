@@ -6,9 +6,10 @@ from collections.abc import Iterable
 
 import polars as pl
 
+from polars_recur.clock import Every, stride_for
 from polars_recur.errors import DataError, listing, warn
 from polars_recur.io.reading.dates import read_dates
-from polars_recur.values import is_text
+from polars_recur.values import is_text, labelled_advice
 
 # A name in backticks, or a bare one that is no function or keyword. Quoted levels are passed over.
 _NAME = re.compile(r"""`([^`]+)`|"[^"]*"|'[^']*'|([\w.]+)(?![\w.]|\s*[(=])""")
@@ -35,7 +36,9 @@ def in_case_of(table: pl.LazyFrame, names: set[str]) -> pl.LazyFrame:
     return table.rename(renames)
 
 
-def with_typed_time(table: pl.LazyFrame, time: str, date_order: str | None) -> pl.LazyFrame:
+def with_typed_time(
+    table: pl.LazyFrame, time: str, date_order: str | None, zone: str | None = None
+) -> pl.LazyFrame:
     """Read a time that is held as text: days 01, 02 look like ids, and Parquet is never retyped."""
     if not is_text(table.collect_schema()[time]):
         return table
@@ -46,10 +49,26 @@ def with_typed_time(table: pl.LazyFrame, time: str, date_order: str | None) -> p
     bare = written.str.strip_chars()
     typed = bare.cast(pl.Int64, strict=False)
     if typed.has_nulls():
-        typed = read_dates({time: bare}, date_order).get(time, typed)
+        typed = read_dates({time: bare}, date_order, zone).get(time, typed)
     if typed.has_nulls():
         raise DataError(
             f"times must be all whole numbers or all dates, but `{time}` has "
             f"{listing(written.filter(typed.is_null()))}; correct it, or check --time"
+            + labelled_advice(time, table.collect_schema()[time])
         )
     return table.with_columns(text.replace_strict(written, typed, default=None))
+
+
+def by_day(table: pl.LazyFrame, time: str, every: Every | None, zone: str | None) -> pl.LazyFrame:
+    """With steps of whole days, visits at any time of day go by their local date."""
+    dtype = table.collect_schema()[time]
+    if not isinstance(dtype, pl.Datetime) or stride_for(time, dtype, every or 1).of != "day":
+        return table
+    hours = table.select(pl.col(time).dt.time().drop_nulls().n_unique())
+    if hours.collect(engine="streaming").item() < 2:
+        return table
+    if dtype.time_zone == "UTC" and zone is None:
+        warn(f"`{time}` was taken by its date in UTC; for the local day pass --time-zone")
+    elif every is None:
+        warn(f"`{time}` was taken by its date alone; pass --every 1d to confirm, or a shorter step")
+    return table.with_columns(pl.col(time).dt.date())

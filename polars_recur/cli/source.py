@@ -5,7 +5,7 @@ import functools
 import sys
 from collections.abc import Collection, Iterable
 from dataclasses import fields
-from typing import TextIO, get_args
+from typing import Any, TextIO, get_args
 
 import polars as pl
 
@@ -13,11 +13,13 @@ from polars_recur.cli import repairs
 from polars_recur.cli.messages import flag
 from polars_recur.cli.parsers import Parser, given
 from polars_recur.engine.keys import Duplicates
-from polars_recur.errors import DataError, suggestion
+from polars_recur.errors import DataError, RecurError, suggestion
+from polars_recur.intervals import Intervals
 from polars_recur.io.reading import read_table
 from polars_recur.io.reading.options import ReadOptions
 from polars_recur.io.reading.paths import Files
 from polars_recur.panel import Panel
+from polars_recur.values import is_text
 
 FILE_HELP = (
     "a CSV, TSV, Parquet, Arrow, Excel, Stata, SAS, SPSS or R file; a folder or a quoted pattern "
@@ -25,8 +27,8 @@ FILE_HELP = (
 )
 
 
-def add_key_options(parser: Parser) -> None:
-    add = parser.add_argument_group("the panel").add_argument
+def add_key_options(parser: Parser, *, intervals: bool = False) -> None:
+    add = parser.add_argument_group("the rows").add_argument
     add("--id", action="append", metavar="COLUMN", help="the subject; may be several (default: id)")
     add("--cluster", metavar="COLUMN", help="the independent unit, such as a household or a centre")
     add("--time", default="time", metavar="COLUMN", help="a date or a whole number (default: time)")
@@ -36,6 +38,9 @@ def add_key_options(parser: Parser) -> None:
         choices=get_args(Duplicates),
         help="refuse a repeated (id, time) pair (the default), or keep its first or last row",
     )
+    if intervals:
+        add("--start", metavar="COLUMN", help="for (start, stop] rows, in place of --time")
+        add("--stop", metavar="COLUMN", help="the end of such a row, when its event happens")
     add("--block-rows", type=int, metavar="N", help="rows at a time; fewer take less memory")
 
 
@@ -79,15 +84,62 @@ def scan(options: argparse.Namespace, path: Files | None = None) -> pl.LazyFrame
     return table
 
 
+def has_intervals(options: argparse.Namespace) -> bool:
+    return bool(given(options, ["start", "stop"]))
+
+
+def subject_table(options: argparse.Namespace, mentions: Iterable[str]) -> Panel | Intervals:
+    """The file with no verbs. `mentions` are the names and formulas that will use it."""
+    if not has_intervals(options):
+        return panel(options, mentions)
+    for name in [*given(options, ["every", "duplicates"]), *["time"] * (options.time != "time")]:
+        raise RecurError(f"{flag(name)} does not apply to (start, stop] rows; leave it out")
+    ends = {"start": "start", "stop": "stop"} | given(options, ["start", "stop"])
+    table = _keyed(options, ends, mentions)
+    return Intervals(table, **ends, **given(options, ["id", "cluster", "block_rows"]))
+
+
 def panel(options: argparse.Namespace, mentions: Iterable[str]) -> Panel:
-    """The file as a panel with no verbs. `mentions` are the names and formulas that will use it."""
+    """Likewise, for a file with a row for each step."""
+    table = _keyed(options, {"time": options.time}, mentions)
+    table = repairs.by_day(table, options.time, options.every, options.time_zone)
+    return Panel(
+        table, **given(options, ["id", "time", "cluster", "every", "duplicates", "block_rows"])
+    )
+
+
+def _keyed(
+    options: argparse.Namespace, times: dict[str, str], mentions: Iterable[str]
+) -> pl.LazyFrame:
     table = scan(options)
-    ids = listed(options.id or ["id"], table.collect_schema())
-    keys = [*(("id", name) for name in ids), *given(options, ["time", "cluster"]).items()]
+    options.id = listed(options.id or ["id"], table.collect_schema())
+    keys = [*(("id", name) for name in options.id), *(times | given(options, ["cluster"])).items()]
     table = with_columns_named(table, keys, mentions)
-    table = repairs.with_typed_time(table, options.time, options.date_order)
-    chosen = given(options, ["time", "cluster", "every", "duplicates", "block_rows"])
-    return Panel(table, id=ids, **chosen)
+    for time in times.values():
+        table = repairs.with_typed_time(table, time, options.date_order, options.time_zone)
+    return table
+
+
+def read_beside(options: argparse.Namespace, path: str, **more: Any) -> pl.DataFrame:
+    """A second file, with those reading options that are about the user's habits."""
+    habits = given(options, ["encoding", "decimal", "date_order", "missing", "time_zone"])
+    for chosen in (habits | more, more):
+        try:
+            table: pl.DataFrame = read_table(path, **chosen)
+        except DataError:
+            raise
+        except RecurError:  # This kind of file has no such option.
+            continue
+        return table
+    return read_table(path)
+
+
+def read_contacts(options: argparse.Namespace, schema: pl.Schema, path: str) -> pl.DataFrame:
+    """Its first columns are two subjects' ids, which are text if the panel's are."""
+    table = read_beside(options, path)
+    pairs = zip(table.columns, options.id * 2, strict=False)
+    texts = [own for own, id in pairs if is_text(schema[id]) and not is_text(table[own].dtype)]
+    return read_beside(options, path, text=texts) if texts else table
 
 
 def listed(words: Iterable[str], columns: Collection[str]) -> list[str]:

@@ -1,6 +1,8 @@
 """`polars-recur fit` gives what the same calls give in Python."""
 
+import io
 import json
+import sys
 from datetime import date
 from pathlib import Path
 
@@ -43,7 +45,6 @@ def test_json(run, diary):
         "model": "additive",
         "formula": "ill ~ poor",
         "n_subjects": fit.n_subjects,
-        "n_clusters": fit.n_subjects,
         "n_rows": fit.n_rows,
         "cautions": [],
         "table": "tidy",
@@ -182,3 +183,52 @@ def test_text_stays_text_in_a_csv_file(run, cohort):
     cohort.rename({"poor": "=1+1"}).write_csv("diary.csv")
     result = run("fit diary.csv 'ill ~ `=1+1`' --format csv")
     assert result.table["term"].to_list() == ["Intercept", "'=1+1"]
+
+
+def test_exposure_by_home_and_by_a_file_of_contacts(run, cohort):
+    text = pl.col("id").cast(pl.String).str.zfill(3)
+    homes = cohort.with_columns(home=pl.col("id") // 2, id=text)
+    homes.write_csv("diary.csv")
+    pairs = homes.select("id", "home").unique()
+    pairs = pairs.join(pairs, on="home").filter(pl.col("id") != pl.col("id_right")).drop("home")
+    pairs.write_csv("pairs.csv")
+    panel = pr.Panel(homes, cluster="home").exposure("ill", within="home", recent=3)
+    expected = panel.gee("ill ~ ill_exposure").tidy()
+    line = (
+        "fit diary.csv 'ill ~ ill_exposure' --model gee --cluster home --format csv --exposure ill"
+    )
+    run(f"{line} within=home recent=3").assert_gives(expected)
+    run(f"{line} contacts=pairs.csv recent=3").assert_gives(expected)
+    assert "write over" in run(f"{line} contacts=pairs.csv -o pairs.csv").err
+
+
+@pytest.mark.parametrize(
+    ("time", "message"),
+    [
+        (pl.col("time") * 7, "--every 7"),
+        (pl.when(pl.int_range(pl.len()) == 5).then(90_000).otherwise("time"), "90000"),
+    ],
+)
+def test_strict_fails_on_a_wrong_step_or_a_stray_time(run, cohort, time, message):
+    cohort.with_columns(time=time).write_csv("diary.csv")
+    result = run(f"{FIT} --strict")
+    assert result.code == 6
+    assert message in result.err
+    assert message in result.out
+
+
+def test_visits_at_any_hour_go_by_their_local_day(run, diary, cohort):
+    hour = (pl.col("id") + pl.col("time")) % 24
+    stamp = pl.datetime(2021, 3, pl.col("time"), hour).dt.to_string("%FT%R+11:00")
+    cohort.with_columns(time=stamp).write_csv("diary.csv")
+    line = "fit diary.csv 'ill ~ ill_lag1' --lag ill --format csv"
+    assert "pass --every 1d to confirm" in run(line).err
+    run(f"{line} --every 1d --strict").assert_gives(
+        diary.lag("ill").additive("ill ~ ill_lag1").tidy()
+    )
+
+
+def test_standard_input_with_no_header(run, diary, cohort, monkeypatch):
+    content = cohort.write_csv(include_header=False).encode()
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(content)))
+    assert run(f"fit - 'ill ~ poor' --names {','.join(cohort.columns)}").out == run(FIT).out

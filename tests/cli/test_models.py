@@ -3,6 +3,7 @@
 import inspect
 import json
 from datetime import date
+from pathlib import Path
 
 import polars as pl
 import pytest
@@ -13,7 +14,7 @@ FIT = "fit diary.csv 'ill ~ poor' --format csv --model"
 
 
 @pytest.mark.parametrize(
-    "model", ["additive", "logistic", "gee", "transition", "interval_logistic"]
+    "model", ["additive", "logistic", "gee", "transition", "interval_logistic", "proportional"]
 )
 def test_every_keyword_has_an_option(run, model):
     keywords = list(inspect.signature(getattr(pr.Panel, model)).parameters)[2:]
@@ -99,3 +100,29 @@ def test_a_fit_that_did_not_converge_is_shown_but_fails(run, diary):
     document = json.loads(result.out)
     assert (result.code, document["converged"], len(document["rows"])) == (4, False, 2)
     assert "error: the fit did not converge" in result.err
+
+
+def test_gee_with_a_link_and_the_jackknife(run, cohort):
+    sites = cohort.filter(pl.col("time") < 4).with_columns(site=pl.col("id") % 12)
+    sites.write_csv("diary.csv")
+    fit = pr.Panel(sites, cluster="site").gee("ill ~ poor", link="log", corr="unstructured")
+    line = f"{FIT} gee --link log --corr unstructured --cluster site"
+    run(f"{line} --table risk_ratios --se jackknife").assert_gives(fit.risk_ratios(se="jackknife"))
+    run(f"{line} --table standardize --column poor --values 1,0").assert_gives(
+        fit.standardize("poor", [1, 0])
+    )
+    run(f"{line} --table predict --new-data diary.csv").assert_gives(
+        pl.DataFrame(fit.predict(sites))
+    )
+    assert "needs --column" in run(f"{line} --table standardize").err
+
+
+def test_the_caution_about_few_clusters_names_the_flag(run, cohort):
+    cohort.with_columns(site=pl.col("id") % 12).write_csv("diary.csv")
+    line = "fit diary.csv 'ill ~ poor' --model gee --cluster site --strict"
+    result = run(f"{line} --report fit.html")
+    assert result.code == 0
+    assert "use --se jackknife" in result.out
+    assert "use --se jackknife" in Path("fit.html").read_text(encoding="utf-8")
+    document = json.loads(run(f"{line} --se jackknife --format json").out)
+    assert (document["cautions"], document["n_clusters"]) == ([], 12)
