@@ -1,4 +1,4 @@
-"""Time by size and shape: python -m benchmarks.scale [rate] [shapes] [disk] [--rows N]"""
+"""Time by size and shape: python -m benchmarks.scale [rate] [shapes] [disk] [clusters] [--rows N]"""
 
 import argparse
 import tempfile
@@ -118,8 +118,33 @@ def disk(most_rows):
     )
 
 
+def fit_by_cluster(path, model, cluster):
+    start = time.perf_counter()
+    panel = pr.Panel(pl.scan_parquet(path), cluster=cluster)
+    getattr(panel, model)(f"{FIXED} + age").tidy()
+    return time.perf_counter() - start
+
+
+def clusters(_):
+    """A million households of two, or five sites whose subjects are interleaved."""
+    rows = []
+    with tempfile.TemporaryDirectory() as name:
+        path = Path(name) / "diary.parquet"
+        table = pl.concat(diary(each, 5) for each in pieces(10_000_000))
+        table.with_columns(home=pl.col("id") // 2, site=pl.col("id") % 5).write_parquet(path)
+        for model in ("additive", "gee", "proportional"):
+            runs = [
+                [alone(fit_by_cluster, path, model, cluster) for cluster in (None, "home", "site")]
+                for _ in range(2)
+            ]
+            took, peak = np.min(runs, axis=0).T
+            rows.append([model, took[0], *(took[1:] / took[0]), round(peak[0]), round(peak.max())])
+    header = ["fit", "seconds", "households, ratio", "sites, ratio", "peak MB", "with clusters"]
+    show("Clusters on 9.5 M Parquet rows: the better of two runs", header, rows)
+
+
 if __name__ == "__main__":
-    parts = {"rate": rate, "shapes": shapes, "disk": disk}
+    parts = {"rate": rate, "shapes": shapes, "disk": disk, "clusters": clusters}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts))
     parser.add_argument("--rows", type=int, default=100_000_000)

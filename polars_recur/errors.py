@@ -5,7 +5,9 @@ import math
 import numbers
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from difflib import get_close_matches
 from pathlib import Path
 from types import FrameType, ModuleType
@@ -34,8 +36,24 @@ class RecurWarning(UserWarning):
     """The result stands, but needs a second look."""
 
 
+_heard: ContextVar[list[str] | None] = ContextVar("heard", default=None)
+
+
+@contextmanager
+def collecting_warnings() -> Iterator[list[str]]:
+    """Within this, `warn` adds to a list instead. Unlike `catch_warnings` it is safe in threads."""
+    token = _heard.set(heard := [])
+    try:
+        yield heard
+    finally:
+        _heard.reset(token)
+
+
 def warn(message: str) -> None:
     """Issue a `RecurWarning` that points at the user's own line."""
+    if (heard := _heard.get()) is not None:
+        heard.append(message)
+        return
     package = str(Path(__file__).parent)
     frame: FrameType | None = sys._getframe()
     level = 1

@@ -1,6 +1,5 @@
 """The rows that a fit uses, an account of those it leaves out, and the coding that they imply."""
 
-import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -17,7 +16,13 @@ from polars_recur.engine.block import Block
 from polars_recur.engine.keys import Keys
 from polars_recur.engine.recipe import Recipe
 from polars_recur.engine.stores import Blocks
-from polars_recur.errors import DataError, FitError, RecurWarning, check_columns, plural
+from polars_recur.errors import (
+    DataError,
+    FitError,
+    check_columns,
+    collecting_warnings,
+    plural,
+)
 from polars_recur.formula import levels
 from polars_recur.formula.terms import Formula
 from polars_recur.options import option
@@ -275,7 +280,7 @@ def cluster_facts(keys: Keys, n_units: int) -> dict[str, str]:
 
 def _quietly(recipe: Recipe, columns: list[str]) -> Blocks[Block]:
     """A second reading, whose warnings the fit has given already."""
-    with warnings.catch_warnings(action="ignore", category=RecurWarning):
+    with collecting_warnings():
         return recipe.blocks(columns)
 
 

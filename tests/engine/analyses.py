@@ -6,6 +6,8 @@ from tests.by_hand.daily import diary
 
 TABLE = diary(150, 14).filter(pl.col("time") <= 14 - pl.col("id") % 7)
 TABLE = TABLE.sample(fraction=1, shuffle=True, seed=0)
+# One site that no block can hold, and many small ones.
+TABLE = TABLE.with_columns(site=(pl.col("id") % 90).clip(0, 45))
 FORMULA = "y ~ a + g + dynamic(r)"
 
 
@@ -23,4 +25,18 @@ ANALYSES = {
     "logistic": lambda p: p.logistic("y ~ a + x").coefficients(),
     "gee": lambda p: _weighted(p).gee("y ~ a + g", corr="exchangeable", weights="ipw").tidy(),
     "prevalence": lambda p: p.prevalence("y"),
+    "exposure": lambda p: (
+        p.exposure("y", within="g", decay=0.1)
+        .exposure("y", near=("a", "x"), radius=0.5, name="n")
+        .collect()
+    ),
+}
+BY_CLUSTER = {
+    "additive": lambda p: _weighted(p).additive(FORMULA, weights="ipw").cumulative("jackknife"),
+    "bands": ANALYSES["bands"],
+    "logistic": lambda p: p.logistic("y ~ a + x").tidy("jackknife"),
+    "gee": ANALYSES["gee"],
+    "proportional": lambda p: p.proportional("y ~ a + x").tidy("jackknife"),
+    "mean count": lambda p: p.mean_count("y"),
+    "rates": lambda p: p.rates("y", by="g", units_per_year=12, se="jackknife"),
 }

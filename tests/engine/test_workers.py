@@ -1,4 +1,4 @@
-"""Blocks on a real cluster of worker processes, on loopback."""
+"""Blocks on real Dask worker processes, on loopback."""
 
 import os
 from functools import partial
@@ -8,11 +8,11 @@ import pytest
 
 import polars_recur as pr
 from polars_recur.engine.workers import WorkerStore
-from tests.engine.analyses import ANALYSES, FORMULA, TABLE
+from tests.engine.analyses import ANALYSES, BY_CLUSTER, FORMULA, TABLE
 from tests.models.daily.shapes import assert_same
 
 distributed = pytest.importorskip("distributed")
-pytestmark = pytest.mark.xdist_group("cluster")
+pytestmark = pytest.mark.xdist_group("dask")
 
 
 @pytest.fixture(scope="module")
@@ -30,8 +30,14 @@ def _panel(client, source=TABLE):
 
 
 @pytest.mark.parametrize("name", ANALYSES)
-def test_a_cluster_equals_one_block(name, client):
+def test_workers_equal_one_block(name, client):
     assert_same(ANALYSES[name](_panel(client, TABLE.lazy())), ANALYSES[name](pr.Panel(TABLE)))
+
+
+@pytest.mark.parametrize("name", BY_CLUSTER)
+def test_a_cluster_may_be_spread_over_workers(name, client):
+    spread = pr.Panel(TABLE.lazy(), cluster="site", block_rows=len(TABLE) // 5, client=client)
+    assert_same(BY_CLUSTER[name](spread), BY_CLUSTER[name](pr.Panel(TABLE, cluster="site")))
 
 
 def _process_id(_):
