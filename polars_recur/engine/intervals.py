@@ -23,6 +23,8 @@ _SHOWN = 3
 class IntervalKeys(Keys):
     """`time` is the stop column."""
 
+    on_grid = False
+
     start: str = field(kw_only=True)
 
     @property

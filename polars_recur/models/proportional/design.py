@@ -18,8 +18,9 @@ from polars_recur.options import option
 from polars_recur.solvers.arrays import Floats, Ints
 from polars_recur.solvers.instants import Instants
 from polars_recur.solvers.proportional.censoring import Censoring
+from polars_recur.solvers.proportional.covariates import Plain, run_matrix
 from polars_recur.solvers.proportional.likelihood import Mortality, Partial
-from polars_recur.solvers.proportional.ranges import Ranges, pieces
+from polars_recur.solvers.proportional.ranges import Ranges
 from polars_recur.solvers.proportional.runs import Exits, RunBlock, Runs
 
 _WORTH_MERGING = 0.9  # runs as a share of rows
@@ -86,25 +87,19 @@ class Placer:
         event_slot = (leave[events] - 1).astype(np.int32)
         enter[events] = np.minimum(enter[events], event_slot)
 
-        x, subject = self.matrix(frame), block.timeline.subject[begins]
+        x = run_matrix(self.coding.arrays(frame), self.centre)
+        subject = block.timeline.subject[begins]
         weight = None if used.weight is None else used.weight[begins]
         dead, exits = None, None
         if self.selection.terminal is not None:
             exits, final = self._exits(block, frame, subject, weight)
-            final, stratum = final[exits.died], np.broadcast_to(stratum, len(x))
-            dead = self._dead(x[final], stratum[final], exits)
-        x[enter == leave] = 0
+            final, stratum = final[exits.died], np.broadcast_to(stratum, len(subject))
+            dead = self._dead(x.rows(final), stratum[final], exits)
         ranges, count = Ranges.of(enter, leave, len(slots)), outcome[events].astype(np.float64)
-        alive = Runs(x, weight, subject, ranges, events, event_slot, count)
+        alive = Runs(
+            x, weight, subject, ranges, np.flatnonzero(enter == leave), events, event_slot, count
+        )
         return RunBlock(block.units, alive, dead, exits)
-
-    def matrix(self, frame: pl.DataFrame) -> Floats:
-        """[rows, 1 + p]"""
-        arrays, x = self.coding.arrays(frame), np.empty((len(frame), len(self.centre)))
-        for rows in pieces(len(x)):
-            x[rows] = np.array([each[rows] for each in arrays], dtype=np.float64).T
-            x[rows] -= self.centre
-        return x
 
     def _exits(
         self, block: Block, frame: pl.DataFrame, subject: Ints, weight: Floats | None
@@ -129,10 +124,10 @@ class Placer:
         """Their weights still lack the censoring, which needs every block."""
         enter = self.slots.after(stratum, exits.leave[exits.died])
         leave = self.slots.after(stratum, np.full(len(x), len(self.slots.instants)))
-        x[enter == leave] = 0
         ranges, none = Ranges.of(enter, leave, len(self.slots)), np.zeros(0, np.int64)
         weight, subject = exits.weight[exits.died], exits.subject[exits.died]
-        return Runs(x, weight, subject, ranges, none, none, np.zeros(0))
+        idle = np.flatnonzero(enter == leave)
+        return Runs(Plain(x), weight, subject, ranges, idle, none, none, np.zeros(0))
 
 
 @dataclass(frozen=True)

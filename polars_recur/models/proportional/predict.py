@@ -60,7 +60,7 @@ class Profiles:
         if (stratum < 0).any():
             unseen = frame[strata.names].row(int(stratum.argmin()), named=True)
             raise DataError(f"the fit has no stratum {unseen}; `baseline()` shows those it has")
-        return Profiles(rows, placer.matrix(rows.frame), stratum)
+        return Profiles(rows, placer.coding.matrix(rows.frame) - placer.centre, stratum)
 
     def rate(self, model: Estimated) -> Floats:
         with np.errstate(over="ignore"):

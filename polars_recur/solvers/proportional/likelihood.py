@@ -16,6 +16,7 @@ import numpy as np
 from polars_recur.solvers.arrays import Floats, Ints, Numbers, Sums
 from polars_recur.solvers.newton import Curvature
 from polars_recur.solvers.proportional.censoring import Censoring
+from polars_recur.solvers.proportional.covariates import gram
 from polars_recur.solvers.proportional.ranges import (
     SlotSums,
     accumulate,
@@ -133,15 +134,16 @@ def _risks(
 
     def of(runs: Runs, risk: Floats) -> tuple[Ints | None, Floats]:
         if not careful:
-            return runs.ranges.points, runs.ranges.differences(risk).T @ runs.x
-        sums = careful_cover(runs.ranges, runs.x * risk[:, None], len(ties.place))
+            return runs.ranges.points, runs.x.changes(runs.ranges, risk)
+        sums = careful_cover(runs.ranges, runs.x.rows(slice(None)) * risk[:, None], len(ties.place))
         return None, np.vstack([np.zeros(sums.shape[1]), sums])
 
     with np.errstate(all="ignore"):
         alive, dead = block.alive, block.dead
         risk = alive.weighted(alive.rate(beta))
         rows, place = ties.of_events(alive)
-        own = adder(risk[rows], place, np.arange(len(rows) + 1), len(ties.slots)).T @ alive.x[rows]
+        by_place = adder(risk[rows], place, np.arange(len(rows) + 1), len(ties.slots))
+        own = by_place.T @ alive.x.rows(rows)
         parts = [] if dead is None else [of(dead, dead.weighted(dead.rate(beta)))]
         return [of(alive, risk), *parts], own
 
@@ -230,13 +232,6 @@ def _efron(n_events: Floats, weight: Floats, share: Floats) -> list[Floats]:
     return [(each * weight / n)[:, None] for each in sums]
 
 
-def gram(x: Floats, weight: Floats) -> Floats:
-    total = np.zeros((x.shape[1], x.shape[1]))
-    for rows in pieces(len(x), 1024):
-        total += (x[rows] * weight[rows, None]).T @ x[rows]
-    return total
-
-
 @dataclass(frozen=True)
 class BaselineSteps:
     """What gives a run's expected events, each slot's multiplied `by` a number."""
@@ -274,8 +269,8 @@ class _RunMoments(Sums):
 def _moments(steps: BaselineSteps, block: RunBlock) -> _RunMoments:
     alive, dead = block.alive, block.dead
     with np.errstate(all="ignore"):
-        squares = gram(alive.x, alive.weighted(steps.expected(alive)))
+        squares = alive.x.gram(alive.weighted(steps.expected(alive)))
         if dead is not None:
-            squares += gram(dead.x, dead.weighted(steps.expected_of_dead(dead)))
+            squares += dead.x.gram(dead.weighted(steps.expected_of_dead(dead)))
     weight = alive.event_weight * (1 if steps.by is None else steps.by[alive.event_slot])
-    return _RunMoments(weight @ alive.x.take(alive.events, axis=0), squares)
+    return _RunMoments(weight @ alive.x.rows(alive.events), squares)

@@ -85,7 +85,8 @@ class Ranges:
     def differences(self, weight: Floats, bounds: Numbers | None = None) -> Sparse:
         """[rows or groups of them, points]: `weight` where a row leaves, less where it enters."""
         signed = np.empty((len(self), 2))
-        signed[:, 0], signed[:, 1] = -weight, weight
+        np.negative(weight, out=signed[:, 0])
+        signed[:, 1] = weight
         pairs = np.arange(0, 2 * len(self) + 1, 2, np.int32) if bounds is None else 2 * bounds
         return adder(signed.ravel(), self.ends.ravel(), pairs, self.n_points)
 

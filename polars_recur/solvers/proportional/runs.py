@@ -7,6 +7,7 @@ from typing import Protocol, TypeVar
 import numpy as np
 
 from polars_recur.solvers.arrays import Bools, Floats, Ints, Numbers
+from polars_recur.solvers.proportional.covariates import RunMatrix
 from polars_recur.solvers.proportional.ranges import Ranges
 from polars_recur.solvers.variance import Units
 
@@ -17,22 +18,25 @@ R = TypeVar("R")
 class Runs:
     """Stretches of time at risk with fixed covariates, in order of subject."""
 
-    x: Floats  # [runs, 1 + p]: 1, and the centred covariates; all 0 for a run that holds no slot
+    x: RunMatrix
     weight: Floats | None
     subject: Numbers
     ranges: Ranges
+    idle: Ints  # the runs that hold no slot
     events: Ints  # the runs that end in an event
     event_slot: Numbers  # [events]
     count: Floats  # [events]
 
     def __len__(self) -> int:
-        return len(self.x)
+        return len(self.subject)
 
     def rate(self, beta: Floats) -> Floats:
-        """exp(x'β)"""
-        predictor = self.x @ np.append(0.0, beta)
+        """exp(x'β); but 0 for an idle run, whose own could overflow to no purpose."""
+        rate = self.x.dot(np.append(0.0, beta))
         with np.errstate(over="ignore"):
-            return np.exp(predictor, out=predictor)
+            np.exp(rate, out=rate)
+        rate[self.idle] = 0
+        return rate
 
     def weighted(self, values: Floats) -> Floats:
         return values if self.weight is None else values * self.weight

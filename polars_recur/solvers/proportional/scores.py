@@ -73,14 +73,16 @@ class Centred:
         risk = runs.weighted(runs.rate(self.beta))
         scores = _less_expected(self.moments, runs, risk, bounds)
         own = self.moments.at(runs.event_slot)
-        centred = runs.x.take(runs.events, axis=0)
+        centred = runs.x.rows(runs.events)
         centred *= own[:, :1]
         centred -= own
         weight = runs.event_weight / self.hazard[runs.event_slot]
         scores += _grouped(centred, runs.events, weight, bounds)
 
         rows, place = self.ties.of_events(runs)
-        relieved = runs.x[rows] * self.tied.relief[place, None] - self.tied.relief_moment[place]
+        relieved = (
+            runs.x.rows(rows) * self.tied.relief[place, None] - self.tied.relief_moment[place]
+        )
         weight = np.ones(len(rows)) if runs.weight is None else runs.weight[rows]
         tied = relieved * risk[rows, None] + self.tied.shift[place] * weight[:, None]
         by = np.ones(len(rows)) if self.by is None else self.by[self.ties.slots[place]]
@@ -100,7 +102,7 @@ class Centred:
 def _less_expected(moments: SlotSums, runs: Runs, risk: Floats, bounds: Numbers) -> Floats:
     """−Σ r ∫ (x − m) dΛ"""
     share = replace(moments, table=moments.table[:, 0]).over(runs.ranges)
-    with_x = adder(risk * share, np.arange(len(runs)), bounds, len(runs)) @ runs.x
+    with_x = runs.x.sums(risk * share, bounds)
     return np.asarray(moments.over_groups(runs.ranges, risk, bounds) - with_x)
 
 
@@ -227,14 +229,14 @@ class _Shares:
     information: Floats
 
     def deleted(self, block: RunBlock) -> UnitSum[Floats]:
-        units, alive, width = block.units, block.alive, block.alive.x.shape[1]
+        units, alive, width = block.units, block.alive, 1 + len(self.information)
         first = np.searchsorted(units.of_subject, np.arange(len(units) + 1))
         scores = _grouped(
             self.scores(block), np.arange(block.n_subjects), np.ones(block.n_subjects), first
         )
         rows, place = self.steps.ties.of_events(alive)
         relief = alive.weighted(alive.rate(self.steps.beta))[rows] * self.steps.relief[place]
-        centred = alive.x[rows] - self.tied_means[place]
+        centred = alive.x.rows(rows) - self.tied_means[place]
         function = partial(deleted_outer, self.information)
         total = UnitSum(function, np.zeros_like(self.information), {})
         for some in pieces(len(units), 1 + _CELLS // width**2):
@@ -255,7 +257,7 @@ class _Shares:
         """[groups, 1 + p, 1 + p], for the subjects between each two of `subjects`."""
         bounds = np.searchsorted(runs.subject, subjects)
         rows, bounds = slice(bounds[0], bounds[-1]), bounds - bounds[0]
-        x, ranges = runs.x[rows], runs.ranges[rows]
+        x, ranges = runs.x.rows(rows), runs.ranges[rows]
         risk, width = runs.weighted(runs.rate(self.steps.beta))[rows], x.shape[1]
         moments = replace(products, table=products.table[:, :width]).over(ranges)
         # (x − m)(x − m)' = x (x/2 − m)' + its transpose + m m'
