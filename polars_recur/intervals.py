@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, Literal
 
 from polars_recur.clock.axis import unit_of
 from polars_recur.engine.intervals import IntervalKeys, arrange_intervals
 from polars_recur.engine.keys import Id, id_columns
 from polars_recur.engine.recipe import Recipe
 from polars_recur.errors import check_columns
-from polars_recur.io.inputs import Table, as_source
+from polars_recur.io.inputs import Table, as_polars, as_source
+from polars_recur.io.reshape.spells import SpellMaker
 from polars_recur.models import describe
 from polars_recur.models.proportional import proportional
 from polars_recur.table import SubjectTable, as_method, as_verb
-from polars_recur.verbs import interval_count, row_wise
+from polars_recur.verbs import interval_count, interval_split, row_wise
 
 
 class Intervals(SubjectTable):
@@ -50,7 +51,58 @@ class Intervals(SubjectTable):
         keys = IntervalKeys(id_columns(id), stop, unit, "error", cluster, start=start)
         self._recipe = Recipe.start(source, keys, block_rows, client, arrange_intervals)
 
+    @classmethod
+    def from_events(
+        cls,
+        subjects: Table,
+        events: Table,
+        *,
+        id: Id = "id",
+        entry: str | None = None,
+        exit: str,
+        onset: str,
+        end: str | None = None,
+        name: str = "event",
+        terminal: str | None = None,
+        outside: Literal["error", "clip"] = "error",
+        overlaps: Literal["error", "merge"] = "error",
+        cluster: str | None = None,
+        block_rows: int | None = None,
+        client: Any = None,
+    ) -> Intervals:
+        """Cut each subject's follow-up at its events. Both tables are read into memory.
+
+        The rows have the columns of `subjects`, `start`, `stop`, and the count of events as `name`.
+
+        Parameters
+        ----------
+        subjects
+            A row for each window of follow-up, (`entry`, `exit`]; without `entry`, from 0.
+        events
+            A row for each event, at its `onset`. Until its `end` the subject is not at risk.
+        terminal
+            A binary column of `subjects`: whether follow-up ends in death. It stays 1 only on the
+            row that stops at `exit`.
+        outside
+            For an event that begins outside follow-up: `"clip"` does not count it, and warns.
+        overlaps
+            `"merge"` counts as one the events that overlap, or are at the same time.
+
+        Examples
+        --------
+        >>> patients = pl.DataFrame({"id": [1, 2], "days": [90, 60]})
+        >>> log = pl.DataFrame({"id": [1], "came": [20], "left": [25]})
+        >>> rows = pr.Intervals.from_events(patients, log, exit="days", onset="came", end="left")
+        >>> rows.collect().select("id", "start", "stop", "event").rows()
+        [(1, 0, 20, 1), (1, 25, 90, 0), (2, 0, 60, 0)]
+        """
+        ids = list(id_columns(id))
+        maker = SpellMaker(ids, entry, exit, onset, end, name, terminal, outside, overlaps)
+        rows = maker.rows(as_polars(subjects).lazy(), as_polars(events).lazy())
+        return cls(rows, id=id, cluster=cluster, block_rows=block_rows, client=client)
+
     count = as_verb(interval_count.count)
+    split = as_verb(interval_split.split)
     with_columns = as_verb(row_wise.with_columns)
     filter = as_verb(row_wise.filter)
 

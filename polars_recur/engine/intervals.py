@@ -71,10 +71,9 @@ def arrange_intervals(
     axis = Axis.of_intervals(clock, part.schema[keys.start])
     rank = _ranks(axis.floats(part[keys.time]), group_starts(part[list(keys.id)]))
     rows = in_order(part, rank, keys, clock, shared)
-    ordinal = np.arange(len(part), dtype=np.int32) - rows.timeline.first_row.astype(np.int32)
     block = IntervalBlock(
         rows.frame,
-        Timeline(rows.timeline.subject, ordinal),
+        numbered_rows(rows.timeline),
         rows.position,
         rows.subjects,
         rows.units,
@@ -85,6 +84,11 @@ def arrange_intervals(
         axis,
     )
     return _checked(block, keys, whole)
+
+
+def numbered_rows(timeline: Timeline) -> Timeline:
+    ordinal = np.arange(len(timeline.subject)) - timeline.first_row
+    return Timeline(timeline.subject, ordinal.astype(np.int32))
 
 
 def _ranks(stop: Floats, starts: Ints | None) -> Ints:

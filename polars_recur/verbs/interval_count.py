@@ -11,9 +11,14 @@ from polars_recur import values
 from polars_recur.engine.block import Block
 from polars_recur.engine.intervals import IntervalBlock
 from polars_recur.engine.recipe import Recipe, Verb
+from polars_recur.engine.stores import Blocks
 from polars_recur.errors import check_number
+from polars_recur.solvers.arrays import Floats
 from polars_recur.solvers.faded import faded_count
+from polars_recur.solvers.instants import EXACT
 from polars_recur.verbs.history import add_columns
+
+_MOST_STALE = 0.25
 
 
 def count(
@@ -51,9 +56,40 @@ class IntervalCount(Verb):
 
     def apply(self, block: Block) -> Block:
         assert isinstance(block, IntervalBlock)
+        return add_columns(block, pl.Series(self.name, self._near(block, block.start, side=1)))
+
+    def run(self, blocks: Blocks[Block]) -> Blocks[Block]:
+        blocks = blocks.map(self.apply)
+        if not self._fades:
+            return blocks
+        blocks = blocks.hold()
+        stale, counted = blocks.sum(self._staleness)
+        if stale <= _MOST_STALE * counted:
+            return blocks
+        return blocks.cautioned(
+            f"`{self.name}` is held from the start of each interval, but for {stale / counted:.0%} "
+            "of the time that it is above 0 it would have lost over half by the stop; cut the "
+            f'intervals first, as with .split("{self.col}", every=...)'
+        )
+
+    @property
+    def _fades(self) -> bool:
+        return self.decay > 0 and self.recent < math.inf
+
+    def _near(self, block: IntervalBlock, times: Floats, side: int) -> Floats:
+        """The count just after these times, or with a `side` of -1 just before."""
         value = values.numeric(block.frame[self.col]).fill_null(0).to_numpy().astype(np.float64)
-        fades = self.decay > 0 and self.recent < math.inf
-        recent, decay = (float(self.recent), float(self.decay)) if fades else (0.0, 0.0)
-        slack = block.axis.rounding.tolerance(block.start, recent)
-        total = faded_count(block.timeline, block.stop, value, block.start - recent, slack, decay)
-        return add_columns(block, pl.Series(self.name, total))
+        recent, decay = (float(self.recent), float(self.decay)) if self._fades else (0.0, 0.0)
+        slack = side * block.axis.rounding.tolerance(times, recent)
+        return faded_count(block.timeline, block.stop, value, times - recent, slack, decay)
+
+    def _staleness(self, block: Block) -> Floats:
+        """The time in intervals through which the count falls by half, and in all that have one."""
+        assert isinstance(block, IntervalBlock)
+        held = np.abs(block.frame[self.name].to_numpy())
+        if block.axis.rounding == EXACT:  # whole times can be cut no finer than 1
+            at_stop = self._near(block, block.stop - 1, side=1)
+        else:
+            at_stop = self._near(block, block.stop, side=-1)
+        is_stale = np.abs(at_stop) < held / 2
+        return np.array([is_stale, held > 0]) @ (block.stop - block.start)

@@ -1,6 +1,6 @@
 """From a study's rows to the solver's runs: neighbouring rows that differ in nothing, merged."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -60,6 +60,7 @@ class Placer:
     coding: Coding
     centre: Floats  # [1 + p]: 0, and the mean covariates at events
     slots: Slots
+    censoring: Censoring | None = None  # once it is known
 
     def __call__(self, used: UsedRows) -> RunBlock:
         return self.place(used, *self.runs_of(used))
@@ -99,7 +100,8 @@ class Placer:
         alive = Runs(
             x, weight, subject, ranges, np.flatnonzero(enter == leave), events, event_slot, count
         )
-        return RunBlock(block.units, alive, dead, exits)
+        placed = RunBlock(block.units, alive, dead, exits)
+        return placed if self.censoring is None else self.censoring.weigh_dead(placed)
 
     def _exits(
         self, block: Block, frame: pl.DataFrame, subject: Ints, weight: Floats | None
@@ -206,6 +208,7 @@ class RateDesign:
             censoring = Censoring.of(blocks.each(_exits_of), len(slots.instants))
             blocks = blocks.map(censoring.weigh_dead).hold()
             mortality = Mortality(censoring, slots.instant)
+            placer = replace(placer, censoring=censoring)
         efron = selection.ties == "efron" and not has_counts
         likelihood = Partial.of(blocks, len(coding.names) - 1, len(slots), efron, mortality)
         return RateDesign(study, placer, likelihood, axis, has_counts, end, entries, n_broken)

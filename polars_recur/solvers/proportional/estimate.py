@@ -16,6 +16,7 @@ _ALIASED = 1e-10  # a column's information, after the earlier ones, as a share o
 _NEAR = 1e-4  # in standard errors
 _EXACT = 1e-9  # in the log rate ratio for one standard deviation
 _HUGE = 20  # likewise
+_MOST_OVERFLOWS = 40
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,10 @@ class RateRatios:
     converged: bool
 
 
+class _OverflowsError(Exception):
+    """The likelihood keeps rising into rates too large to hold."""
+
+
 class Climb:
     """Remembers the last point, whose sums may be large, and forgets it before the next."""
 
@@ -37,6 +42,7 @@ class Climb:
         self._n_events = float(study.n_events.sum())
         self._mean_weight = float(study.event_weight.sum()) / self._n_events
         self._last: tuple[RiskSets, Curvature, Floats] | None = None
+        self._best, self._n_overflows = (-np.inf, np.zeros(study.n_columns)), 0
 
     def aliased(self) -> Bools:
         """The columns that those before them determine within every risk set."""
@@ -59,8 +65,11 @@ class Climb:
         infinite, converged = np.zeros(len(beta)), True
         if len(beta):
             spread = np.sqrt(np.diag(self._scaled(beta).information) / self._n_events)
-            found = maximise(self._scaled, beta, tolerance=_NEAR)
-            beta, converged = found.point, bool(found.converged)
+            try:
+                found = maximise(self._trial, beta, tolerance=_NEAR)
+                beta, converged = found.point, bool(found.converged)
+            except _OverflowsError:
+                beta, converged = self._best[1], False
             if converged:
                 beta, infinite = self._finish(beta, spread)
             else:
@@ -68,6 +77,16 @@ class Climb:
         sets, at, _ = self._at(beta)
         self._last = None
         return RateRatios(beta, at.information, float(at.value), infinite, converged), sets
+
+    def _trial(self, beta: Floats) -> Curvature:
+        at = self._scaled(beta)
+        if not (np.isfinite(at.value) and np.isfinite(at.information).all()):
+            self._n_overflows += 1
+        elif at.value > self._best[0]:
+            self._best = float(at.value), beta
+        if self._n_overflows > _MOST_OVERFLOWS:
+            raise _OverflowsError
+        return at
 
     def _finish(self, beta: Floats, spread: Floats) -> tuple[Floats, Floats]:
         step, distance = self._step(beta)

@@ -28,6 +28,8 @@ from polars_recur.solvers.proportional.runs import RunBlock, RunBlocks, Runs
 
 # Expected and observed events have the same total, unless the running sums have cancelled.
 _BALANCED = 1e-12
+# That misses slots of little weight, so S0 must also be above this share of any summed before it.
+_LEAST_SHARE = 1e-8
 
 
 @dataclass(frozen=True)
@@ -71,8 +73,9 @@ class Partial:
     ) -> "Partial":
         n_events, weight = np.zeros(n_slots), np.zeros(n_slots)
         for slot, count, weighted in blocks.each(_events):
-            np.add.at(n_events, slot, count)
-            np.add.at(weight, slot, weighted)
+            # `at` is ten times slower on the dtype of an array that has been pickled.
+            np.add.at(n_events, slot, count.view(np.float64))
+            np.add.at(weight, slot, weighted.view(np.float64))
         tied = np.flatnonzero((n_events > 1) & efron)
         place = np.full(n_slots, -1, np.int32)
         place[tied] = np.arange(len(tied))
@@ -84,6 +87,8 @@ class Partial:
         with np.errstate(all="ignore"):  # a step too far is not finite, and is then shortened
             for careful in (False, True):
                 sets = self.risk_sets(beta, careful)
+                if not (careful or sets.is_sound()):
+                    continue
                 sums = self.blocks.sum(partial(_moments, sets.hazards()))
                 if abs(sums.score[0]) <= _BALANCED * sums.observed[0]:
                     break
@@ -201,6 +206,10 @@ class RiskSets:
     def means(self) -> Floats:
         """[slots, 1 + p]"""
         return self.table[1:]
+
+    def is_sound(self) -> bool:
+        total = (self.study.event_weight / self.hazard)[::-1]
+        return bool((total > _LEAST_SHARE * np.maximum.accumulate(np.abs(total))).all())
 
     def explained(self, by: Floats | None = None) -> Floats:
         """Σ d · m m'"""

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from polars_recur.intervals import Intervals
+import polars_recur as pr
 from tests.data import real, reference
 
 R = reference("proportional")
@@ -25,8 +25,8 @@ def check(fit, expected):
 
 def test_cgd_by_patient_and_by_centre():
     cgd = real("survival", "cgd")
-    check(Intervals(cgd, **CGD).proportional("status ~ treat"), R["cgd"])
-    centres = Intervals(cgd.lazy(), **CGD, cluster="center", block_rows=20)
+    check(pr.Intervals(cgd, **CGD).proportional("status ~ treat"), R["cgd"])
+    centres = pr.Intervals(cgd.lazy(), **CGD, cluster="center", block_rows=20)
     check(fit := centres.proportional("status ~ treat"), R["cgd_centre"])
     assert fit.n_clusters == 13
     assert "jackknife" in fit.cautions[-1]
@@ -37,7 +37,7 @@ def test_ties_weights_residuals_baseline_and_proportionality(name):
     inherit = pl.col("inherit").cast(pl.String).cast(pl.Enum(["X-linked", "autosomal"]))
     sex = pl.col("sex").cast(pl.String).cast(pl.Enum(["male", "female"]))
     months = {key: pl.Series(each, dtype=pl.Float64) for key, each in R["months"].items()}
-    table = Intervals(real("survival", "cgd").with_columns(inherit, sex, **months), **CGD)
+    table = pr.Intervals(real("survival", "cgd").with_columns(inherit, sex, **months), **CGD)
     options = {"weights": "w", "strata": "sex"} if "_" in name else {}
     fit = table.proportional("status ~ treat + age + inherit", ties=name.split("_")[0], **options)
     expected = R[name]
@@ -60,8 +60,23 @@ def test_ties_weights_residuals_baseline_and_proportionality(name):
     ],
 )
 def test_bladder(name, options):
-    table = Intervals(real("survival", "bladder2")).count("event")
+    table = pr.Intervals(real("survival", "bladder2")).count("event")
     check(table.proportional("event ~ rx + size + number", **options), R[name])
+
+
+def test_rhdnase_from_its_log_of_events():
+    log = real("survival", "rhDNase").with_columns(
+        pl.col("entry.dt", "end.dt").cast(pl.String).str.head(10).str.to_date()
+    )
+    days = (pl.col("end.dt") - pl.col("entry.dt")).dt.total_days()
+    patients = log.unique("id").select("id", "trt", "fev", days=days)
+    log = log.drop_nulls("ivstart").with_columns(clear=pl.col("ivstop") + 6)
+    with pytest.warns(pr.RecurWarning, match="began outside follow-up"):
+        table = pr.Intervals.from_events(
+            patients, log, exit="days", onset="ivstart", end="clear", outside="clip"
+        )
+    check(fit := table.proportional("event ~ trt + fev"), R["rhdnase"])
+    assert fit.n_rows == R["rhdnase"]["n_rows"]
 
 
 def test_ghosh_lin():
@@ -77,7 +92,7 @@ def test_ghosh_lin():
         thiotepa=pl.col("treatment") == "thiotepa",
         odd=pl.col("id") % 2,
     )
-    table, formula = Intervals(rows, block_rows=80), "event ~ thiotepa + number"
+    table, formula = pr.Intervals(rows, block_rows=80), "event ~ thiotepa + number"
     check(table.proportional(formula, terminal="died"), R["recreg"])
     stratified = table.proportional(formula, terminal="died", strata="odd")
     close(stratified.tidy()["estimate"], R["recreg_strata"]["estimate"])
