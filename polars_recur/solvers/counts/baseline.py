@@ -15,12 +15,14 @@ from polars_recur.solvers.counts.regression import SharedRegression
 from polars_recur.solvers.counts.seasons import Seasons
 from polars_recur.solvers.counts.tails import rough_quantile
 
-_OUTBREAK_SDS = 3.1
+OUTBREAK_SDS = 3.1
+_LONG_TAIL = 0.8
 _NEWTON_STEPS = (4, 2)  # in each round of fitting and leaving out
 
 
 @dataclass(frozen=True)
 class Baseline:
+    n_past: int  # steps fitted
     fitted: Floats  # [steps, series], with the exposure
     leverage: Floats  # [steps, series]: the variance of log(fitted) over φ, but for the level's
     relative: Floats  # [steps, series]: each step's φ over the series' own
@@ -32,8 +34,8 @@ def fit_baseline(y: Floats, exposure: Floats, seasons: Seasons, n_past: int) -> 
     """Fit the first `n_past` steps, and forecast the rest. `y` is 0 wherever `exposure` is."""
     y, past = y[:n_past], exposure[:n_past]
     seen = past > 0
-    has_a_year = seen.sum(axis=0) >= 0.98 * seasons.per_year
-    regression = SharedRegression(seasons.terms(len(exposure)), n_past, has_a_year)
+    years_seen = seen.sum(axis=0) / seasons.per_year
+    regression = SharedRegression(seasons.terms(len(exposure)), n_past, years_seen)
     years = YearsByWeek(seasons.per_year, n_past, len(exposure))
     usual = 1.5 * years.usual(y, past)[:n_past] * past
     suspect = y > usual
@@ -62,6 +64,7 @@ def fit_baseline(y: Floats, exposure: Floats, seasons: Seasons, n_past: int) -> 
     residual *= kept
     leverage -= 1 / (mean.sum(axis=0) + 0.5)
     return Baseline(
+        n_past=n_past,
         fitted=fitted,
         leverage=np.maximum(leverage, 0, out=leverage),
         relative=_relative(fitted, mean, residual**2, dispersion, n_kept),
@@ -95,10 +98,15 @@ def _typical_square(residual: Floats, seen: Bools) -> Floats:
 
 
 def _outbreaks(y: Floats, mean: Floats, dispersion: Floats, suspect: Bools) -> Bools:
-    high = (y > rough_quantile(_OUTBREAK_SDS, mean, dispersion)) & suspect
+    """Steps that are far too high, alone or with the next, and the steps beside them."""
+    # Small counts have much of their variance in rare clusters, which must stay in.
+    sds = OUTBREAK_SDS + _LONG_TAIL / (1 + mean.mean(axis=0) / dispersion)
+    high = (y > rough_quantile(sds, mean, dispersion)) & suspect
+    pair = y[1:] + y[:-1] > rough_quantile(sds, mean[1:] + mean[:-1], dispersion)
+    pair &= suspect[1:] | suspect[:-1]
     near = high.copy()
-    near[1:] |= high[:-1]
-    near[:-1] |= high[1:]
+    near[1:] |= high[:-1] | pair
+    near[:-1] |= high[1:] | pair
     return near
 
 

@@ -52,7 +52,8 @@ class Ladder:
         borrowed = np.minimum(_BORROWED / np.maximum(others, 1), 1)
         at, within = at + borrowed * (all_at - at), within + borrowed * others
         stay = np.maximum(1 - at / np.maximum(within, 1e-9), 0.5 / (within + 1))
-        share = np.exp(_after(np.log(stay)))
+        # No share can be known to be less than that of half a case.
+        share = np.maximum(np.exp(_after(np.log(stay))), 0.5 / (within.max(axis=(0, 1)) + 1))
         error = _after((1 - stay) / (np.maximum(within, 1) * stay))  # Greenwood's
         ages = np.arange(n_delays - 1)[::-1]
         kinds = (n_steps - 1 - ages) % self.cycle

@@ -19,21 +19,23 @@ _PRIOR_SD = {
     "holiday": 1.5,
     "after a holiday": 0.3,
 }
-_NEED_A_YEAR = ("trend", "year", "half year")
+A_YEAR = 0.98  # so that 52 weeks are one
+# With less history, a term could not be told from an outbreak.
+_YEARS_NEEDED = {"trend": A_YEAR, "year": A_YEAR, "half year": A_YEAR, "weekday": 27 / 365}
 _LONGEST_MOVE = 3.0  # of the linear predictor in one Newton step
 
 
 class SharedRegression:
     """The first `n_past` steps are fitted, and the rest are forecast."""
 
-    def __init__(self, terms: dict[str, Floats], n_past: int, has_a_year: Bools) -> None:
+    def __init__(self, terms: dict[str, Floats], n_past: int, years_seen: Floats) -> None:
         names = np.repeat(list(terms), [columns.shape[1] for columns in terms.values()])
         self._x, self._n_past = np.hstack(list(terms.values())), n_past
         self._pairs = (self._x[:, :, None] * self._x[:, None, :]).reshape(len(self._x), -1)
         same = names[:, None] == names
         self._group_mean = same / same.sum(axis=0)
         self._learnt = ~np.isin(names, ["level", "holiday"])
-        shut = np.isin(names, _NEED_A_YEAR) & ~has_a_year[:, None]
+        shut = years_seen[:, None] < np.array([_YEARS_NEEDED.get(name, 0) for name in names])
         self._prior = np.where(shut, 1e-14, np.array([_PRIOR_SD[name] for name in names]) ** 2)
         self._beta = np.zeros(self._prior.shape)  # [series, columns]
         self._inverse = np.zeros(0)  # [series, columns, columns]: β's covariance over φ

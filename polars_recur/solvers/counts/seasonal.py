@@ -13,6 +13,7 @@ from polars_recur.solvers.arrays import Bools, Floats, Numbers
 from polars_recur.solvers.counts.baseline import fit_baseline
 from polars_recur.solvers.counts.forecasts import Forecasts
 from polars_recur.solvers.counts.level import LONGEST_OUTBREAK, WARM_UP, follow
+from polars_recur.solvers.counts.regression import A_YEAR
 from polars_recur.solvers.counts.seasons import Seasons
 
 
@@ -53,7 +54,7 @@ def _refits(seasons: Seasons, first: int, n_steps: int) -> Iterator[tuple[int, i
     anchor = WARM_UP
     while anchor < n_steps:
         gap = min(max(anchor // 4, WARM_UP), seasons.weeks(13))
-        if anchor < (a_year := int(np.ceil(0.98 * seasons.per_year))) < anchor + gap:
+        if anchor < (a_year := int(np.ceil(A_YEAR * seasons.per_year))) < anchor + gap:
             gap = a_year - anchor
         if anchor + gap > first:
             yield anchor, min(anchor + gap, n_steps)
