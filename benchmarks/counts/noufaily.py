@@ -1,8 +1,8 @@
 """Weekly series in the manner of Noufaily et al. (2013), and how alerts on them are scored.
 
 The log mean is θ + βt plus m harmonics with coefficients γ1 and γ2, and the variance is φ times the
-mean. Each of 7 families comes with and without a trend and with m = 0, 1 or 2. The baseline has four
-outbreaks of 2, 3, 5 or 10 standard deviations, and the last year has one of 1 to 10.
+mean. Each of 7 families comes with and without a trend and with m = 0, 1 or 2. The baseline has
+four outbreaks of 2, 3, 5 or 10 standard deviations, and the last year has one of 1 to 10.
 """
 
 import numpy as np

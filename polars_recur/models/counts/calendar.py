@@ -25,7 +25,6 @@ WEEKDAYS: tuple[str, ...] = get_args(Weekday)
 _EPOCH = date(1970, 1, 1)  # a Thursday
 _WEEK = Stride(7, "day")
 _YEAR_AND_WEEK = r"^\s*(\d{4})[-_/ ]?[Ww]?(\d{1,2})\s*$"
-_WORDS = {Stride(1, "day"): "day", _WEEK: "week", Stride(1, "month"): "month"}
 
 
 @dataclass(frozen=True)
@@ -44,6 +43,10 @@ class Calendar:
                 + option("every", "1w")
                 + f", or convert dates with pl.col({name!r}).str.to_date()"
             )
+        if dtype == pl.Duration:
+            raise DataError(
+                f"`{name}` holds lengths of time; convert it with pl.col({name!r}).dt.total_days()"
+            )
         stride = _WEEK if is_text(dtype) else stride_for(name, dtype, every)
         if stride.of == "second":
             raise RecurError(option("every") + f" must be a day or longer; got {every!r}")
@@ -56,7 +59,7 @@ class Calendar:
     @property
     def unit(self) -> str:
         """The word for a step."""
-        return _WORDS.get(self.stride, "period" if self.dated else "step")
+        return self.stride.noun
 
     @property
     def per_year(self) -> float:
@@ -118,4 +121,8 @@ class Calendar:
         if dtype.is_temporal():
             return column.dt.date().cast(pl.Int64)
         whole = column.cast(pl.Int64, strict=False)
-        return whole if dtype.is_integer() else pl.when(whole == column).then(whole)
+        whole = whole if dtype.is_integer() else pl.when(whole == column).then(whole)
+        if self.dated:  # year and month, as in 202405
+            first = (whole.cast(pl.String) + "01").str.to_date("%Y%m%d", strict=False)
+            return pl.when(whole.is_between(100_001, 999_912)).then(first.cast(pl.Int64))
+        return whole

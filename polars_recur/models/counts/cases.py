@@ -88,7 +88,7 @@ class CaseTable:
                 raise DataError(f"`{name}` must hold numbers, but is {schema[name]}; convert it")
         if keys.reported is not None:
             kind, time = schema[keys.reported], schema[keys.time]
-            dates = kind in (pl.Date, pl.Datetime) or (is_text(kind) and is_text(time))
+            dates = kind in (pl.Date, pl.Datetime) or kind == time
             if kind != pl.Null and not (dates if self.calendar.dated else kind.is_numeric()):
                 raise DataError(
                     f"`{keys.reported}` must hold the same kind of time as `{keys.time}`, but is "
@@ -151,7 +151,7 @@ class CaseTable:
         unread = [
             pl.when(ticks(name).is_null()).then(column(name).cast(pl.String))
             for name in (keys.time, keys.reported)
-            if name is not None and not (schema[name].is_temporal() or schema[name].is_integer())
+            if name is not None and not schema[name].is_temporal()
         ]
         chosen = {
             **{label: column(name) for label, name in zip(keys.labels, keys.by, strict=True)},

@@ -3,6 +3,7 @@
 import numpy as np
 import polars as pl
 
+from polars_recur.clock.strays import bulk
 from polars_recur.errors import DataError, listing, plural
 from polars_recur.models.counts.calendar import Calendar
 from polars_recur.models.counts.cases import CountKeys
@@ -15,7 +16,7 @@ _ENOUGH_TIMES = 8
 def refuse_bad_values(totals: pl.DataFrame, keys: CountKeys) -> None:
     times = " and ".join(f"`{name}`" for name in (keys.time, keys.reported) if name)
     rules = {
-        "unread": f"{times} must hold dates, whole numbers, or year and week as in 2024-W05",
+        "unread": f"{times} must hold dates, whole numbers, weeks as in 2024-W05 or months as in 202405",
         "bad_count": f"`{keys.count}` must hold whole numbers of cases, from 0 to 2 billion",
         "bad_size": f"`{keys.population}` must hold finite numbers, 0 or more",
     }
@@ -69,16 +70,36 @@ def about_future(
 
 
 def about_times(
-    totals: pl.DataFrame, last_report: int | None, keys: CountKeys, calendar: Calendar
+    totals: pl.DataFrame, today: int, keys: CountKeys, calendar: Calendar, *, stated: bool
 ) -> list[str]:
-    """`last_report` is given if it decides where the series end."""
+    """Unless `today` was `stated`, the last row decides where the series end."""
     if totals.is_empty():
         return []
     _refuse_year_and_week(totals["tick"], keys.time, calendar)
     found = _stray(totals, "tick", keys.time, calendar, start=keys.since is None)
-    if keys.reported is not None and last_report is not None:
+    if keys.reported is not None and not stated:
         found += _stray(totals.drop_nulls("told"), "told", keys.reported, calendar, start=False)
-    return found + _spacing(totals["tick"], keys.time, calendar)
+    found += _spacing(totals["tick"], keys.time, calendar)
+    return found or _silence(totals, today, calendar)
+
+
+def _silence(totals: pl.DataFrame, today: int, calendar: Calendar) -> list[str]:
+    """A feed that stops looks like good news."""
+    arrived = totals.select(pl.max_horizontal("tick", "told")).to_series().to_numpy()
+    steps, place = np.unique(calendar.steps(arrived), return_inverse=True)
+    cases, daily = np.bincount(place, totals["n"].to_numpy()), calendar.per_year > 300
+    end = calendar.steps(today + 1)  # a step that has only begun may well be empty
+    empty = np.diff(steps, append=end) - 1
+    for last in np.flatnonzero(empty >= (5 if daily else 1))[::-1]:
+        before = cases[(steps <= steps[last]) & (steps > steps[last] - _ENOUGH_TIMES)]
+        usual = np.median(np.pad(before, (_ENOUGH_TIMES - len(before), 0)))
+        if usual * empty[last] >= 30 and (usual >= 10 or empty[last] >= calendar.per_year / 2):
+            return [
+                f"No row came in for {plural(int(empty[last]), calendar.unit)} from "
+                f"{calendar.show(calendar.starts(steps[last] + 1))}, after about {usual:,.0f} "
+                f"cases a {calendar.unit}. They count as 0; check for missing files or wrong dates."
+            ]
+    return []
 
 
 def _refuse_year_and_week(ticks: pl.Series, name: str, calendar: Calendar) -> None:
@@ -88,8 +109,11 @@ def _refuse_year_and_week(ticks: pl.Series, name: str, calendar: Calendar) -> No
     if ((years >= 1900) & (years <= 2200) & (rest >= 1) & (rest <= 53)).all():
         raise DataError(
             f"`{name}` runs from {ticks.min()!s} to {ticks.max()!s} like a year with its week or "
-            "month, so each new year would be a long run of zeros; convert it to dates, or for "
-            f"weeks use pl.col({name!r}).cast(pl.String) and pass " + option("every", "1w")
+            "month, so each new year would be a long run of zeros; for months pass "
+            + option("every", "1mo")
+            + ", and for "
+            + f"weeks use pl.col({name!r}).cast(pl.String) and pass "
+            + option("every", "1w")
         )
 
 
@@ -98,29 +122,27 @@ def _stray(
 ) -> list[str]:
     """A few rows far from the rest would add years of zeros to every series."""
     by_time = totals.group_by(column).agg(pl.sum("rows")).sort(column)
-    ticks, rows = by_time[column].to_numpy(), by_time["rows"].to_numpy().cumsum()
+    ticks, rows = by_time[column].to_numpy(), by_time["rows"].to_numpy()
     if len(ticks) < 2:
         return []
-    gaps = np.diff(ticks.astype(np.float64))
-    few = np.minimum(rows[:-1], rows[-1] - rows[:-1]) <= max(rows[-1] / 50, 1)
-    at_end = rows[:-1] >= rows[-1] / 2
-    gaps_at_edge = gaps * (few & (at_end | start))
-    place = int(gaps_at_edge.argmax())
-    years = gaps_at_edge[place] / (365.25 if calendar.dated else 52 * calendar.stride.size)
-    usual = max(float(np.quantile(gaps, 0.75, method="lower")), calendar.stride.size)
-    if years < 0.5 or (gaps[place] < 20 * usual and years < 2.5 * _SURELY_STRAY):
-        return []
-    stray, nearest = (ticks[-1], ticks[place]) if at_end[place] else (ticks[0], ticks[place + 1])
-    message = (
-        f"`{name}` has {calendar.show(stray)}, far from the other rows, which "
-        f"{'end' if at_end[place] else 'start'} at {calendar.show(nearest)}. Every step between "
-        "would count as 0 cases. Correct it, or pass "
-        + option("as_of" if at_end[place] else "since", calendar.show(nearest))
-        + "."
-    )
-    if years >= _SURELY_STRAY:
-        raise DataError(message)
-    return [message]
+    steps, place = np.unique(calendar.steps(ticks), return_inverse=True)
+    kept = steps[bulk(steps, np.bincount(place, rows).astype(np.int64), calendar.stride)]
+    inside = ticks[(steps[place] >= kept[0]) & (steps[place] <= kept[-1])]
+    a_year = 365.25 if calendar.dated else 52.0 * calendar.stride.size
+    if ticks[-1] - ticks[-2] > 5 * _SURELY_STRAY * a_year:  # however few the rows
+        inside = inside[inside < ticks[-1]]
+    ends = [(ticks[-1], inside[-1], "end", "as_of"), (ticks[0], inside[0], "start", "since")]
+    found = []
+    for stray, nearest, verb, remedy in ends[: 1 + start]:
+        message = (
+            f"`{name}` has {calendar.show(stray)}, far from the other rows, which {verb} at "
+            f"{calendar.show(nearest)}. Every step between would count as 0 cases. Correct it, or "
+            "pass " + option(remedy, calendar.show(nearest)) + "."
+        )
+        if abs(float(stray) - float(nearest)) >= _SURELY_STRAY * a_year:
+            raise DataError(message)
+        found += [message] * bool(stray != nearest)
+    return found
 
 
 def _spacing(ticks: pl.Series, name: str, calendar: Calendar) -> list[str]:

@@ -15,8 +15,8 @@ from polars_recur.options import option
 from polars_recur.solvers.arrays import Bools, Floats, Ints
 from polars_recur.solvers.counts import farrington, seasonal
 from polars_recur.solvers.counts.discoveries import discovery_threshold
+from polars_recur.solvers.counts.following import WARM_UP
 from polars_recur.solvers.counts.forecasts import Forecasts
-from polars_recur.solvers.counts.level import WARM_UP
 from polars_recur.solvers.counts.seasons import Seasons
 
 COLUMNS = ["time", "observed", "expected", "upper", "p_value", "alert", "status"]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from polars_recur.errors import RecurError, plural, warn
+from polars_recur.errors import plural, warn
 from polars_recur.models.counts import detection, nowcasting
 from polars_recur.models.counts.calendar import Moment
 from polars_recur.models.counts.cases import CaseTable
@@ -72,16 +72,13 @@ def report(
     >>> pr.Counts(cases, time="onset", every="1w").report("today.html")  # doctest: +SKIP
     """
     from polars_recur.charts.morning import page
+    from polars_recur.charts.report import write_page
 
     morning = Morning.of(table, AlertRules.of(options), as_of)
-    text = page(**vars(morning), title=str(title))
-    try:
-        Path(path).write_text(text, encoding="utf-8")
-    except OSError as error:
-        raise RecurError(f"cannot write {path} ({error}); check its folder") from error
+    written = write_page(path, page(**vars(morning), title=str(title)))
     for caution in morning.cautions:
         warn(caution)
-    return Path(path)
+    return written
 
 
 def _only(outline: Outline, rows: pl.DataFrame) -> Outline:

@@ -44,7 +44,7 @@ class Outline:
             return Outline(table, cut, series.clear(), totals.clear(), 0, -1, found)
         found += cautions.about_future(totals, today, keys, calendar)
         totals = totals.filter(pl.col("tick") <= today)
-        found += cautions.about_times(totals, today if cut is None else None, keys, calendar)
+        found += cautions.about_times(totals, today, keys, calendar, stated=cut is not None)
         totals = totals.select("tick", "n", told=pl.max_horizontal("tick", "told"))
         since = int(totals["tick"].to_numpy().min()) if since is None else since
         outline = Outline(table, cut, series, totals, since, today, found)

@@ -11,7 +11,7 @@ import numpy as np
 
 from polars_recur.solvers.arrays import Bools, Floats
 from polars_recur.solvers.counts.recurring import YearsByWeek
-from polars_recur.solvers.counts.regression import SharedRegression
+from polars_recur.solvers.counts.regression import A_YEAR, SharedRegression
 from polars_recur.solvers.counts.seasons import Seasons
 from polars_recur.solvers.counts.tails import rough_quantile
 
@@ -30,9 +30,13 @@ class Baseline:
     persistence: Floats  # [series]: the correlation of successive residuals, beyond chance
 
 
-def fit_baseline(y: Floats, exposure: Floats, seasons: Seasons, n_past: int) -> Baseline:
-    """Fit the first `n_past` steps, and forecast the rest. `y` is 0 wherever `exposure` is."""
-    y, past = y[:n_past], exposure[:n_past]
+def fit_baseline(y: Floats, past: Floats, exposure: Floats, seasons: Seasons) -> Baseline:
+    """Fit the first steps, whose exposure is `past`, and forecast the rest.
+
+    `past` is 0 at the steps that are known to be left out.
+    """
+    n_past = len(past)
+    y = y[:n_past] * (past > 0)
     seen = past > 0
     years_seen = seen.sum(axis=0) / seasons.per_year
     regression = SharedRegression(seasons.terms(len(exposure)), n_past, years_seen)
@@ -47,7 +51,7 @@ def fit_baseline(y: Floats, exposure: Floats, seasons: Seasons, n_past: int) -> 
         fitted *= exposure
         factor, leverage = years.correction(clean, fitted[:n_past] * kept, dispersion)
         fitted *= factor
-        mean = fitted[:n_past] + 1e-12
+        mean = fitted[:n_past] * seen + 1e-12
         residual = (y - mean) / np.sqrt(mean)
         squares = residual**2
         if round_ == 0:
@@ -63,13 +67,14 @@ def fit_baseline(y: Floats, exposure: Floats, seasons: Seasons, n_past: int) -> 
     dispersion = _sum(squares, kept) / n_free
     residual *= kept
     leverage -= 1 / (mean.sum(axis=0) + 0.5)
+    settled = years_seen >= A_YEAR  # before then, one outbreak would decide these
     return Baseline(
         n_past=n_past,
         fitted=fitted,
         leverage=np.maximum(leverage, 0, out=leverage),
-        relative=_relative(fitted, mean, residual**2, dispersion, n_kept),
+        relative=_relative(fitted, mean, residual**2, dispersion * settled, n_kept),
         dispersion=dispersion,
-        persistence=_persistence(residual, n_kept),
+        persistence=_persistence(residual, n_kept) * settled,
     )
 
 

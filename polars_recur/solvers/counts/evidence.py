@@ -14,14 +14,13 @@ from scipy.special import log_ndtr, logsumexp, ndtr
 from polars_recur.solvers.arrays import Floats
 from polars_recur.solvers.counts.tails import MOST_SDS
 
-_ALLOWANCE = 0.4
-_KEPT = 0.8
+_ALLOWANCE = 0.65
 _MOST_CARRIED = 1.5
 _STATES = 61
 
 
 def carried(evidence: Floats) -> Floats:
-    return np.minimum(np.maximum(_KEPT * (evidence - _ALLOWANCE), 0), _MOST_CARRIED)
+    return np.minimum(np.maximum(evidence - _ALLOWANCE, 0), _MOST_CARRIED)
 
 
 def p_value(evidence: Floats) -> Floats:
@@ -39,7 +38,7 @@ def needed(rate: Floats | float) -> Floats:
 def _null_tail() -> tuple[Floats, Floats]:
     """A grid of S, and −log P(S or more)."""
     states = np.linspace(0, _MOST_CARRIED, _STATES)
-    edges = (states[1:] + states[:-1]) / 2 / _KEPT + _ALLOWANCE
+    edges = (states[1:] + states[:-1]) / 2 + _ALLOWANCE
     moves = np.diff(ndtr(edges - states[:, None]), axis=1, prepend=0, append=1)
     stationary = np.linalg.matrix_power(moves, 256)[0]
     grid = np.arange(-6, MOST_SDS + _MOST_CARRIED, 0.02)

@@ -20,11 +20,21 @@ class YearsByWeek:
 
     def __init__(self, per_year: float, n_past: int, n_steps: int) -> None:
         self._n_bins = n_bins = max(min(round(per_year), 52), 1)
-        cell = np.floor((np.arange(n_steps) - n_past + 0.5) * n_bins / per_year).astype(np.int64)
+        phase = (np.arange(n_steps) - n_past + 0.5) * n_bins / per_year
+        cell = np.floor(phase).astype(np.int64)
         self.n_years = -(int(cell[0]) // n_bins)
         self._bin = cell % n_bins
         places = (cell[:n_past] + self.n_years * n_bins, np.arange(n_past))
         self._sums = csr_array((np.ones(n_past), places), (self.n_years * n_bins, n_past))
+        # A year is no whole number of weeks, so steps fall between the weeks' centres.
+        n_steps_in = np.bincount(self._bin[:n_past], minlength=n_bins)
+        within = np.bincount(self._bin[:n_past], (phase - cell - 0.5)[:n_past], n_bins)
+        centres = np.arange(n_bins) + 0.5 + within / np.maximum(n_steps_in, 1)
+        around = np.concatenate([centres[-1:] - n_bins, centres, centres[:1] + n_bins])
+        place = np.interp(phase % n_bins, around, np.arange(-1, n_bins + 1))
+        apart = np.abs(place[:, None] % n_bins - np.arange(n_bins))
+        near = np.maximum(1 - apart, 0) + np.maximum(1 - (n_bins - apart), 0)
+        self._between = csr_array(near)
 
     def _fold(self, values: Floats) -> Floats:
         """[years, weeks, series]"""
@@ -59,7 +69,7 @@ class YearsByWeek:
             means *= step
             factor *= step
             leverage += trust * noise / dispersion / np.maximum(step, 1)
-        return factor[self._bin], leverage[self._bin]
+        return self._between @ factor, leverage[self._bin]
 
 
 def _between_years(values: Floats) -> Floats:

@@ -8,7 +8,7 @@ series falls back to a level. A Newton step for all the series is two matrix pro
 
 import numpy as np
 
-from polars_recur.solvers.arrays import Bools, Floats
+from polars_recur.solvers.arrays import Floats
 
 _PRIOR_SD = {
     "level": 1e3,

@@ -10,9 +10,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from polars_recur.solvers.arrays import Bools, Floats, Numbers
-from polars_recur.solvers.counts.baseline import fit_baseline
+from polars_recur.solvers.counts.baseline import Baseline, fit_baseline
+from polars_recur.solvers.counts.following import LONGEST_OUTBREAK, OUTBREAK_RATE, WARM_UP, follow
 from polars_recur.solvers.counts.forecasts import Forecasts
-from polars_recur.solvers.counts.level import LONGEST_OUTBREAK, WARM_UP, follow
 from polars_recur.solvers.counts.regression import A_YEAR
 from polars_recur.solvers.counts.seasons import Seasons
 
@@ -41,7 +41,8 @@ def forecast(
         y = observed[steps] * (size > 0) * 1.0
         scale = size[:n_past].max(axis=0)
         size /= np.where(scale > 0, scale, 1)
-        baseline = fit_baseline(y, size, seasons.within(steps), n_past)
+        past = size[:n_past] * ~_early_outbreaks(y[:n_past], size[:n_past], seasons)
+        baseline = fit_baseline(y, past, size, seasons.within(steps))
         start, wanted = max(n_past - seasons.weeks(52, least=12), 0), max(anchor, first)
         unsure = np.zeros((len(y), 1)) if noise is None else noise[steps]
         part = follow(y, baseline, unsure, seasons, start)[wanted - begin - start :]
@@ -59,6 +60,18 @@ def _refits(seasons: Seasons, first: int, n_steps: int) -> Iterator[tuple[int, i
         if anchor + gap > first:
             yield anchor, min(anchor + gap, n_steps)
         anchor += gap
+
+
+def _early_outbreaks(y: Floats, size: Floats, seasons: Seasons) -> Bools:
+    """In a few weeks of days, an outbreak may be most of the history, and pass for weekdays.
+
+    Only the order of the days tells them apart, so they are first judged against a flat baseline.
+    """
+    if not seasons.daily or len(y) > seasons.weeks(LONGEST_OUTBREAK / 2):
+        return np.zeros(y.shape, dtype=bool)
+    ones = np.ones(y.shape[1])
+    flat = Baseline(0, size, size * 0, size * 0 + 1, ones, ones * 0)
+    return follow(y, flat, size * 0, seasons, 0).p_value(y) < OUTBREAK_RATE / 4
 
 
 def _before_late_start(past: Numbers, n_steps: int, seasons: Seasons) -> Bools:
