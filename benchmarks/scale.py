@@ -1,4 +1,4 @@
-"""Time by size and shape: python -m benchmarks.scale [rate] [shapes] [disk] [clusters] [--rows N]"""
+"""By size and shape: python -m benchmarks.scale [rate] [shapes] [disk] [clusters] [--rows N]"""
 
 import argparse
 import tempfile

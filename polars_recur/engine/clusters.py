@@ -73,15 +73,19 @@ class Census:
         watched = sizes.filter(pl.col("rows") * _WATCHED_A_BATCH >= len(batch))
         self._rows.update(dict(watched.iter_rows()))
         self._members.append(members)
-        if sum(map(len, self._members)) > 2 * len(self._members[0]) + len(batch):
+        if sum(map(len, self._members)) > 2 * (len(self._members[0]) + len(batch)):
             self._members = [pl.concat(self._members).unique()]
 
     def large(self, block_rows: int) -> frozenset[Hashable]:
         """The clusters to share between blocks, once every batch has been added."""
         # A null key is left for the blocks to report.
-        members = pl.DataFrame(map(without_nan, pl.concat(self._members).unique())).drop_nulls()
+        members = pl.DataFrame(map(without_nan, pl.concat(self._members))).drop_nulls()
         ids = list(self._keys.id)
-        if members[ids].n_unique() < len(members):
+        members = members[run_starts(members)]
+        if (n_subjects := members[ids].n_unique()) < len(
+            members
+        ) and n_subjects < members.n_unique():
+            members = members.unique()
             twice = members.filter(members[ids].is_duplicated()).sort(members.columns).head(2)
             _refuse_two_clusters(twice[0], twice[self._cluster], self._keys)
         return frozenset(name for name, n in self._rows.items() if n * _LARGE_A_BLOCK > block_rows)

@@ -4,18 +4,22 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
 import polars as pl
 
 from polars_recur.clock import Clock
 from polars_recur.clock.spacing import spacing_cautions
-from polars_recur.clock.strays import bulk
+from polars_recur.clock.strays import bulk, least_jump
 from polars_recur.engine.block import POSITION
-from polars_recur.engine.keys import Keys, hashed, labels
+from polars_recur.engine.keys import Keys, hashed, labels, run_starts
 from polars_recur.engine.stores import LocalStore
 from polars_recur.errors import DataError, plural
 from polars_recur.values import without_nan
 
 _SAMPLED_ROWS = 10_000
+_GLANCED_ROWS = 2_000
+_LEAST_CODED_DATE = 19_000  # the first quarter of 1900 is 19001
+_COUNTED = (pl.Date, pl.Int16, pl.Int32, pl.Int64, pl.UInt16, pl.UInt32)
 
 
 class Times:
@@ -38,6 +42,22 @@ class Times:
         if len(self._counts) == 1:
             return self._counts[0]
         return pl.concat(self._counts).group_by("time").sum()
+
+
+def is_plainly_regular(frame: pl.DataFrame, keys: Keys) -> bool:
+    """A quick look that clears most tables: rows a step apart, and no long gap in the times."""
+    time = frame[keys.time]
+    if keys.stride.of not in ("unit", "day") or time.dtype not in _COUNTED or time.has_nulls():
+        return False
+    ticks, size = time.to_physical().to_numpy(), keys.stride.size
+    first, last = int(ticks.min()), int(ticks.max())
+    if time.dtype != pl.Date and last > _LEAST_CODED_DATE:
+        return False
+    head = ticks[:_GLANCED_ROWS].astype(np.int64)
+    is_next = np.append(False, np.diff(head) == size)
+    is_next[run_starts(frame[: len(head), list(keys.id)])] = False
+    seen = np.sort(np.concatenate([[first, last], head, ticks[:: len(ticks) // _GLANCED_ROWS + 1]]))
+    return bool(is_next.mean() > 0.5 and np.diff(seen).max() <= size * least_jump(keys.stride))
 
 
 def examined(parts: LocalStore, keys: Keys, clock: Clock, times: Times) -> tuple[Clock, list[str]]:

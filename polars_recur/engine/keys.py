@@ -11,7 +11,7 @@ import polars as pl
 from polars_recur.clock import Stride
 from polars_recur.errors import RecurError, check_choice, check_columns
 from polars_recur.options import option
-from polars_recur.solvers.arrays import Ints
+from polars_recur.solvers.arrays import Bools, Ints
 from polars_recur.values import is_text
 
 Duplicates = Literal["error", "first", "last"]
@@ -85,15 +85,15 @@ def group_starts(keys: pl.DataFrame) -> Ints | None:
 
 def run_starts(keys: pl.DataFrame) -> Ints:
     """The rows that differ from the row before."""
-    changes = reduce(np.union1d, map(_changes, keys))
+    changes = np.flatnonzero(reduce(np.logical_or, map(_changes, keys)))
     return np.append(0, changes + 1)[: len(keys)]
 
 
-def _changes(column: pl.Series) -> Ints:
+def _changes(column: pl.Series) -> Bools:
     if column.dtype in _PLAIN_INTEGERS and not column.has_nulls():
         values = column.to_numpy()
-        return np.flatnonzero(values[1:] != values[:-1])
-    return column[1:].ne_missing(column[:-1]).arg_true().to_numpy().astype(np.int64)
+        return np.asarray(values[1:] != values[:-1])
+    return column[1:].ne_missing(column[:-1]).to_numpy()
 
 
 def numbered(keys: pl.DataFrame) -> Ints:

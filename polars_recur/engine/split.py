@@ -13,7 +13,7 @@ import polars as pl
 from polars_recur.clock import Clock
 from polars_recur.engine.block import POSITION, Arrange, Block, refuse_null_keys
 from polars_recur.engine.clusters import Census, together
-from polars_recur.engine.doubts import Times, examined
+from polars_recur.engine.doubts import Times, examined, is_plainly_regular
 from polars_recur.engine.keys import Keys, group_starts, hashed
 from polars_recur.engine.spill import DiskStore, split_by
 from polars_recur.engine.stores import Blocks, LocalStore, MemoryStore
@@ -41,6 +41,7 @@ class Parts:
 
     store: LocalStore
     earliest: pl.Series
+    times: Times | None  # unless there is no need to examine them
     shared: Collection[Hashable] = ()  # the clusters that may be in more than one frame
 
 
@@ -48,16 +49,15 @@ def split(
     source: Source, keys: Keys, arrange: Arrange, block_rows: int, client: Any
 ) -> Blocks[Block]:
     """Read the source, once."""
-    times = Times() if keys.on_grid else None
     if isinstance(source, pl.DataFrame):
-        parts = _split_frame(source, keys, block_rows, times)
+        parts = _split_frame(source, keys, block_rows)
     else:
         with closing(scans.batches(source, max(block_rows, 50_000))) as batches:
-            parts = _split_stream(batches, source.collect_schema(), keys, block_rows, times)
+            parts = _split_stream(batches, source.collect_schema(), keys, block_rows)
     store = parts.store if client is None else WorkerStore.of(parts.store, client)
     clock, cautions = Clock(parts.earliest, keys.stride), list[str]()
-    if times is not None:
-        clock, cautions = examined(parts.store, keys, clock, times)
+    if parts.times is not None:
+        clock, cautions = examined(parts.store, keys, clock, parts.times)
     of_part = partial(arrange, keys=keys, clock=clock, whole=len(store) == 1, shared=parts.shared)
     return Blocks(store).map(of_part).cautioned(*cautions)
 
@@ -79,28 +79,29 @@ def earliest_of(times: pl.Series) -> pl.Series:
     return times.to_frame().min().to_series()
 
 
-def _split_frame(frame: pl.DataFrame, keys: Keys, block_rows: int, times: Times | None) -> Parts:
+def _split_frame(frame: pl.DataFrame, keys: Keys, block_rows: int) -> Parts:
     if frame.is_empty():
         raise DataError(
             "the table has no rows; check the file, query or filter that "
             "made it (a stream gives its rows only once)"
         )
     frame, earliest = frame.with_row_index(POSITION), earliest_of(frame[keys.time])
+    times = Times() if keys.on_grid and not is_plainly_regular(frame, keys) else None
     if times is not None:
         times.add(frame[keys.time])
     if frame.height <= block_rows:
-        return Parts(MemoryStore([frame]), earliest)
+        return Parts(MemoryStore([frame]), earliest, times)
     n_parts = 2 * -(-frame.height // (2 * block_rows))  # even, so that two threads end together
     if (starts := group_starts(frame[list(keys.id)])) is not None:
         parts, shared = _sliced(frame, keys, starts, n_parts)
-        return Parts(MemoryStore(parts), earliest, shared)
+        return Parts(MemoryStore(parts), earliest, times, shared)
     shared = frozenset[Hashable]()
     if keys.cluster is not None:
         census = Census(keys)
         census.add(frame)
         shared = census.large(block_rows)
     parts = list(split_by(frame, _part_of(keys, frame.schema, shared, n_parts)).values())
-    return Parts(MemoryStore(parts), earliest, shared)
+    return Parts(MemoryStore(parts), earliest, times, shared)
 
 
 def _sliced(
@@ -127,10 +128,11 @@ def _split_stream(
     held = [pl.DataFrame(schema=schema)]
     while sum(map(len, held)) <= BLOCKS_IN_MEMORY * block_rows:
         if (batch := next(batches, None)) is None:
-            return _split_frame(pl.concat(held), keys, block_rows, times)
+            return _split_frame(pl.concat(held), keys, block_rows)
         held.append(batch)
 
     earliest: list[pl.Series] = []
+    times = Times() if keys.on_grid else None
     census = None if keys.cluster is None else Census(keys)
 
     def numbered() -> Iterator[pl.DataFrame]:
@@ -149,7 +151,7 @@ def _split_stream(
     store = DiskStore.regroup(numbered(), _part_of(keys, schema, (), _FIRST_PARTS))
     large = frozenset() if census is None else census.large(block_rows)
     store = store.resized(block_rows, partial(_part_of, keys, schema, large, within=_FIRST_PARTS))
-    return Parts(store, earliest_of(pl.concat(earliest)), large)
+    return Parts(store, earliest_of(pl.concat(earliest)), times, large)
 
 
 def count_rows(source: pl.LazyFrame) -> int:

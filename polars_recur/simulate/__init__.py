@@ -4,6 +4,7 @@ from polars_recur.simulate.cohort import COHORT_EFFECTS, cohort
 from polars_recur.simulate.households import households
 from polars_recur.simulate.screening import screening
 from polars_recur.simulate.severities import severities
+from polars_recur.simulate.surveillance import surveillance
 from polars_recur.simulate.transitions import transitions
 from polars_recur.simulate.trial import trial
 
@@ -13,6 +14,7 @@ __all__ = [
     "households",
     "screening",
     "severities",
+    "surveillance",
     "transitions",
     "trial",
 ]
