@@ -49,6 +49,7 @@ def with_typed_time(
     bare = written.str.strip_chars()
     typed = bare.cast(pl.Int64, strict=False)
     if typed.has_nulls():
+        bare = _first_days(bare)
         typed = read_dates({time: bare}, date_order, zone).get(time, typed)
     if typed.has_nulls():
         raise DataError(
@@ -57,6 +58,18 @@ def with_typed_time(
             + labelled_advice(time, table.collect_schema()[time])
         )
     return table.with_columns(text.replace_strict(written, typed, default=None))
+
+
+def _first_days(written: pl.Series) -> pl.Series:
+    """2021-03, Mar 2021, 2021Q1 and 2021-W09 as the days that they start on."""
+    weeks = (written.str.replace(r"(?i)^(\d{4})-?W(\d\d?)$", "$1-W$2") + "-1").str.to_date(
+        "%G-W%V-%u", strict=False
+    )
+    days = written.str.replace(r"^(\d{4})[-/Mm](\d\d?)$", "$1-$2-01")
+    days = days.str.replace(r"^([A-Za-z]{3,9})[- ]?(\d{4})$", "1 $1 $2")
+    for quarter in range(1, 5):
+        days = days.str.replace(rf"(?i)^(\d{{4}})[- ]?Q{quarter}$", f"$1-{3 * quarter - 2}-01")
+    return weeks.cast(pl.String).fill_null(days)
 
 
 def by_day(table: pl.LazyFrame, time: str, every: Every | None, zone: str | None) -> pl.LazyFrame:

@@ -47,3 +47,18 @@ def test_times_that_cannot_be_read(run, rows, message):
     result = run("fit diary.csv 'ill ~ 1'")
     assert result.code == 3
     assert message in result.err
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "every", "span"),
+    [
+        ("2020-12", "2021-01", "1mo", "2020-12-01 to 2021-01-01"),
+        ("Dec 2020", "January 2021", "1mo", "2020-12-01 to 2021-01-01"),
+        ("2020Q4", "2021-q1", "1q", "2020-10-01 to 2021-01-01"),
+        ("2020-W53", "2021W1", "1w", "2020-12-28 to 2021-01-04"),
+    ],
+)
+def test_months_quarters_and_weeks_as_text(run, first, second, every, span):
+    rows = [f"{id},{time},{id % 2}" for id in range(4) for time in (first, second)]
+    Path("a.csv").write_text("\n".join(["id,time,ill", *rows]))
+    assert span in run(f"fit a.csv 'ill ~ 1' --every {every}").out

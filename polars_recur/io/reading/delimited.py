@@ -196,24 +196,22 @@ def _without_prose(rows: list[list[str]], written: list[str], separator: str) ->
 def _find_separator(text: str) -> str:
     """The one that splits the most rows into the same number of fields."""
     start = text[:_START_BYTES]
-    lengths = {
-        separator: Counter(len(row) for row in _first_rows(start, separator) if len(row) > 1)
-        for separator in _SEPARATORS
-    }
-    best = max(_SEPARATORS, key=lambda separator: max(lengths[separator].values(), default=0))
-    width, agreeing = lengths[best].most_common(1)[0] if lengths[best] else (1, 0)
+    even = {each: spaced.even_rows(_first_rows(start, each)) for each in _SEPARATORS}
+    best = max(even, key=lambda separator: len(even[separator]))
     sample = "".join(islice(io.StringIO(start, newline=None), layout.EDGE_ROWS))
     rows = _first_rows(spaced.with_spaces_only(sample), " ")
-    first = spaced.table_start(rows)
-    if first is None or (
-        best == "\t" and agreeing and not re.search(r"\S +\S|\S\t\t|\t | \t", sample)
-    ):
-        return best if agreeing else ","
-    table = [row for row in rows[first:] if row]
-    # Where tabs split the rows evenly too, spaces count if they only part numbers.
-    parts_numbers = len(table[0]) > width and all(layout.are_numbers(row) for row in table[1:])
-    is_better = len(table) > agreeing or (len(table) == agreeing and parts_numbers)
-    return " " if is_better else best
+    if (first := spaced.table_start(rows)) is None:
+        return best if even[best] else ","
+    table, rival = spaced.even_rows(rows[first:]), even[best]
+    if best == "\t" and rival:
+        if not re.search(r"\S +\S|\S\t\t|\t | \t", sample):
+            return best
+        trimmed = re.sub(r"(?m)[ \t]+$", "", sample)
+        rival = max(rival, spaced.even_rows(_first_rows(trimmed, best)), key=len)
+    if len(table) == len(rival):  # Then spaces count only if they part numbers.
+        parts_numbers = len(table[0]) > len(rival[0]) and all(map(layout.are_numbers, table[1:]))
+        return " " if parts_numbers else best
+    return " " if len(table) > len(rival) else best
 
 
 def _first_rows(text: str, separator: str) -> list[list[str]]:

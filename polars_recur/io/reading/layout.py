@@ -112,7 +112,11 @@ def _is_data(row: Row, below: Sequence[Row]) -> bool:
     columns = list(zip(*(each for each in below if len(each) == len(row)), strict=True))
     words = [at for at, cell in enumerate(row) if filled([cell]) and not count_values([cell])]
     is_like_rest = bool(columns) and all(_is_like(row[at], columns[at]) for at in words)
-    return is_like_rest or len(set(values)) < len(values)
+    if is_like_rest or len(set(values)) < len(values):
+        return True
+    numbers = [float(cell) for cell in values if re.fullmatch(r"-?\d+(\.\d+)?", cell)]
+    are_times = numbers == sorted(numbers) or min(numbers) >= 1900
+    return len(numbers) > len(cells) / 2 and not are_times
 
 
 def _past_long_title(rows: Sequence[Row], at: int) -> int:

@@ -1,6 +1,7 @@
 """Text whose fields are set off by any run of spaces and tabs, as R's read.table takes it."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 
 from polars_recur.io.reading import layout
@@ -16,25 +17,37 @@ def with_spaces_only(text: str) -> str:
 
 
 def table_start(rows: Sequence[layout.Row]) -> int | None:
-    """Where the rows of equal length begin, below any prose, with their names if they have any."""
+    """Where the table begins, below any prose. None if these are no table's rows."""
     filled = [at for at, row in enumerate(rows) if row]
-    if not filled:
+    shapes = Counter((len(rows[at]), layout.count_values(rows[at])) for at in filled)
+    usual = next((shape for shape, _ in shapes.most_common() if shape[1]), (0, 0))
+    width = usual[0]
+    if width < 2:
         return None
-    width = len(rows[filled[-2:][0]])  # The last may be a note, or cut short.
-    start = max(len(filled) - 2, 0)
+    start = next(place for place, at in enumerate(filled) if _is_data(rows[at], usual))
     while start and len(rows[filled[start - 1]]) == width:
         start -= 1
     if start and _are_names(rows[filled[start - 1]], rows[filled[start]], width):
         start -= 1
     body = [rows[at] for at in filled[start:]]
-    cells = [cell for row in body[:-1] for cell in row]
+    cells = [cell for row in body[:-1] for cell in row]  # The last may be a note.
     is_table = (
-        width > 1
-        and any(map(layout.count_values, body))
+        len(even_rows(body)) >= 0.8 * (len(body) - 1)
         and not any(map(_HOLDS_SEPARATOR.fullmatch, cells))
         and not (start and (len(body) < 3 or any(map(_TIME_OF_DAY.match, cells))))
     )
     return filled[start] if is_table else None
+
+
+def even_rows(rows: Sequence[layout.Row]) -> list[layout.Row]:
+    """Those of the commonest length."""
+    lengths = Counter(len(row) for row in rows if len(row) > 1)
+    return [row for length, _ in lengths.most_common(1) for row in rows if len(row) == length]
+
+
+def _is_data(row: layout.Row, usual: tuple[int, int]) -> bool:
+    n_values = layout.count_values(row)
+    return (len(row), n_values) == usual or n_values > max(len(row) / 2, 1)
 
 
 def _are_names(above: layout.Row, first: layout.Row, width: int) -> bool:

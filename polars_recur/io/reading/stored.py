@@ -1,5 +1,7 @@
 """Parquet and Arrow files, which say their own types."""
 
+import base64
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -25,7 +27,5 @@ def scan_arrow_files(paths: Sequence[Path]) -> pl.LazyFrame:
 
 def _has_odd_offset(path: Path) -> bool:
     """polars panics at a zone such as +05:30, which pandas writes."""
-    import pyarrow.parquet as pq
-
-    zones = (getattr(kind, "tz", None) or "" for kind in pq.read_schema(path).types)
-    return any(zone.startswith(("+", "-")) and not zone.endswith("00") for zone in zones)
+    schema = base64.b64decode(pl.read_parquet_metadata(path).get("ARROW:schema", ""))
+    return bool(re.search(rb"[-+]\d\d:(15|30|45)\0", schema))

@@ -41,7 +41,7 @@ def test_no_header(read, separator):
     assert read(text, names=NAMES).to_dicts()[0] == {"id": 1, "time": 1, "y": 0.5}
 
 
-@pytest.mark.parametrize("text", ["A01,1,0\nA01,2,1\n", "Ann,0,0\nBob,1,0\n", "m,3,f\nm,4,f\n"])
+@pytest.mark.parametrize("text", ["A01,1,0\nA01,2,1\n", "Ann,0,0\nBob,1,0\n", "m,3,f\nm,4,f\n", "Ann,3.5,1\nBob,2.5,0\n"])
 def test_a_first_row_with_words_is_not_lost(read, text):
     with pytest.warns(RecurWarning, match="no header"):
         assert read(text).height == 2
@@ -64,3 +64,14 @@ def test_names_for_a_file_that_has_its_own(read):
     assert read("a,b\nc,d\n", names=["id", "y"]).height == 2
     with pytest.raises(DataError, match="2 columns, but `names` has 3"):
         read("1,0\n", names=NAMES)
+
+
+def test_a_short_row_loses_none_above_it(read):
+    with pytest.warns(RecurWarning, match="1 row without the header's 3 fields"):
+        table = read("id y z\n1 0 1\n2 1\n3 1 1\n4 1 0\n5 1 1\n6 0 0\n")
+    assert table["id"].to_list() == [1, 2, 3, 4, 5, 6]
+
+
+def test_a_tsv_file_whose_rows_end_with_a_tab(read):
+    table = read("id\tplace\n1\tNew York\t\n2\tSan Jose\t\n3\tEl Paso\t\n")
+    assert table["place"].to_list() == ["New York", "San Jose", "El Paso"]
