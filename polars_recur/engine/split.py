@@ -123,7 +123,6 @@ def _split_stream(
     schema: pl.Schema,
     keys: Keys,
     block_rows: int,
-    times: Times | None,
 ) -> Parts:
     held = [pl.DataFrame(schema=schema)]
     while sum(map(len, held)) <= BLOCKS_IN_MEMORY * block_rows:
