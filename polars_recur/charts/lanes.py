@@ -60,7 +60,7 @@ def _lanes(table: pl.DataFrame) -> list[str]:
     if len(lanes) > _MOST_LANES:
         raise RecurError(
             f"a chart has room for {_MOST_LANES:,} subjects, not {len(lanes):,}; draw a sample, as "
-            "with subjects=100"
+            "with " + option("subjects", 100)
         )
     return lanes
 

@@ -104,7 +104,7 @@ def in_order(
         number = numbered(ids)
         order = stable_order(number * (int(step.max()) + 1) + step)
         starts = run_starts(pl.DataFrame(number[order]))
-    if keys.cluster is not None:
+    if keys.cluster is not None and len(part):
         order, starts = clusters.together(part, keys, order, starts)
     if order is not None:
         part, step = part[order], step[order]

@@ -41,16 +41,12 @@ def units_of(subjects: pl.DataFrame, keys: Keys, shared: Collection[Hashable]) -
         return Units(np.arange(len(subjects), dtype=np.int32))
     starts = run_starts(subjects[[keys.cluster]])
     sizes = np.diff(starts, append=len(subjects))
+    of_subject = np.repeat(np.arange(len(starts), dtype=np.int32), sizes)
+    if not shared:
+        return Units(of_subject)
     names = subjects[keys.cluster][starts]
-    numbers = among(names, shared).arg_true()
-    return Units(
-        np.repeat(np.arange(len(starts), dtype=np.int32), sizes),
-        dict(zip(numbers, names[numbers], strict=True)),
-    )
-
-
-def among(cluster: pl.Series, chosen: Collection[Hashable]) -> pl.Series:
-    return cluster.is_in(pl.Series(list(chosen), dtype=cluster.dtype).implode())
+    numbers = names.is_in(pl.Series(list(shared), dtype=names.dtype).implode()).arg_true()
+    return Units(of_subject, dict(zip(numbers, names[numbers], strict=True)))
 
 
 class Census:

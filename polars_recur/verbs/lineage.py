@@ -40,6 +40,8 @@ class Lineage:
 
 def lineage(recipe: Recipe) -> Lineage:
     """Follow each column back through the verbs, which say what they read and write."""
+    if not recipe.verbs:
+        return Lineage({})
     known, block = Lineage({}), recipe.without_verbs().empty
     for verb in recipe.verbs:
         written = {

@@ -9,10 +9,12 @@ import polars as pl
 
 from polars_recur import values
 from polars_recur.engine.block import Block
+from polars_recur.engine.keys import labels
 from polars_recur.engine.recipe import Recipe
 from polars_recur.engine.stores import Blocks
 from polars_recur.errors import DataError, RecurError, check_whole, listing
 from polars_recur.models.describe.rows import Reading, extent
+from polars_recur.options import option
 from polars_recur.solvers import history
 from polars_recur.verbs.episodes import Unobserved, check_clear
 
@@ -113,7 +115,9 @@ def chosen_ids(
     if subjects is None:
         return ids
     if isinstance(subjects, str):
-        raise RecurError(f"`subjects` is a number or a list of ids, as in [{subjects!r}]")
+        raise RecurError(
+            option("subjects") + f" is a number or a list of ids, as in [{subjects!r}]"
+        )
     if isinstance(subjects, Iterable):
         return _named(ids, list(subjects), lacking)
     check_whole("subjects", subjects, least=1)
@@ -136,8 +140,13 @@ def _present(block: Block) -> pl.Series:
 
 def _named(present: pl.Series, asked: list[Any], lacking: str) -> pl.Series:
     if not asked:
-        raise RecurError("`subjects` is empty; give some ids, or how many to draw")
+        raise RecurError(option("subjects") + " is empty; give some ids, or how many to draw")
     place = {id: index for index, id in enumerate(present)}
+    # An id of several columns is asked for as a tuple.
+    asked = [
+        labels(pl.DataFrame([id], orient="row")).item() if isinstance(id, tuple) else id
+        for id in asked
+    ]
     if unknown := [id for id in asked if id not in place]:
         raise DataError(
             f"{lacking} for `{present.name}` {listing(unknown)}; choose ids such as "

@@ -41,7 +41,9 @@ def test_no_header(read, separator):
     assert read(text, names=NAMES).to_dicts()[0] == {"id": 1, "time": 1, "y": 0.5}
 
 
-@pytest.mark.parametrize("text", ["A01,1,0\nA01,2,1\n", "Ann,0,0\nBob,1,0\n", "m,3,f\nm,4,f\n", "Ann,3.5,1\nBob,2.5,0\n"])
+@pytest.mark.parametrize(
+    "text", ["A01,1,0\nA01,2,1\n", "Ann,0,0\nBob,1,0\n", "m,3,f\nm,4,f\n", "Ann,3.5,1\nBob,2.5,0\n"]
+)
 def test_a_first_row_with_words_is_not_lost(read, text):
     with pytest.warns(RecurWarning, match="no header"):
         assert read(text).height == 2
