@@ -28,7 +28,7 @@ class Intervals(SubjectTable):
     `id`, `cluster`, `block_rows` and `client` are as for `Panel`. Like a panel it never changes,
     and no rows are read until a fit or `collect`.
 
-    >>> rows = pl.DataFrame({"id": 1, "start": [0, 4.5], "stop": [4.5, 9], "ill": [1, 0]})
+    >>> rows = pl.DataFrame({"id": 1, "start": [0.0, 4.5], "stop": [4.5, 9], "ill": [1, 0]})
     >>> pr.Intervals(rows).count("ill").collect().rows()
     [(1, 0.0, 4.5, 1, 0.0), (1, 4.5, 9.0, 0, 1.0)]
     """

@@ -10,7 +10,7 @@ from polars_recur.errors import RecurError, check_choice, check_columns
 from polars_recur.formula.terms import Term, parse
 from polars_recur.models.proportional.cautions import of_recipe
 from polars_recur.models.proportional.result import ProportionalFit
-from polars_recur.models.proportional.selection import RateSelection, TieRule, TimeScale
+from polars_recur.models.proportional.selection import RateClock, RateSelection, TieRule
 from polars_recur.options import option
 from polars_recur.values import counts
 
@@ -20,7 +20,7 @@ def proportional(
     formula: str,
     *,
     strata: str | Sequence[str] | None = None,
-    clock: TimeScale = "total",
+    clock: RateClock = "total",
     ties: TieRule = "efron",
     at_risk: str | None = None,
     weights: str | None = None,
@@ -54,7 +54,7 @@ def proportional(
     >>> fit.rate_ratios().columns
     ['term', 'rate_ratio', 'conf_low', 'conf_high', 'p_value']
     """
-    check_choice("clock", clock, get_args(TimeScale))
+    check_choice("clock", clock, get_args(RateClock))
     check_choice("ties", ties, get_args(TieRule))
     if terminal is not None and clock == "gap":
         raise RecurError(

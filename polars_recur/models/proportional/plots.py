@@ -7,13 +7,12 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 import polars as pl
 
-from polars_recur.engine.keys import labels
 from polars_recur.errors import RecurError
 from polars_recur.io.inputs import Table
 from polars_recur.models.daily.subjects import in_order
 from polars_recur.models.describe.subjects import Subjects, chosen_ids, spread_evenly
 from polars_recur.models.fit import IterativeFit, of_terms
-from polars_recur.models.proportional import predict, residuals, trend
+from polars_recur.models.proportional import predict, processes, trend
 from polars_recur.models.proportional.estimated import Estimated
 from polars_recur.models.ratios import EstimatePlots
 from polars_recur.options import option
@@ -38,7 +37,8 @@ class ProportionalPlots(EstimatePlots):
     ) -> None:
         super().__init__(fit, "Log rate ratio")
         self._model, self._terms = model, groups
-        self._time, self._clock = model.design.axis.name, model.design.slots.axis.name
+        self._time = model.design.axis.name if model.design.axis.in_steps else "time"
+        self._clock = "gap time" if model.design.selection.clock == "gap" else self._time
 
     def baseline(self) -> Chart:
         """The baseline of each stratum, or of the first 14."""
@@ -88,27 +88,19 @@ class ProportionalPlots(EstimatePlots):
                 f"two fits are labelled {label!r}; pass another " + option("label", ...)
             )
         others = {name: fit.diagnostics(t0) for name, fit in compare.items()}
-        return diagnostics({label: residuals.diagnostics(self._model, t0), **others}, self._time)
+        return diagnostics({label: processes.diagnostics(self._model, t0), **others}, self._time)
 
     def residuals(self, *, subjects: Subjects = 40, standardized: bool = True) -> Chart:
-        """The residual processes of some subjects, at the end of each of their rows.
+        """The residual processes of some subjects.
 
         `subjects` is a list of ids, or how many to draw, spread evenly over the ids; None is all.
-        With `terminal` they are never standardised.
         """
-        from polars_recur.charts.residuals import processes
+        from polars_recur.charts import residuals
 
-        design = self._model.design
-        standardized = standardized and design.selection.terminal is None
-        ids = in_order(design.study)
+        ids = in_order(self._model.design.study)
         chosen = chosen_ids(ids, subjects, draw=spread_evenly, lacking="the fit has no rows")
-        rows = residuals.by_row(self._model, chosen)
-        table = rows.select(
-            subject=labels(rows[:, : len(design.study.keys.id)]).cast(pl.String),
-            time=rows[:, rows.columns.index("fitted") - 1],
-            value=pl.col("standardized" if standardized else "martingale"),
-        )
-        return processes(table, self._time, standardized=standardized)
+        table = processes.of_subjects(self._model, chosen, standardized)
+        return residuals.processes(table, self._time, standardized=standardized)
 
 
 def _grouped(table: pl.DataFrame, first_result: str) -> pl.DataFrame:

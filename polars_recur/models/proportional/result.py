@@ -17,7 +17,7 @@ from polars_recur.formula.terms import Formula, Term
 from polars_recur.io.inputs import Table
 from polars_recur.models.elimination import Elimination, backward
 from polars_recur.models.fit import IterativeFit
-from polars_recur.models.proportional import cautions, predict, residuals, trend
+from polars_recur.models.proportional import cautions, predict, processes, residuals, trend
 from polars_recur.models.proportional.design import RateDesign
 from polars_recur.models.proportional.estimated import Estimated
 from polars_recur.models.proportional.plots import ProportionalPlots
@@ -109,7 +109,7 @@ class ProportionalFit(IterativeFit):
         residual processes stays near 1, and the covariance of the raw ones with their values at
         the `t0`th such time stays flat. If not, only the robust errors hold.
         """
-        return residuals.diagnostics(self._model, t0)
+        return processes.diagnostics(self._model, t0)
 
     def test_proportional(
         self, transform: trend.Transform = "km", *, se: Literal["robust", "model"] = "robust"
@@ -210,7 +210,7 @@ class ProportionalFit(IterativeFit):
         if self._has_trend:
             charts["Proportionality"] = self.plot.proportional()
         if self._model.design.selection.terminal is None:
-            t0 = min(10, (len(residuals.event_times(self._model)) + 1) // 2)
+            t0 = min(10, (len(processes.event_times(self._model)) + 1) // 2)
             charts["Diagnostics"] = self.plot.diagnostics(t0)
             charts["Residuals"] = self.plot.residuals()
         return charts

@@ -13,7 +13,7 @@ from polars_recur.formula.factors import column_factor
 from polars_recur.formula.terms import Term
 from polars_recur.solvers.arrays import Bools, Floats
 
-TimeScale = Literal["total", "gap"]
+RateClock = Literal["total", "gap"]
 TieRule = Literal["efron", "breslow"]
 
 # Columns added to the used rows. The last three are the same on all of a subject's.
@@ -23,7 +23,7 @@ ORIGIN, ENTRY, EXIT, DIED = (f"__recur_{name}__" for name in ("origin", "entry",
 @dataclass(frozen=True)
 class RateSelection(Selection):
     strata: tuple[str, ...] = field(kw_only=True)
-    clock: TimeScale = field(kw_only=True)
+    clock: RateClock = field(kw_only=True)
     ties: TieRule = field(kw_only=True)
     terminal: str | None = field(kw_only=True)
 

@@ -172,7 +172,7 @@ class RiskSets:
     beta: Floats
     careful: bool
     table: Floats  # [1 + slots, 1 + p]: after one idle row, 1 and the mean covariates
-    hazard: Floats  # [slots]: the steps of the baseline, at the centre of the covariates
+    hazard: Floats  # [slots]: the jumps of the baseline, at the centre of the covariates
     log_sums: float  # Σ d · log S0
     tied: TiedSums
     dead: Floats | None  # [slots, 1 + p]: the part of S0 and S1 that is the dead's
@@ -218,13 +218,13 @@ class RiskSets:
         mass, of_rest = (mass, np.ones(len(slots))) if by is None else (mass * by, by[slots])
         return (gram(self.means, mass) + gram(self.tied.rest, of_rest))[1:, 1:]
 
-    def hazards(self, by: Floats | None = None) -> "BaselineSteps":
+    def hazards(self, by: Floats | None = None) -> "BaselineJumps":
         hazard, ties, mortality = self.hazard, self.study.ties, self.study.mortality
         relief = self.tied.relief
         if by is not None:
             hazard, relief = hazard * by, relief * by[ties.slots]
         dead = None if mortality is None else SlotSums.of(hazard * mortality.followed, self.careful)
-        return BaselineSteps(self.beta, SlotSums.of(hazard, self.careful), dead, ties, relief, by)
+        return BaselineJumps(self.beta, SlotSums.of(hazard, self.careful), dead, ties, relief, by)
 
 
 def _efron(n_events: Floats, weight: Floats, share: Floats) -> list[Floats]:
@@ -242,7 +242,7 @@ def _efron(n_events: Floats, weight: Floats, share: Floats) -> list[Floats]:
 
 
 @dataclass(frozen=True)
-class BaselineSteps:
+class BaselineJumps:
     """What gives a run's expected events, each slot's multiplied `by` a number."""
 
     beta: Floats
@@ -275,11 +275,11 @@ class _RunMoments(Sums):
         return np.asarray(self.observed - self.squares[0])
 
 
-def _moments(steps: BaselineSteps, block: RunBlock) -> _RunMoments:
+def _moments(jumps: BaselineJumps, block: RunBlock) -> _RunMoments:
     alive, dead = block.alive, block.dead
     with np.errstate(all="ignore"):
-        squares = alive.x.gram(alive.weighted(steps.expected(alive)))
+        squares = alive.x.gram(alive.weighted(jumps.expected(alive)))
         if dead is not None:
-            squares += dead.x.gram(dead.weighted(steps.expected_of_dead(dead)))
-    weight = alive.event_weight * (1 if steps.by is None else steps.by[alive.event_slot])
+            squares += dead.x.gram(dead.weighted(jumps.expected_of_dead(dead)))
+    weight = alive.event_weight * (1 if jumps.by is None else jumps.by[alive.event_slot])
     return _RunMoments(weight @ alive.x.rows(alive.events), squares)

@@ -16,7 +16,7 @@ import numpy as np
 from polars_recur.solvers.arrays import Floats, Ints, Numbers
 from polars_recur.solvers.proportional.censoring import Correction
 from polars_recur.solvers.proportional.likelihood import (
-    BaselineSteps,
+    BaselineJumps,
     Partial,
     RiskSets,
     TiedSums,
@@ -110,7 +110,7 @@ def _less_expected(moments: SlotSums, runs: Runs, risk: Floats, bounds: Numbers)
 class BaselineUntil:
     """1 / S0 on each of some windows of slots."""
 
-    steps: BaselineSteps  # by 1 / S0
+    jumps: BaselineJumps  # by 1 / S0
     windows: Ints  # [windows, 2]: the first slot, and the one after the last
 
     @staticmethod
@@ -118,23 +118,23 @@ class BaselineUntil:
         return BaselineUntil(sets.hazards(sets.hazard / sets.study.event_weight), windows)
 
     def alive(self, runs: Runs, bounds: Numbers) -> Floats:
-        assert self.steps.by is not None
-        risk = runs.weighted(runs.rate(self.steps.beta))
+        assert self.jumps.by is not None
+        risk = runs.weighted(runs.rate(self.jumps.beta))
         jump = np.zeros(len(runs))
-        jump[runs.events] = runs.event_weight * self.steps.by[runs.event_slot]
-        rows, place = self.steps.ties.of_events(runs)
-        jump[rows] += risk[rows] * self.steps.relief[place]
+        jump[runs.events] = runs.event_weight * self.jumps.by[runs.event_slot]
+        rows, place = self.jumps.ties.of_events(runs)
+        jump[rows] += risk[rows] * self.jumps.relief[place]
         within = self._within(runs.event_slot)
         observed = _grouped(within, runs.events, jump[runs.events], bounds)
-        return observed - self._expected(self.steps.alive, runs, bounds)
+        return observed - self._expected(self.jumps.alive, runs, bounds)
 
     def dead(self, runs: Runs, bounds: Numbers) -> Floats:
-        assert self.steps.dead is not None
-        return -self._expected(self.steps.dead, runs, bounds)
+        assert self.jumps.dead is not None
+        return -self._expected(self.jumps.dead, runs, bounds)
 
     def of_dead_by_slot(self, sets: RiskSets) -> Floats:
         assert sets.dead is not None
-        taken = sets.dead[:, 0] * sets.hazard * self.steps.by
+        taken = sets.dead[:, 0] * sets.hazard * self.jumps.by
         return np.asarray(self._within(np.arange(len(taken))) * taken[:, None])
 
     def _within(self, slots: Numbers) -> Floats:
@@ -143,7 +143,7 @@ class BaselineUntil:
         )
 
     def _expected(self, sums: SlotSums, runs: Runs, bounds: Numbers) -> Floats:
-        risk, n_slots = runs.weighted(runs.rate(self.steps.beta)), len(sums.table) - 1
+        risk, n_slots = runs.weighted(runs.rate(self.jumps.beta)), len(sums.table) - 1
         ends = np.column_stack([runs.ranges.enter, runs.ranges.leave])
         clipped = (Ranges(None, ends.clip(*each), n_slots + 1) for each in self.windows)
         return np.column_stack([sums.over_groups(each, risk, bounds) for each in clipped])
@@ -222,7 +222,7 @@ def deleted_squares(sets: RiskSets, information: Floats) -> Floats:
 @dataclass(frozen=True)
 class _Shares:
     scores: SubjectScores
-    steps: BaselineSteps
+    jumps: BaselineJumps
     products: SlotSums  # of the hazard times (1, m)(1, m)'
     dead_products: SlotSums | None
     tied_means: Floats
@@ -234,8 +234,8 @@ class _Shares:
         scores = _grouped(
             self.scores(block), np.arange(block.n_subjects), np.ones(block.n_subjects), first
         )
-        rows, place = self.steps.ties.of_events(alive)
-        relief = alive.weighted(alive.rate(self.steps.beta))[rows] * self.steps.relief[place]
+        rows, place = self.jumps.ties.of_events(alive)
+        relief = alive.weighted(alive.rate(self.jumps.beta))[rows] * self.jumps.relief[place]
         centred = alive.x.rows(rows) - self.tied_means[place]
         function = partial(deleted_outer, self.information)
         total = UnitSum(function, np.zeros_like(self.information), {})
@@ -258,7 +258,7 @@ class _Shares:
         bounds = np.searchsorted(runs.subject, subjects)
         rows, bounds = slice(bounds[0], bounds[-1]), bounds - bounds[0]
         x, ranges = runs.x.rows(rows), runs.ranges[rows]
-        risk, width = runs.weighted(runs.rate(self.steps.beta))[rows], x.shape[1]
+        risk, width = runs.weighted(runs.rate(self.jumps.beta))[rows], x.shape[1]
         moments = replace(products, table=products.table[:, :width]).over(ranges)
         # (x − m)(x − m)' = x (x/2 − m)' + its transpose + m m'
         half, index = x * moments[:, :1] / 2 - moments, np.arange(len(x))
