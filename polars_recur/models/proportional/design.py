@@ -133,7 +133,7 @@ class Placer:
 
 
 @dataclass(frozen=True)
-class Outline:
+class SlotOutline:
     """What one block's rows say about the slots."""
 
     axis: Axis
@@ -149,7 +149,7 @@ class Outline:
     n_broken: int  # likewise: subjects who are not at risk throughout their follow-up
 
 
-def _outline(selection: RateSelection, coding: Coding, used: UsedRows) -> Outline:
+def _outline(selection: RateSelection, coding: Coding, used: UsedRows) -> SlotOutline:
     block, names = used.block, list(selection.strata)
     frame, events = block.frame, np.flatnonzero(used.outcome)
     final = np.flatnonzero(np.roll(block.timeline.is_first, -1))
@@ -160,7 +160,7 @@ def _outline(selection: RateSelection, coding: Coding, used: UsedRows) -> Outlin
         at_risk = np.add.reduceat(Spells.of(block).length, np.flatnonzero(block.timeline.is_first))
         n_broken = int(np.count_nonzero(at_risk < 0.99 * (last - entry)))
     stops = on_clock(block).stop if selection.clock == "gap" else last
-    return Outline(
+    return SlotOutline(
         axis_of(block),
         frame[names].unique() if names else pl.DataFrame(),
         frame[names][events] if names else pl.DataFrame(),
@@ -231,7 +231,7 @@ def _exits_of(block: RunBlock) -> Exits:
     return block.exits
 
 
-def _slots(selection: RateSelection, found: list[Outline]) -> Slots:
+def _slots(selection: RateSelection, found: list[SlotOutline]) -> Slots:
     axis, is_gap = found[0].axis, selection.clock == "gap"
     times = np.concatenate([each.event_times for each in found])
     size = max(each.size for each in found) if is_gap else 0.0

@@ -33,7 +33,7 @@ _LEAST_SHARE = 1e-8
 
 
 @dataclass(frozen=True)
-class Ties:
+class TiedSlots:
     """The slots that Efron's method treats apart."""
 
     slots: Ints
@@ -64,7 +64,7 @@ class Partial:
     n_columns: int
     n_events: Floats  # [slots]
     event_weight: Floats  # [slots]
-    ties: Ties
+    ties: TiedSlots
     mortality: Mortality | None
 
     @staticmethod
@@ -80,7 +80,7 @@ class Partial:
         place = np.full(n_slots, -1, np.int32)
         place[tied] = np.arange(len(tied))
         weight = n_events if np.array_equal(weight, n_events) else weight
-        return Partial(blocks, n_columns, n_events, weight, Ties(tied, place), mortality)
+        return Partial(blocks, n_columns, n_events, weight, TiedSlots(tied, place), mortality)
 
     def evaluate(self, beta: Floats) -> tuple["RiskSets", Curvature, Floats]:
         """Also gives Σ e · x², against which an information is small or not."""
@@ -133,7 +133,7 @@ def _events(block: RunBlock) -> tuple[Numbers, Floats, Floats]:
 
 
 def _risks(
-    beta: Floats, ties: Ties, careful: bool, block: RunBlock
+    beta: Floats, ties: TiedSlots, careful: bool, block: RunBlock
 ) -> tuple[list[tuple[Ints | None, Floats]], Floats]:
     """The changes in S0 and S1, or if `careful` themselves; and the tied events' own sums."""
 
@@ -248,7 +248,7 @@ class BaselineJumps:
     beta: Floats
     alive: SlotSums
     dead: SlotSums | None
-    ties: Ties
+    ties: TiedSlots
     relief: Floats
     by: Floats | None
 

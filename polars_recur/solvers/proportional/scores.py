@@ -19,8 +19,8 @@ from polars_recur.solvers.proportional.likelihood import (
     BaselineJumps,
     Partial,
     RiskSets,
+    TiedSlots,
     TiedSums,
-    Ties,
 )
 from polars_recur.solvers.proportional.ranges import Ranges, SlotSums, adder, pieces
 from polars_recur.solvers.proportional.runs import RunBlock, Runs
@@ -55,7 +55,7 @@ class Centred:
     by: Floats | None
     moments: SlotSums  # of the hazard times (1, m)
     dead_moments: SlotSums | None
-    ties: Ties
+    ties: TiedSlots
     tied: TiedSums
 
     @staticmethod
