@@ -96,6 +96,8 @@ def test_the_scale_leads_back_to_the_times(origin, unit):
     ("times", "every", "length", "years"),
     [
         ([7, 21], 7, 7, None),
+        ([202011, 202102], "1mo", 1, 1 / 12),
+        ([timedelta(3), timedelta(5)], 1, 1, 1 / 365.25),
         ([date(2020, 1, 1), date(2020, 1, 15)], "1w", 7, 1 / 365.25),
         ([date(2020, 1, 1), date(2020, 7, 1)], "1q", 3, 1 / 12),
         ([datetime(2020, 1, 1), datetime(2020, 1, 1, 12)], "6h", 0.25, 1 / 365.25),

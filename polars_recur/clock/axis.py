@@ -32,7 +32,7 @@ def kind_of_time(dtype: pl.DataType) -> str | None:
 class Axis:
     """Numbers stand for themselves, and durations are days. Dates are days since `clock.origin`.
 
-    A panel in steps of months counts months.
+    A panel in steps of months counts months, and any other counts durations from its origin.
     """
 
     clock: Clock
@@ -79,16 +79,19 @@ class Axis:
 
     def floats(self, times: pl.Series) -> Floats:
         """Times of the table's kind on the scale."""
+        if self.unit == "month":
+            return self.of_steps(self.clock.steps(times).to_numpy())
         if times.dtype == pl.Float32:
             # By its shortest decimal, so that 0.1 is the same time in either width.
             return times.cast(pl.String).cast(pl.Float64).to_numpy()
         if not times.dtype.is_temporal():
             return times.cast(pl.Float64).to_numpy()
-        if self.in_steps and self.unit == "month":
-            return self.of_steps(self.clock.steps(times).to_numpy())
         if times.dtype == pl.Date and self.dtype == pl.Date:
             return (times.to_physical() - self.clock.origin.to_physical()).to_numpy().astype(float)
-        elapsed = times if times.dtype == pl.Duration else self._fine(times) - self._origin
+        if times.dtype != pl.Duration:
+            elapsed = self._fine(times) - self._origin
+        else:
+            elapsed = times - self.clock.origin if self.in_steps else times
         assert isinstance(elapsed.dtype, pl.Duration)
         whole, rest = np.divmod(
             elapsed.to_physical().to_numpy(), ticks := _TICKS_A_DAY[elapsed.dtype.time_unit]
@@ -125,7 +128,7 @@ class Axis:
 
     def times(self, floats: Floats) -> pl.Series:
         """Points on the scale in the user's type. Between whole numbers they are fractions."""
-        if self._kind == "numbers":
+        if self.unit == "unit":
             numbers = pl.Series(self.name, floats, dtype=pl.Float64)
             whole = numbers.cast(self.dtype, strict=False)
             return whole if self.dtype.is_integer() and whole.eq_missing(numbers).all() else numbers

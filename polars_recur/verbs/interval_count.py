@@ -92,4 +92,4 @@ class IntervalCount(Verb):
         else:
             at_stop = self._near(block, block.stop, side=-1)
         is_stale = np.abs(at_stop) < held / 2
-        return np.array([is_stale, held > 0]) @ (block.stop - block.start)
+        return np.asarray(np.array([is_stale, held > 0]) @ (block.stop - block.start))

@@ -8,6 +8,7 @@ from polars_recur.design.study import Study
 from polars_recur.engine.recipe import Recipe
 from polars_recur.errors import RecurError, check_choice, check_columns
 from polars_recur.formula.terms import Term, parse
+from polars_recur.io.reshape.checks import column_list
 from polars_recur.models.proportional.cautions import of_recipe
 from polars_recur.models.proportional.result import ProportionalFit
 from polars_recur.models.proportional.selection import RateClock, RateSelection, TieRule
@@ -64,7 +65,7 @@ def proportional(
     parsed = parse(formula)
     if Term(()) not in parsed.terms:  # the baseline stands for an intercept in any case
         parsed = replace(parsed, terms=(Term(()), *parsed.terms))
-    names = strata if isinstance(strata, list | tuple) else [] if strata is None else [strata]
+    names = column_list("strata", strata) if strata else []
     check_columns(names, recipe.schema)
     selection = RateSelection(
         parsed,

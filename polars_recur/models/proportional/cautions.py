@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from polars_recur.engine.intervals import IntervalKeys
 from polars_recur.engine.recipe import Recipe
 from polars_recur.errors import listing, plural
 from polars_recur.models.proportional.estimated import Estimated, quoted
@@ -10,20 +11,28 @@ from polars_recur.options import option
 from polars_recur.verbs.lineage import lineage
 
 _HEAVY_TIES = 0.1
+_WIDER = 1.1
 _NO_SPREAD = 1e-8  # a robust variance, as a share of the model's
 
 
 def of_recipe(recipe: Recipe, selection: RateSelection) -> list[str]:
-    outcome = selection.formula.outcome
-    if selection.terminal is None or outcome is None:
-        return []
-    used = [*selection.formula.covariates, *selection.strata]
-    if not (echoes := lineage(recipe).from_past_of(outcome.columns, used)):
-        return []
-    return [
-        f"{listing(echoes)} depends on earlier events, so with " + option("terminal") + " the "
-        "ratios are not those of mean counts; use covariates known at entry"
-    ]
+    """These are also warnings."""
+    outcome, keys, origins = selection.formula.outcome, recipe.keys, lineage(recipe)
+    assert outcome is not None
+    used, cautions = [*selection.formula.covariates, *selection.strata], []
+    ahead = [name for name in dict.fromkeys(used) if keys.time in origins[name].sources]
+    if ahead and isinstance(keys, IntervalKeys):
+        cautions.append(
+            f"{listing(ahead)} depends on when an interval stops, which its own event decides, so "
+            f"the model sees the future; `split` the intervals, and use `{keys.start}` for time"
+        )
+    echoes = origins.from_past_of(outcome.columns, used)
+    if echoes and selection.terminal is not None:
+        cautions.append(
+            f"{listing(echoes)} depends on earlier events, so with " + option("terminal") + " the "
+            "ratios are not those of mean counts; use covariates known at entry"
+        )
+    return cautions
 
 
 def of_estimate(model: Estimated) -> list[str]:
@@ -54,7 +63,7 @@ def of_estimate(model: Estimated) -> list[str]:
 
 
 def _of_follow_up(model: Estimated) -> list[str]:
-    design, cautions = model.design, []
+    design, cautions = model.design, list[str]()
     if design.entries[1] > design.entries[0]:
         first, last = design.axis.times(np.array(design.entries))
         cautions.append(
@@ -78,4 +87,16 @@ def of_ties(model: Estimated) -> list[str]:
         f"about {min(model.tied_share, 1):.0%} of those at risk have an event at the same time. "
         "Efron's method then estimates a hazard ratio in continuous time, and overstates mean "
         "counts; for ratios of counts, pass " + option("ties", "breslow")
+    ]
+
+
+def of_model_errors(model: Estimated) -> list[str]:
+    """A note, since the default errors need no caution."""
+    finite = model.found.infinite == 0
+    ratio = np.sqrt(np.diag(model.robust)[finite] / np.diag(model.inverse)[finite]).max(initial=0)
+    if model.design.selection.weights is not None or not ratio > _WIDER:
+        return []
+    return [
+        f"The robust errors are up to {ratio:.1f} times the model's: events are not independent, "
+        "so do not rely on " + option("se", "model") + "."
     ]

@@ -6,14 +6,14 @@ import numpy as np
 
 from polars_recur.errors import FitError
 from polars_recur.models.proportional.design import RateDesign
-from polars_recur.solvers.arrays import Floats
+from polars_recur.solvers.arrays import Floats, Numbers
 from polars_recur.solvers.proportional.estimate import Climb, RateRatios, inverse_of
 from polars_recur.solvers.proportional.likelihood import RiskSets
 from polars_recur.solvers.proportional.scores import Centred, SubjectScores
 from polars_recur.solvers.variance import sandwich
 
 
-def quoted(names: list[str], chosen: Floats) -> str:
+def quoted(names: list[str], chosen: Numbers) -> str:
     shown = [f"`{names[j]}`" for j in np.flatnonzero(chosen)]
     return " and ".join(shown[:3] + [f"{len(shown) - 3} more"] * (len(shown) > 3))
 
@@ -33,7 +33,7 @@ class Estimated:
         if (aliased := climb.aliased()).any():
             where = "in a stratum " if design.selection.strata else ""
             raise FitError(
-                f"{quoted(design.names, 1.0 * aliased)} cannot be estimated: whenever there is an "
+                f"{quoted(design.names, aliased)} cannot be estimated: whenever there is an "
                 f"event it is the same for everyone at risk {where}at that time, or a combination "
                 "of other terms; remove it from the formula (the baseline already follows time"
                 f"{' in each stratum' if where else ''})"

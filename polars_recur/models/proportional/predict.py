@@ -154,7 +154,7 @@ def _baseline_spread(model: Estimated, windows: Ints) -> tuple[Floats, Floats, F
     """For each window: ∫ (1, m) dΛ; the variance of Λ at a fixed β; and its covariance with β."""
     study, sets = model.design.partial, model.risk_sets()
     centred, p = Centred.of(sets), study.n_columns
-    moments = centred.moments.over(Ranges.of(*windows.T, len(sets.hazard)))
+    moments = centred.moments.over(Ranges.of(windows[:, 0], windows[:, 1], len(sets.hazard)))
     own, shared = np.zeros(len(windows)), np.zeros((len(windows), p))
     at_once = max(1, min(200, _CELLS // model.design.study.tally.n_events))
     scores = partial(SubjectScores.of, sets, centred)

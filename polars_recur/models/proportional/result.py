@@ -181,7 +181,7 @@ class ProportionalFit(IterativeFit):
             facts["Clock"] = "time since the last event, or since entry"
         facts["Ties"] = "Breslow, for counts" if design.has_counts else selection.ties.title()
         facts["Errors"] = "robust, by " + ("subject" if cluster is None else f"`{cluster}`")
-        title, notes = "Proportional rates", []
+        title, notes = "Proportional rates", cautions.of_model_errors(self._model)
         if selection.terminal is not None:
             title, facts["Terminal event"] = "Proportional means (Ghosh–Lin)", selection.terminal
             notes.append(

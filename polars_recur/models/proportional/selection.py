@@ -54,7 +54,7 @@ class RateSelection(Selection):
         return [
             pl.Series(ENTRY, _of_subject(block, spells.start, observed, np.minimum)),
             pl.Series(EXIT, _of_subject(block, spells.stop, observed | died, np.maximum)),
-            pl.Series(DIED, _of_subject(block, 1.0 * died, died, np.maximum) == 1),
+            pl.Series(DIED, _of_subject(block, died.astype(np.float64), died, np.maximum) == 1),
         ]
 
 

@@ -124,8 +124,9 @@ def _add_at(table: Floats, points: Ints | None, values: Floats) -> None:
     # Seen as single items, rows are copied several times faster.
     row = np.dtype((np.void, table.strides[0]))
     for some in pieces(len(points)):
-        values[some] += table.take(points[some], axis=0)
-        table.view(row)[:, 0][points[some]] = values[some].view(row)[:, 0]
+        sums = table.take(points[some], axis=0)
+        sums += values[some]
+        table.view(row)[:, 0][points[some]] = sums.view(row)[:, 0]
 
 
 def _events(block: RunBlock) -> tuple[Numbers, Floats, Floats]:

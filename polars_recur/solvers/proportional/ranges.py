@@ -87,7 +87,7 @@ class Ranges:
         signed = np.empty((len(self), 2))
         np.negative(weight, out=signed[:, 0])
         signed[:, 1] = weight
-        pairs = np.arange(0, 2 * len(self) + 1, 2, np.int32) if bounds is None else 2 * bounds
+        pairs = np.arange(0, 2 * len(self) + 1, 2, dtype=np.int32) if bounds is None else 2 * bounds
         return adder(signed.ravel(), self.ends.ravel(), pairs, self.n_points)
 
 

@@ -134,13 +134,13 @@ class BaselineUntil:
 
     def of_dead_by_slot(self, sets: RiskSets) -> Floats:
         assert sets.dead is not None
+        assert self.jumps.by is not None
         taken = sets.dead[:, 0] * sets.hazard * self.jumps.by
         return np.asarray(self._within(np.arange(len(taken))) * taken[:, None])
 
     def _within(self, slots: Numbers) -> Floats:
-        return 1.0 * (
-            (slots[:, None] >= self.windows[:, 0]) & (slots[:, None] < self.windows[:, 1])
-        )
+        first, after = self.windows.T
+        return np.asarray((slots[:, None] >= first) & (slots[:, None] < after), np.float64)
 
     def _expected(self, sums: SlotSums, runs: Runs, bounds: Numbers) -> Floats:
         risk, n_slots = runs.weighted(runs.rate(self.jumps.beta)), len(sums.table) - 1

@@ -110,10 +110,10 @@ def test_an_infinite_coefficient_is_reported_and_the_others_reach_their_limits()
     assert_frame_equal(fit.tidy()[:2], rest.tidy())
 
 
-@pytest.mark.parametrize("term", ["a", "I(-stop)", "C(site)"])
+@pytest.mark.parametrize("term", ["a", "I(-until)", "C(site)"])
 def test_other_ways_to_be_infinite(term):
     rows = study().unique("id", keep="first", maintain_order=True)
-    rows = rows.with_columns(y=pl.col("y") * pl.col("a") * (pl.col("site") > 0))
+    rows = rows.with_columns(y=pl.col("y") * pl.col("a") * (pl.col("site") > 0), until="stop")
     with pytest.warns(pr.RecurWarning) as caught:
         fit = pr.Intervals(rows).proportional(f"y ~ {term}")
     assert "is infinite" in str(caught[0].message)
@@ -295,3 +295,36 @@ def test_the_report_and_a_comparison_with_the_additive_model(tmp_path):
     assert "Cox" in additive.plot.diagnostics(2, compare={"Cox": fit}).to_json()
     page = fit.report(tmp_path / "fit.html").read_text()
     assert all(text in page for text in ("Rate ratios", "GLOBAL", "Diagnostics", "breslow"))
+
+
+def test_a_covariate_made_from_the_stop_time_is_questioned():
+    table = pr.Intervals(study()).with_columns(length=pl.col("stop") - pl.col("start"))
+    with pytest.warns(pr.RecurWarning, match="'length' depends on when an interval stops"):
+        table.proportional("y ~ a + length")
+
+
+@pytest.mark.parametrize("options", [{"strata": "s", "clock": "gap"}, {"terminal": "died"}])
+def test_blocks_with_no_rows_or_no_events(options):
+    rows = study(20, death=0.1).with_columns(y=pl.col("y") * (pl.col("id") > 8))
+    tables = (pr.Intervals(rows, block_rows=n).filter(pl.col("id") > 4) for n in (None, 8))
+    whole, pieces = (table.proportional(MODEL, **options) for table in tables)
+    same(whole, pieces)
+    for result in ("residuals", "score_residuals", "test_proportional"):
+        assert_frame_equal(getattr(whole, result)(), getattr(pieces, result)())
+    assert_frame_equal(whole.mean_count(rows[:2], at=3), pieces.mean_count(rows[:2], at=3))
+
+
+def test_on_dask_workers():
+    distributed = pytest.importorskip("distributed")
+    rows = study(death=0.1)
+    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    with (
+        distributed.LocalCluster(n_workers=1, threads_per_worker=1, **options) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        tables = (
+            pr.Intervals(rows, cluster="site", block_rows=70, client=c) for c in (None, client)
+        )
+        here, there = (table.proportional(MODEL, terminal="died") for table in tables)
+        same(here, there)
+        assert_frame_equal(here.residuals(), there.residuals())
