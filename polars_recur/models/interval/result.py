@@ -159,10 +159,11 @@ class IntervalPlots(EstimatePlots):
         self, terms: str | Sequence[str] | None = None, *, level: float = 0.95
     ) -> Chart:
         """Each term's odds ratio and interval, on a logarithmic axis."""
-        from polars_recur.charts.interval import odds_ratios
+        from polars_recur.charts.ratios import ratio_intervals
 
         table = of_terms(self._fit._effects(level), terms, self._fit._groups)
-        return odds_ratios(table, title=f"Odds ratios with {100 * level:g}% intervals")
+        title, axis = f"Odds ratios with {100 * level:g}% intervals", "Odds ratio of the event at a visit"
+        return ratio_intervals(table.rename({"odds_ratio": "ratio"}), title, axis)
 
     def hazard(self) -> Chart:
         """The observed and the fitted chance of the event at each time."""

@@ -1,15 +1,11 @@
 """The likelihood of the counts: negative binomial, written so that dispersion 0 is Poisson."""
 
 import numpy as np
-from scipy.special import gammaln
 
 from polars_recur.solvers.arrays import Floats, Ints
 from polars_recur.solvers.joint.sample import Block, Parameters, Sample
+from polars_recur.solvers.negative_binomial.series import log_ratio, rising
 from polars_recur.solvers.newton import Curvature
-
-_SERIES_BELOW = 0.01
-_SERIES = np.polynomial.Polynomial((-1.0) ** np.arange(12) / np.arange(1, 13))
-_SERIES_TERMS = np.array([np.pad(_SERIES.deriv(order).coef, (0, order)) for order in range(3)])
 
 
 def curvature(sample: Sample, at: Parameters) -> Curvature:
@@ -17,8 +13,8 @@ def curvature(sample: Sample, at: Parameters) -> Curvature:
     rate, events = np.exp(at.log_rate), sample.events
     expected = sample.exposure * rate
     excess = 1 + at.dispersion * rate
-    ratio, slope, bend = _log_ratio(at.dispersion * rate)
-    by_size = _rising(len(sample.sizes), at.dispersion) @ sample.sizes
+    ratio, slope, bend = log_ratio(at.dispersion * rate)
+    by_size = rising(len(sample.sizes), at.dispersion) @ sample.sizes
     value = by_size[0] + events @ (at.log_rate - np.log(excess)) - expected @ ratio
     by_rate = (events - expected) / excess
     by_dispersion = by_size[1] - rate @ (events / excess + expected * slope)
@@ -40,9 +36,9 @@ def scores(block: Block, at: Parameters) -> Floats:
 
 
 def dispersion_score(count: Ints, rate: Floats, dispersion: float) -> Floats:
-    rising = _rising(int(count.max()) + 1, dispersion)[1, count]
-    slope = _log_ratio(dispersion * rate)[1]
-    return np.asarray(rising - count * rate / (1 + dispersion * rate) - rate**2 * slope)
+    by_size = rising(int(count.max()) + 1, dispersion)[1, count]
+    slope = log_ratio(dispersion * rate)[1]
+    return np.asarray(by_size - count * rate / (1 + dispersion * rate) - rate**2 * slope)
 
 
 def distribution(rate: float, dispersion: float) -> Floats:
@@ -51,28 +47,6 @@ def distribution(rate: float, dispersion: float) -> Floats:
     count = np.arange(
         int(rate + 10 * np.sqrt(rate) + 40 * spread + 40 * np.sqrt(spread * rate)) + 20
     )
-    rising = _rising(len(count), dispersion)[0]
-    ratio = _log_ratio(np.array([spread]))[0]
-    return np.asarray(np.exp(rising + count * np.log(rate / (1 + spread)) - rate * ratio))
-
-
-def _rising(size: int, dispersion: float) -> Floats:
-    """Σ log(1 + j · dispersion) over j < k, less log k!; its derivative; minus its second."""
-    j = np.arange(size - 1)
-    slope = j / (1 + j * dispersion)
-    sums = np.zeros((3, size))
-    sums[:, 1:] = np.cumsum([np.log1p(j * dispersion), slope, slope**2], axis=1)
-    sums[0] -= gammaln(np.arange(size) + 1)
-    return sums
-
-
-def _log_ratio(x: Floats) -> Floats:
-    """log(1 + x) / x and two derivatives, by a series where the direct forms cancel."""
-    small = x < _SERIES_BELOW
-    series = _SERIES_TERMS @ np.vander(x * small, _SERIES_TERMS.shape[1], increasing=True).T
-    if small.all():
-        return np.asarray(series)
-    x = np.where(small, 1.0, x)
-    ratio = np.log1p(x) / x
-    slope = (1 / (1 + x) - ratio) / x
-    return np.where(small, series, [ratio, slope, -(1 / (1 + x) ** 2 + 2 * slope) / x])
+    by_size = rising(len(count), dispersion)[0]
+    ratio = log_ratio(np.array([spread]))[0]
+    return np.asarray(np.exp(by_size + count * np.log(rate / (1 + spread)) - rate * ratio))

@@ -132,7 +132,7 @@ def test_a_huge_table_is_refused_from_its_row_count(visits):
 
     def source(columns, *_):
         asked.append(columns)
-        yield visits.select(columns or "id")
+        yield visits.select(columns or visits.columns)
 
     table = register_io_source(source, schema=visits.schema)
     with pytest.raises(pr.DataError, match=f"the table's {len(visits)} rows"):

@@ -1,0 +1,139 @@
+"""From a study to the solver's chunks, and from its solution to the terms and their errors."""
+
+import operator
+from dataclasses import dataclass
+from functools import partial, reduce
+
+import numpy as np
+import polars as pl
+
+from polars_recur.clock.axis import Axis
+from polars_recur.design.pooled import Cases, PooledBlock, PooledDesign
+from polars_recur.design.spells import Spells, axis_of
+from polars_recur.design.study import Study, UsedRows
+from polars_recur.engine.keys import run_starts
+from polars_recur.engine.stores import Blocks
+from polars_recur.errors import DataError, FitError, plural
+from polars_recur.solvers import glm, variance
+from polars_recur.solvers.arrays import Floats, Ints
+from polars_recur.solvers.negative_binomial.likelihood import Frailties
+from polars_recur.solvers.negative_binomial.search import FrailtySolution, solve
+
+MOST_EVENTS = 1_000_000  # of one subject; the likelihood has a term for each
+
+_LOG_TIME = "__recur_log_time__"
+
+
+@dataclass(frozen=True)
+class Extent:
+    """How much follow-up there is."""
+
+    axis: Axis
+    events: int
+    time: float
+    most_events: int  # of one subject
+
+    def __add__(self, other: "Extent") -> "Extent":
+        most = max(self.most_events, other.most_events)
+        return Extent(self.axis, self.events + other.events, self.time + other.time, most)
+
+
+@dataclass(frozen=True, eq=False)
+class FrailtyModel:
+    study: Study
+    runs: Blocks[Cases]
+    extent: Extent
+    design: PooledDesign
+    solution: FrailtySolution
+    information: Floats  # expected, along the solution's finite directions
+
+    @staticmethod
+    def of(study: Study) -> "FrailtyModel":
+        formula = study.coding.formula
+        if study.tally.n_events == 0:
+            raise FitError(
+                f"there is no event in the {plural(study.tally.n_rows, 'row')} at risk, so "
+                f"{formula.text!r} cannot be fitted; check the outcome and any filter"
+            )
+        runs = study.used_rows.map(partial(_runs, formula.covariates)).hold()
+        extent = runs.sum(_extent)
+        design = PooledDesign.of(runs, study.coding)
+        solution = solve(design.total, design.moments)
+        information = design.total(partial(_information, solution))
+        return FrailtyModel(study, runs, extent, design, solution, information)
+
+    @property
+    def estimate(self) -> Floats:
+        """Of the terms; NaN where aliased or infinite."""
+        to_terms = self.design.to_terms
+        unknown = self.design.aliased | self.solution.is_infinite(to_terms)
+        return np.where(unknown, np.nan, to_terms @ self.solution.point)
+
+    def covariance(self, se: str) -> Floats:
+        """Of the coefficients of the chunks' columns, with α taken as known."""
+        blocks, solution = self.design.blocks, self.solution
+        if not solution.converged:
+            return np.full((len(solution.point),) * 2, np.nan)
+        matrix: Floats = np.linalg.inv(self.information)
+        n_units = self.study.tally.n_units
+        if se == "robust":
+            meat = blocks.sum(partial(_by_unit, solution, None)).total()
+            matrix = variance.sandwich(matrix, meat) * (1 if n_units > 1 else np.nan)
+        elif se == "jackknife":
+            squares = blocks.sum(partial(_by_unit, solution, self.information)).total()
+            matrix = variance.jackknife(squares, n_units)
+        return variance.sandwich(solution.finite, matrix)
+
+
+def log_time(cases: Cases) -> Floats:
+    return cases.block.frame[_LOG_TIME].to_numpy()
+
+
+def _runs(covariates: list[str], used_rows: UsedRows) -> Cases:
+    """One row for each run of a subject's rows that have the same covariates and weight."""
+    block, weight = used_rows.block, used_rows.weight
+    opens = block.timeline.is_first.copy()
+    for name in covariates:
+        opens[run_starts(block.frame[[name]])] = True
+    if weight is not None:
+        opens[1:] |= weight[1:] != weight[:-1]
+    starts = np.flatnonzero(opens)
+    events = np.add.reduceat(used_rows.outcome, starts, dtype=np.float64)
+    time = pl.Series(_LOG_TIME, np.log(np.add.reduceat(Spells.of(block).length, starts)))
+    merged = block.filter(opens).with_columns(time)
+    return Cases(merged, events, None if weight is None else weight[starts], _LOG_TIME)
+
+
+def _extent(cases: Cases) -> Extent:
+    totals = np.bincount(cases.block.timeline.subject, cases.outcome, minlength=1)
+    if totals.max() > MOST_EVENTS:
+        raise DataError(
+            f"a subject may have {MOST_EVENTS:,} events at most, but subject "
+            f"{cases.block.ids[int(totals.argmax())]} has {totals.max():,.0f}; check that the "
+            "outcome counts events, and set any code for a missing value to null"
+        )
+    time = float(np.exp(log_time(cases)).sum())
+    return Extent(axis_of(cases.block), int(totals.sum()), time, int(totals.max()))
+
+
+def _information(solution: FrailtySolution, chunk: glm.Chunk) -> Floats:
+    whole = Frailties(chunk, solution.point, solution.dispersion).expected_information()
+    return variance.sandwich(solution.finite.T, whole)
+
+
+def _by_unit(
+    solution: FrailtySolution, bread: Floats | None, block: PooledBlock
+) -> variance.UnitSum[Floats]:
+    """The sandwich's meat or, given the bread, the jackknife's squares."""
+
+    def totals(chunk: glm.Chunk, starts: Ints) -> list[Floats]:
+        at = Frailties(chunk, solution.point, solution.dispersion)
+        firsts = np.searchsorted(chunk.starts, starts)
+        scores = np.add.reduceat(at.scores(), firsts) @ solution.finite
+        if bread is None:
+            return [scores]
+        return [scores, variance.sandwich(solution.finite.T, np.add.reduceat(at.shares(), firsts))]
+
+    square = variance.outer if bread is None else partial(variance.deleted_outer, bread)
+    sums = (block.units.sum_totals(square, unit, *each) for unit, each in block.by_unit(totals))
+    return reduce(operator.add, sums)

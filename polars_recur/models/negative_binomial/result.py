@@ -1,0 +1,200 @@
+"""A fitted negative binomial model."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+import polars as pl
+from scipy.special import chdtrc
+
+from polars_recur import values
+from polars_recur.charts.summary import Summary
+from polars_recur.design.new_rows import NewRows
+from polars_recur.errors import DataError, RecurError, check_choice, check_number, warn
+from polars_recur.io.inputs import Table
+from polars_recur.models.fit import IterativeFit, chi_squared_table
+from polars_recur.models.negative_binomial import rates
+from polars_recur.models.negative_binomial.cautions import cautions, small_study
+from polars_recur.models.negative_binomial.model import FrailtyModel
+from polars_recur.models.negative_binomial.plots import NegativeBinomialPlots, RateTables
+from polars_recur.models.ratios import ratios
+from polars_recur.options import option
+from polars_recur.solvers.arrays import Floats
+from polars_recur.solvers.inference import Wald
+from polars_recur.solvers.variance import sandwich
+
+if TYPE_CHECKING:
+    from polars_recur.charts.canvas import Chart
+
+
+class NegativeBinomialFit(IterativeFit):
+    """A negative binomial fit. Coefficients are log rate ratios.
+
+    The intercept is the log rate for one unit of time: a day if times are dates, or a month if a
+    panel's steps are months. `dispersion` is the variance of the frailty, or 1/θ, so that a count
+    with mean μ has the variance μ + dispersion × μ². `se` is `"model"`, `"robust"` or
+    `"jackknife"`.
+    """
+
+    def __init__(self, model: FrailtyModel, notes: Sequence[str]) -> None:
+        study, solution = model.study, model.solution
+        self._model, self._notes = model, notes
+        self._count(study)
+        is_plain = study.keys.cluster is None and study.selection.weights is None
+        self._errors = (*(("model", "robust") if is_plain else ("robust", "model")), "jackknife")
+        self._names, self._groups = study.coding.names, study.coding.groups
+        self._of_columns: dict[str, Floats] = {}
+        self._estimate = model.estimate
+        self._covariance = self._other_covariance(self._errors[0])
+        self.converged, self.loglik = solution.converged, solution.loglik
+        self.dispersion, self.n_events = solution.dispersion, model.extent.events
+        self._cautions = cautions(model)
+        for caution in self._cautions:
+            warn(caution)
+
+    def rate_ratios(self, *, se: str | None = None, level: float = 0.95) -> pl.DataFrame:
+        """`term, rate_ratio, conf_low, conf_high, p_value`. The intercept's is a rate.
+
+        >>> fit = pr.Panel(pr.simulate.trial()).negative_binomial("y ~ treated")
+        >>> fit.rate_ratios()["term"].to_list()
+        ['Intercept', 'treated']
+        """
+        return ratios(self.tidy(se, level=level), "rate_ratio")
+
+    def rates(
+        self,
+        by: str | None = None,
+        *,
+        units_per_year: float | None = None,
+        se: str | None = None,
+        level: float = 0.95,
+    ) -> pl.DataFrame:
+        """The mean rate if every subject were in each arm of the covariate `by`.
+
+        The columns are `by`; the arm's own `subjects`, `events` and `person_time`; and `rate`,
+        `std_error`, `conf_low` and `conf_high`. The other covariates stay as they are. Time is in
+        years if it is dates or `units_per_year` is given, and otherwise in its own units.
+
+        >>> fit = pr.Panel(pr.simulate.trial()).negative_binomial("y ~ treated")
+        >>> fit.rates("treated", units_per_year=12)["treated"].to_list()
+        [0, 1]
+        """
+        axis = self._model.extent.axis
+        unit = 1.0 if axis.unit == "unit" and units_per_year is None else axis.years(units_per_year)
+        return rates.rates(self._model, by, self._column_covariance(se), unit, level, self._df(se))
+
+    def predict(self, frame: Table, *, duration: float | str = 1) -> pl.Series:
+        """The expected number of events of a new subject with each row's covariates.
+
+        `duration` is the time at risk in the intercept's units, or names a column of such times.
+        The default gives the rate. A row with a null gets a null.
+
+        >>> fit = pr.Panel(pr.simulate.trial()).negative_binomial("y ~ treated")
+        >>> fit.predict(pl.DataFrame({"treated": [1, None]}), duration=4).is_null().to_list()
+        [False, True]
+        """
+        coder, solution = self._model.design.coder, self._model.solution
+        assert coder.whiten is not None
+        new = NewRows.of(frame, coder.coding, also=[duration] if isinstance(duration, str) else [])
+        x = (coder.coding.matrix(new.frame) - coder.centre) @ coder.whiten.T
+        with np.errstate(over="ignore"):
+            rate = np.exp(x @ solution.point)
+        usual = self.n_events / self._model.extent.time
+        rate = np.where(solution.is_infinite(x), np.where(rate < 1e-6 * usual, 0.0, np.nan), rate)
+        return new.spread(rate * _durations(new.frame, duration))
+
+    def distribution(self) -> pl.DataFrame:
+        """The subjects with from `least` to `most` events: the number `observed`, and `fitted`.
+
+        >>> fit = pr.Panel(pr.simulate.trial()).negative_binomial("y ~ treated")
+        >>> fit.distribution()["observed"].sum() == fit.n_subjects
+        True
+        """
+        return rates.distribution(self._model)
+
+    def test_dispersion(self) -> pl.DataFrame:
+        """The likelihood ratio test that the dispersion is 0: `statistic`, `df`, `p_value`.
+
+        As 0 is a bound, the p-value is half that of χ².
+
+        >>> fit = pr.Panel(pr.simulate.trial()).negative_binomial("y ~ treated")
+        >>> fit.test_dispersion().columns
+        ['statistic', 'df', 'p_value']
+        """
+        if self._errors[0] != "model":
+            raise RecurError(
+                "the test of dispersion needs independent subjects of equal weight; fit without "
+                + option("cluster")
+                + " and "
+                + option("weights")
+            )
+        gain = max(self.loglik - self._model.solution.poisson_loglik, 0.0)
+        statistic = 2 * gain if self.converged else np.nan
+        p_value = 1.0 if statistic == 0 else float(chdtrc(1, statistic)) / 2
+        return chi_squared_table(Wald(statistic, 1, p_value))
+
+    @property
+    def plot(self) -> NegativeBinomialPlots:
+        coding, has_dates = self._model.study.coding, self._model.extent.axis.unit != "unit"
+        tables = RateTables(coding, self.rates, self.distribution, has_dates)
+        return NegativeBinomialPlots(self, tables)
+
+    def _column_covariance(self, se: str | None) -> Floats:
+        se = self._errors[0] if se is None else se
+        check_choice("se", se, self._errors)
+        if se not in self._of_columns:
+            self._of_columns[se] = self._model.covariance(se)
+        return self._of_columns[se]
+
+    def _other_covariance(self, se: str) -> Floats:
+        known = ~np.isnan(self._estimate)
+        matrix = sandwich(self._model.design.to_terms, self._column_covariance(se))
+        return np.where(np.outer(known, known), matrix, np.nan)
+
+    def _totals(self) -> Mapping[str, float | bool | None]:
+        totals = {"n_events": self.n_events, "person_time": self._model.extent.time}
+        return {**totals, "dispersion": self.dispersion, "loglik": self.loglik, **super()._totals()}
+
+    def _summary(self) -> Summary:
+        model, is_plain = self._model, self._errors[0] == "model"
+        unit = model.extent.axis.unit
+        in_units = f"units of `{model.extent.axis.name}`" if unit == "unit" else f"{unit}s"
+        robust = "robust, by " + ("subject" if self._cluster is None else f"`{self._cluster}`")
+        facts = model.study.facts() | {
+            "Events": f"{self.n_events:,}",
+            "Time at risk": f"{model.extent.time:,.10g} {in_units}",
+            "Dispersion": f"{self.dispersion:.4g}",
+            "Log-likelihood": f"{self.loglik:,.3f}",
+            "Errors": "from the model" if is_plain else robust,
+        }
+        by, per = rates.first_arm_column(model), "unit of time" if unit == "unit" else "year"
+        tables = {"Coefficients": self.tidy(), "Rate ratios": self.rate_ratios()}
+        tables[f"Events per subject and {per}"] = self.rates(by)
+        cautions = [*self._cautions, *(small_study(self.n_subjects) if is_plain else ())]
+        return Summary("Negative binomial model", facts, tables, cautions, self._notes)
+
+    def _full_summary(self) -> Summary:
+        summary = self._summary()
+        more = {"Subjects by their number of events": self.distribution()}
+        return replace(summary, tables={**summary.tables, **more})
+
+    def _charts(self) -> dict[str, Chart]:
+        charts = {"Rates": self.plot.rates(rates.first_arm_column(self._model))}
+        if np.isfinite(np.delete(self._estimate, self._model.study.coding.constant)).any():
+            charts = {"Effects": self.plot.rate_ratios()} | charts
+        return charts | {"Fit": self.plot.distribution()}
+
+
+def _durations(frame: pl.DataFrame, duration: float | str) -> Floats | float:
+    if not isinstance(duration, str):
+        check_number("duration", duration, least=0, most=1e300)
+        return float(duration)
+    times = values.numeric(frame[duration]).cast(pl.Float64).to_numpy()
+    if (times < 0).any():
+        raise DataError(
+            f"time at risk cannot be negative, but `{duration}` has {times.min():g}; correct it"
+        )
+    return times

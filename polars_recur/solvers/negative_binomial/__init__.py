@@ -1,0 +1,1 @@
+"""Poisson counts with one gamma frailty a subject: the negative binomial model."""
