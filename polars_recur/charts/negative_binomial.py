@@ -31,11 +31,17 @@ def arm_rates(table: pl.DataFrame, *, by: str | None, title: str, axis: str) -> 
 def totals(table: pl.DataFrame) -> Chart:
     """Bars of the observed numbers of subjects, and points for the fitted ones."""
     least, most = pl.col("least"), pl.col("most")
-    span = pl.when(least == most).then(least.cast(pl.String)).otherwise(pl.format("{}–{}", least, most))
+    span = (
+        pl.when(least == most)
+        .then(least.cast(pl.String))
+        .otherwise(pl.format("{}–{}", least, most))
+    )
     shown = table.select("observed", "fitted", events=span.fill_null(pl.format("{}+", least)))
     x = alt.X("events:N", sort=None, title="Events").axis(labelAngle=0, labelOverlap=True)
     base = alt.Chart().encode(x=x)
-    colour = alt.Color("kind:N", title=None).scale(domain=["Observed", "Fitted"], range=[GREY, BLUE])
+    colour = alt.Color("kind:N", title=None).scale(
+        domain=["Observed", "Fitted"], range=[GREY, BLUE]
+    )
     chart: Chart = alt.layer(
         base.transform_calculate(kind="'Observed'")
         .mark_bar(opacity=0.6)

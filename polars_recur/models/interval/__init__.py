@@ -1,48 +1,6 @@
 """The pooled logistic model for interval-censored events of Daneshi and Kim (2021)."""
 
-from collections.abc import Iterable, Sequence
-
-from polars_recur.engine.recipe import Recipe
-from polars_recur.errors import check_choice, check_number, check_whole
-from polars_recur.formula.terms import parse
-from polars_recur.models.interval.follow_up import capacity_of
+from polars_recur.models.interval.api import interval_logistic
 from polars_recur.models.interval.result import IntervalFit
-from polars_recur.models.interval.risk_set import RiskSet
 
 __all__ = ["IntervalFit", "interval_logistic"]
-
-
-def interval_logistic(
-    recipe: Recipe,
-    formula: str,
-    *,
-    ordinal: str | Sequence[str] = (),
-    ridge: float = 0.0,
-    baseline: bool = False,
-    max_iterations: int = 200,
-    memory_gb: float = 4.0,
-) -> IntervalFit:
-    """Fit the odds of a first event at each visit, when missed visits hide its time.
-
-    Rows are attended visits, and the outcome is 1 at the first visit at which the event is known.
-    A covariate at a missed visit is read from the subject's least-squares line; columns named in
-    `ordinal` then take the nearest level, and categorical ones keep their last value.
-
-    `ridge` subtracts `ridge / 2 × Σ (coefficient × SD of its column)²` from the log-likelihood.
-    `baseline=True` says that the first visit only enrols the event-free, and is not at risk.
-    The data are held in memory, and refused if they need over `memory_gb`.
-
-    >>> visits = pr.simulate.screening(1000, seed=1)  # the true slope is 3.6
-    >>> fit = pr.Panel(visits).interval_logistic("event ~ x1")
-    >>> slope = fit.tidy().row(1, named=True)
-    >>> fit.converged, slope["conf_low"] < 3.6 < slope["conf_high"]
-    (True, True)
-    """
-    check_number("ridge", ridge, least=0, most=1e15)
-    check_choice("baseline", baseline, (False, True))
-    check_whole("max_iterations", max_iterations, least=1)
-    capacity = capacity_of(memory_gb)
-    is_several = isinstance(ordinal, Iterable) and not isinstance(ordinal, str)
-    names = list(ordinal) if is_several else [str(ordinal)]
-    risk_set = RiskSet.of(recipe, parse(formula), names, capacity, baseline=bool(baseline))
-    return IntervalFit(risk_set, float(ridge), max_iterations)

@@ -4,24 +4,24 @@ import numpy as np
 import polars as pl
 
 from polars_recur.errors import listing, plural
-from polars_recur.models.interval.risk_set import RiskSet
+from polars_recur.models.interval.pooled import PooledVisits
 from polars_recur.solvers.arrays import Bools
-from polars_recur.solvers.interval.likelihood import Solution
+from polars_recur.solvers.interval.likelihood import IntervalSolution
 
 _SURELY_SOME = 10  # with this many events expected, none at all is no accident
 
 
-def cautions(risk_set: RiskSet, solution: Solution) -> list[str]:
+def cautions(pooled: PooledVisits, solution: IntervalSolution) -> list[str]:
     """Why the estimates are no ordinary result."""
 
     def terms(marked: Bools) -> str:
-        return listing(risk_set.coding.names[column] for column in np.flatnonzero(marked))
+        return listing(pooled.coding.names[column] for column in np.flatnonzero(marked))
 
     found = []
     if not solution.converged:
-        steps = plural(solution.em_steps + solution.newton_steps, "step")
+        tries = plural(solution.em_iterations + solution.newton_iterations, "iteration")
         found.append(
-            f"the fit did not converge to a maximum in {steps}, so its numbers are not estimates; "
+            f"the fit did not converge to a maximum in {tries}, so its numbers are not estimates; "
             "raise `max_iterations` or simplify the formula"
         )
     if solution.aliased.any():
@@ -34,13 +34,13 @@ def cautions(risk_set: RiskSet, solution: Solution) -> list[str]:
             f"the data cannot identify {terms(lost)}, as when a group or a time has no events, "
             "only events, or no attended visit; merge levels, remove the term or pass `ridge=`"
         )
-    if risk_set.spacing > 1:
+    if pooled.spacing > 1:
         found.append(
-            f"all gaps between visits are multiples of {risk_set.spacing} steps of "
-            f"{risk_set.block.clock.stride}, and the steps between count as missed visits; if none "
+            f"all gaps between visits are multiples of {pooled.spacing} steps of "
+            f"{pooled.block.clock.stride}, and the steps between count as missed visits; if none "
             "was planned there, pass the true spacing as `every=`"
         )
-    first = risk_set.block.timeline.step == risk_set.first_step
+    first = pooled.block.timeline.step == pooled.first_step
     expected = solution.posterior.hazard[first].sum()
     if expected >= _SURELY_SOME and not solution.posterior.event[first].any():
         found.append(
@@ -50,18 +50,18 @@ def cautions(risk_set: RiskSet, solution: Solution) -> list[str]:
     return found
 
 
-def notes(risk_set: RiskSet, ridge: float) -> list[str]:
+def notes(pooled: PooledVisits, ridge: float) -> list[str]:
     """The limits of an ordinary result."""
     found = []
-    if len(risk_set.imputation):
+    if len(pooled.imputation):
         found.append(
             "Imputed values count as known. With many missed visits, a covariate's noise "
             "(residual_sd) biases its effect and those of correlated terms."
         )
-    step = risk_set.block.timeline.step
-    missed = np.unique(step[~risk_set.attended])
-    if len(empty := missed[~np.isin(missed, step[risk_set.attended])]):
-        times = listing(risk_set.block.clock.times(pl.Series(empty)))
+    step = pooled.block.timeline.step
+    missed = np.unique(step[~pooled.attended])
+    if len(empty := missed[~np.isin(missed, step[pooled.attended])]):
+        times = listing(pooled.block.clock.times(pl.Series(empty)))
         found.append(
             f"Nobody at risk attended at {times}. If no visit was planned then, number the planned "
             "visits 1, 2, 3, ... and use that as the time."

@@ -16,7 +16,7 @@ from polars_recur.formula.terms import Formula
 from polars_recur.models.capacity import Capacity
 from polars_recur.solvers.arrays import Bools, Ints
 from polars_recur.solvers.history import Timeline
-from polars_recur.solvers.interval.likelihood import Windows
+from polars_recur.solvers.interval.likelihood import EventWindows
 from polars_recur.solvers.variance import Units
 from polars_recur.values import without_nan
 
@@ -25,7 +25,7 @@ _FAR_BEYOND = 5  # rows after an event are not held, so a table may well exceed 
 
 
 @dataclass(frozen=True, eq=False)
-class FollowUp:
+class FirstEvents:
     block: Block  # a row for every step, with the keys and the covariates
     attended: Bools
     found: Bools  # the visit at which the event became known
@@ -34,14 +34,14 @@ class FollowUp:
     subjects_left_out: Counter[str]  # by reason
     rows_left_out: Counter[str]  # attended visits, by reason
 
-    def windows(self) -> Windows:
+    def windows(self) -> EventWindows:
         """Among the rows at risk: each event's visit, and the run of missed visits before it."""
         attended = self.attended[self.at_risk]
         # Every subject's last row is attended, so no run reaches into the next subject.
         closes = np.flatnonzero(attended)
         closing_visit = np.repeat(closes, np.diff(closes, prepend=-1))
         rows = np.flatnonzero(self.found[self.at_risk][closing_visit])
-        return Windows(rows, self.block.timeline[self.at_risk][rows])
+        return EventWindows(rows, self.block.timeline[self.at_risk][rows])
 
     def spacing(self) -> int:
         """The most steps that divide every gap between a subject's attended visits."""
@@ -53,7 +53,9 @@ def capacity_of(memory_gb: float) -> Capacity:
     return Capacity("interval_logistic", memory_gb, working_bytes=250, column_bytes=25)
 
 
-def follow_up(recipe: Recipe, formula: Formula, capacity: Capacity, *, baseline: bool) -> FollowUp:
+def follow_up(
+    recipe: Recipe, formula: Formula, capacity: Capacity, *, baseline: bool
+) -> FirstEvents:
     """Gather the table. A subject enters at the first attended visit.
 
     Past the table's first time, a subject is followed only if event-free on entry. Counting that
@@ -89,7 +91,7 @@ def follow_up(recipe: Recipe, formula: Formula, capacity: Capacity, *, baseline:
         "at entry, before being at risk": int(np.count_nonzero(is_entry)),
         "with null covariates not yet measured": int((too_early & attended & ~is_entry).sum()),
     }
-    return FollowUp(
+    return FirstEvents(
         replace(block, frame=block.frame.drop(_OUTCOME)),
         attended=attended,
         found=_is_event(block),

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -11,11 +10,11 @@ import polars as pl
 
 from polars_recur.charts.summary import Summary
 from polars_recur.errors import RecurError, warn
-from polars_recur.models.describe.subjects import Subjects, chosen_ids, spread_evenly
-from polars_recur.models.fit import IterativeFit, of_terms
+from polars_recur.models.fit import IterativeFit
 from polars_recur.models.interval.cautions import cautions, notes
-from polars_recur.models.interval.risk_set import RiskSet
-from polars_recur.models.ratios import EstimatePlots, ratios
+from polars_recur.models.interval.plots import IntervalPlots, without_constant
+from polars_recur.models.interval.pooled import PooledVisits
+from polars_recur.models.ratios import ratios
 from polars_recur.solvers.interval.likelihood import solve
 
 if TYPE_CHECKING:
@@ -34,20 +33,20 @@ class IntervalFit(IterativeFit):
     (300, [('x1', 'line')])
     """
 
-    def __init__(self, risk_set: RiskSet, ridge: float, max_iterations: int) -> None:
-        coding = risk_set.coding
-        design = coding.matrix(risk_set.block.frame).T
+    def __init__(self, pooled: PooledVisits, ridge: float, max_iterations: int) -> None:
+        coding = pooled.coding
+        design = coding.matrix(pooled.block.frame).T
         if not design.any():
             raise RecurError(f"every term of {coding.formula.text!r} is 0; add an intercept")
-        solution = solve(design, risk_set.windows, coding.constant, ridge, max_iterations)
-        self._risk_set, self._solution, self._ridge = risk_set, solution, ridge
+        solution = solve(design, pooled.windows, coding.constant, ridge, max_iterations)
+        self._pooled, self._solution, self._ridge = pooled, solution, ridge
         self._names, self._groups = coding.names, coding.groups
         self._estimate, self._covariance = solution.estimate, solution.covariance
-        self.n_subjects, self.n_rows = risk_set.n_subjects, risk_set.n_attended
+        self.n_subjects, self.n_rows = pooled.n_subjects, pooled.n_attended
         self.n_clusters = self.n_subjects
         self.converged, self.loglik = solution.converged, solution.posterior.loglik
-        self.imputation = risk_set.imputation
-        self._cautions = cautions(risk_set, solution)
+        self.imputation = pooled.imputation
+        self._cautions = cautions(pooled, solution)
         for caution in self._cautions:
             warn(caution)
 
@@ -70,9 +69,9 @@ class IntervalFit(IterativeFit):
         >>> by_subject["probability"].round(9).unique().to_list()
         [1.0]
         """
-        rows = self._risk_set.windows.rows
+        rows = self._pooled.windows.rows
         probability = pl.Series("probability", self._solution.posterior.event[rows])
-        return self._risk_set.block.frame[rows, self._keys].hstack([probability]).sort(self._keys)
+        return self._pooled.block.frame[rows, self._keys].hstack([probability]).sort(self._keys)
 
     def imputed(self) -> pl.DataFrame:
         """The id, time and covariates, as fitted, of each visit that was missed or had a null.
@@ -81,7 +80,7 @@ class IntervalFit(IterativeFit):
         >>> fit.imputed().columns
         ['id', 'time', 'x1']
         """
-        return self._risk_set.block.filter(self._risk_set.filled).frame.sort(self._keys)
+        return self._pooled.block.filter(self._pooled.filled).frame.sort(self._keys)
 
     def hazard(self) -> pl.DataFrame:
         """By `time`: the expected `at_risk` and `events`, their ratio `observed`, and `fitted`.
@@ -93,7 +92,7 @@ class IntervalFit(IterativeFit):
         >>> fit.hazard().select("time", "at_risk").row(0)
         (1, 300.0)
         """
-        block, posterior = self._risk_set.block, self._solution.posterior
+        block, posterior = self._pooled.block, self._solution.posterior
         steps, index = np.unique(block.timeline.step, return_inverse=True)
         at_risk, events, fitted = (
             pl.Series(np.bincount(index, weight))
@@ -105,28 +104,26 @@ class IntervalFit(IterativeFit):
 
     @property
     def plot(self) -> IntervalPlots:
-        return IntervalPlots(self)
+        return IntervalPlots(self, self._pooled, self.hazard, self.event_probabilities)
 
     @property
     def _keys(self) -> list[str]:
-        return [self._risk_set.block.ids.name, self._risk_set.block.clock.name]
+        return [*self._pooled.block.keys.id, self._pooled.block.keys.time]
 
-    def _effects(self, level: float = 0.95) -> pl.DataFrame:
-        """The odds ratios, without the intercept or the levels that stand in for it."""
-        constant = [self._names[column] for column in self._risk_set.coding.constant]
-        return self.odds_ratios(level=level).filter(~pl.col("term").is_in(constant))
+    def _effects(self) -> pl.DataFrame:
+        return without_constant(self.odds_ratios(), self._pooled.coding)
 
     def _summary(self) -> Summary:
         solution = self._solution
-        steps = f"{solution.em_steps} EM and {solution.newton_steps} Newton steps"
-        facts = self._risk_set.facts() | ({"Ridge": f"{self._ridge:g}"} if self._ridge else {})
+        tries = f"{solution.em_iterations} EM and {solution.newton_iterations} Newton iterations"
+        facts = self._pooled.facts() | ({"Ridge": f"{self._ridge:g}"} if self._ridge else {})
         facts["Log-likelihood"] = f"{self.loglik:,.3f}"
-        facts["Converged"] = f"{'yes' if self.converged else 'NO'}, after {steps}"
+        facts["Converged"] = f"{'yes' if self.converged else 'NO'}, after {tries}"
         tables = {"Log odds of the event at a visit, with Louis' errors": self.tidy()}
         if len(self.imputation):
             tables["Imputed covariates"] = self.imputation
         title = "Interval-censored pooled logistic model"
-        return Summary(title, facts, tables, self._cautions, notes(self._risk_set, self._ridge))
+        return Summary(title, facts, tables, self._cautions, notes(self._pooled, self._ridge))
 
     def _full_summary(self) -> Summary:
         summary, effects = self._summary(), self._effects()
@@ -137,55 +134,6 @@ class IntervalFit(IterativeFit):
         charts = {"Fit over time": self.plot.hazard()}
         if self._effects()["odds_ratio"].is_not_null().any():
             charts = {"Effects": self.plot.odds_ratios()} | charts
-        if self._risk_set.windows.sizes.max() > 1:
+        if self._pooled.windows.sizes.max() > 1:
             charts["When the censored events happened"] = self.plot.event_probabilities()
         return charts
-
-
-class IntervalPlots(EstimatePlots):
-    """Altair charts of an interval-censored fit.
-
-    >>> fit = pr.Panel(pr.simulate.screening(seed=1)).interval_logistic("event ~ x1")
-    >>> fit.plot.hazard().title
-    'Chance of the event among those still at risk'
-    """
-
-    _fit: IntervalFit
-
-    def __init__(self, fit: IntervalFit) -> None:
-        super().__init__(fit, "Log odds ratio")
-
-    def odds_ratios(
-        self, terms: str | Sequence[str] | None = None, *, level: float = 0.95
-    ) -> Chart:
-        """Each term's odds ratio and interval, on a logarithmic axis."""
-        from polars_recur.charts.ratios import ratio_intervals
-
-        table = of_terms(self._fit._effects(level), terms, self._fit._groups)
-        title, axis = f"Odds ratios with {100 * level:g}% intervals", "Odds ratio of the event at a visit"
-        return ratio_intervals(table.rename({"odds_ratio": "ratio"}), title, axis)
-
-    def hazard(self) -> Chart:
-        """The observed and the fitted chance of the event at each time."""
-        from polars_recur.charts.interval import hazard
-
-        return hazard(self._fit.hazard(), time=self._fit._keys[1])
-
-    def event_probabilities(self, *, subjects: Subjects = 30) -> Chart:
-        """Where in its window each interval-censored event lies.
-
-        `subjects` is a list of ids, or how many to draw, spread evenly from the earliest window
-        to the latest; None takes all.
-        """
-        from polars_recur.charts.interval import windows
-
-        id, time = self._fit._keys
-        table = self._fit.event_probabilities()
-        table.columns = ["subject", "time", "probability"]
-        spans = table.group_by("subject").agg(first=pl.min("time"), last=pl.max("time"))
-        censored = spans.filter(pl.col("first") < pl.col("last")).sort("first", "last", "subject")
-        if censored.is_empty():
-            raise RecurError("every event's visit is known, so there is no window to draw")
-        ids = censored["subject"].alias(id)
-        shown = chosen_ids(ids, subjects, draw=spread_evenly, lacking="there is no window")
-        return windows(table, shown, n_censored=len(ids), time=time)

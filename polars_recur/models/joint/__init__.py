@@ -1,49 +1,6 @@
 """The joint model of how often events occur and how severe they are (Iosif and Sampson, 2014)."""
 
-from typing import get_args
-
-from polars_recur.errors import check_choice, check_whole
-from polars_recur.io.inputs import Table
-from polars_recur.models.joint.estimable import check_estimable
-from polars_recur.models.joint.events import Absent, Columns, summarise
-from polars_recur.models.joint.result import Counts, JointFit
-from polars_recur.solvers.joint.fit import Errors
+from polars_recur.models.joint.api import joint
+from polars_recur.models.joint.result import JointFit
 
 __all__ = ["JointFit", "joint"]
-
-
-def joint(
-    frame: Table,
-    *,
-    severity: str,
-    group: str | None = None,
-    id: str = "id",
-    time: str = "time",
-    counts: Counts = "poisson",
-    absent: Absent | None = None,
-    se: Errors = "observed",
-    max_iterations: int = 100,
-) -> JointFit:
-    """Fit the number of events and their severity together, in each group at each occasion.
-
-    Events in a group at an occasion have a mean severity `mu`, and occur at the rate
-    `exp(delta + gamma × mu)`. The table has a row per event, and `time` names its occasion. An
-    occasion without events is one row with a null severity. If a subject has no row at some
-    occasion, `absent` must say whether that means `"zero"` events or `"unobserved"`.
-
-    `counts="negative_binomial"` allows more variation than Poisson. `se` takes the errors from
-    the `"observed"` information, the paper's `"expected"` information, or a `"sandwich"` that
-    holds under any dependence within subjects.
-
-    >>> events = pr.simulate.severities(100)
-    >>> fit = pr.joint(events, severity="severity", group="group")
-    >>> fit.tidy()["term"].to_list()[:7]
-    ['delta', 'gamma', 'sigma2', 'rho', 'rho_star', 'mu[a,1]', 'mu[a,2]']
-    """
-    check_choice("counts", counts, get_args(Counts))
-    check_choice("absent", absent, [*get_args(Absent), None])
-    check_choice("se", se, get_args(Errors))
-    check_whole("max_iterations", max_iterations, least=1)
-    events = summarise(frame, Columns(severity, id, time, group), absent)
-    check_estimable(events)
-    return JointFit(events, counts, se, max_iterations)

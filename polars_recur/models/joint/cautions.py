@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from polars_recur.errors import listing, plural
-from polars_recur.models.joint.events import Events
+from polars_recur.models.joint.events import EventTable
 from polars_recur.solvers.arrays import Bools, Floats
 from polars_recur.solvers.joint.checks import Excess
-from polars_recur.solvers.joint.fit import Errors, Solution
+from polars_recur.solvers.joint.fit import JointErrors, JointSolution
 
 _RARE = 0.001  # the chance that a check cries wolf at a correct model
 _UNBOUNDED = 0.05  # above this the 95% confidence set for γ reaches infinity
@@ -16,7 +16,9 @@ _NOTICEABLE = 1.1  # a variance ratio that moves a standard error by 5%
 _FEW_SUBJECTS = 10
 
 
-def cautions(events: Events, solution: Solution, *, overdispersed: bool, se: Errors) -> list[str]:
+def cautions(
+    events: EventTable, solution: JointSolution, *, overdispersed: bool, se: JointErrors
+) -> list[str]:
     return [
         *_of_search(solution),
         *_of_link(solution),
@@ -26,7 +28,7 @@ def cautions(events: Events, solution: Solution, *, overdispersed: bool, se: Err
     ]
 
 
-def notes(events: Events, solution: Solution, *, overdispersed: bool) -> list[str]:
+def notes(events: EventTable, solution: JointSolution, *, overdispersed: bool) -> list[str]:
     """What explains a blank in the tables, but casts no doubt on the rest."""
     bounds = ["`rho` equals `rho_star`", "`rho_star` is 0", "`dispersion` is 0, which is Poisson"]
     reached = solution.at_bound & [True, True, overdispersed]
@@ -34,13 +36,13 @@ def notes(events: Events, solution: Solution, *, overdispersed: bool) -> list[st
         f"The estimate is on a bound: {bounds[i]}. The standard errors take that as known."
         for i in np.flatnonzero(reached)
     ]
-    unseen = events.clusters.by_cell(events.clusters.observed) == 0
+    unseen = events.occasions.by_cell(events.occasions.observed) == 0
     if unseen.any():
         found.append(f"Nobody was observed at {_named(events, unseen)}.")
     return found
 
 
-def _of_search(solution: Solution) -> Iterator[str]:
+def _of_search(solution: JointSolution) -> Iterator[str]:
     if not solution.converged:
         yield (
             f"the fit did not converge in {plural(solution.iterations, 'iteration')}, so these are "
@@ -53,7 +55,7 @@ def _of_search(solution: Solution) -> Iterator[str]:
         )
 
 
-def _of_link(solution: Solution) -> Iterator[str]:
+def _of_link(solution: JointSolution) -> Iterator[str]:
     checks = solution.checks
     if checks.upright_p > _UNBOUNDED:
         yield (
@@ -75,7 +77,7 @@ def _of_link(solution: Solution) -> Iterator[str]:
         )
 
 
-def _of_counts(solution: Solution, overdispersed: bool, se: Errors) -> Iterator[str]:
+def _of_counts(solution: JointSolution, overdispersed: bool, se: JointErrors) -> Iterator[str]:
     if se == "sandwich":
         return
     spread, dependence = solution.checks.overdispersion, solution.checks.dependence
@@ -92,17 +94,17 @@ def _of_counts(solution: Solution, overdispersed: bool, se: Errors) -> Iterator[
         )
 
 
-def _of_cells(events: Events, solution: Solution, se: Errors) -> Iterator[str]:
-    clusters = events.clusters
-    observed = clusters.by_cell(clusters.observed)
+def _of_cells(events: EventTable, solution: JointSolution, se: JointErrors) -> Iterator[str]:
+    occasions = events.occasions
+    observed = occasions.by_cell(occasions.observed)
     if (empty := (observed > 0) & ~solution.has_events).any():
         yield (
             f"nobody has an event at {_named(events, empty)}, so there the rate is 0 without a "
             "standard error, `mu` is not identified, and the tests leave it out; use longer "
             "occasions"
         )
-    with_events = int(clusters.count.any(1).sum())
-    thin = solution.has_events & (clusters.by_cell(clusters.count > 0) < _FEW_SUBJECTS)
+    with_events = int(occasions.count.any(1).sum())
+    thin = solution.has_events & (occasions.by_cell(occasions.count > 0) < _FEW_SUBJECTS)
     if with_events < _FEW_SUBJECTS:
         yield (
             f"only {with_events} subjects have events, and with fewer than {_FEW_SUBJECTS} the "
@@ -116,16 +118,16 @@ def _of_cells(events: Events, solution: Solution, se: Errors) -> Iterator[str]:
         )
 
 
-def _of_empty_occasions(events: Events, solution: Solution) -> Iterator[str]:
+def _of_empty_occasions(events: EventTable, solution: JointSolution) -> Iterator[str]:
     """A bare log of events omits whoever had none, which inflates every rate."""
-    clusters = events.clusters
-    if events.n_rows > clusters.count.sum():  # some row marks an empty occasion
+    occasions = events.occasions
+    if events.n_rows > occasions.count.sum():  # some row marks an empty occasion
         return
-    log_chance = _log_chance_of_none(solution)[clusters.group]
+    log_chance = _log_chance_of_none(solution)[occasions.group]
     if events.absent == "zero":
         expected, noun = np.exp(log_chance.sum(1)).sum(), "subject"
     else:
-        expected, noun = np.exp(log_chance[clusters.observed]).sum(), "observed occasion"
+        expected, noun = np.exp(log_chance[occasions.observed]).sum(), "observed occasion"
     if expected > -np.log(_RARE):
         yield (
             f"every {noun} has an event, though the fit expects {expected:,.0f} without; if those "
@@ -134,7 +136,7 @@ def _of_empty_occasions(events: Events, solution: Solution) -> Iterator[str]:
         )
 
 
-def _log_chance_of_none(solution: Solution) -> Floats:
+def _log_chance_of_none(solution: JointSolution) -> Floats:
     """[groups, occasions]"""
     rate, dispersion = np.zeros(solution.has_events.shape), solution.dispersion
     rate[solution.has_events] = solution.estimate[solution.rates]
@@ -145,7 +147,7 @@ def _matters(excess: Excess) -> bool:
     return excess.p_value < _RARE and excess.ratio > _NOTICEABLE
 
 
-def _named(events: Events, cells: Bools) -> str:
+def _named(events: EventTable, cells: Bools) -> str:
     columns, labels = events.columns, events.labels()
     keys = (
         f"`{columns.time}`" if columns.group is None else f"(`{columns.group}`, `{columns.time}`)"

@@ -1,19 +1,19 @@
 """The tables from which some parameter of the joint model cannot be estimated at all."""
 
 from polars_recur.errors import FitError
-from polars_recur.models.joint.events import Events
+from polars_recur.models.joint.events import EventTable
 
 
-def check_estimable(events: Events) -> None:
-    clusters, times, columns = events.clusters, events.times, events.columns
-    filled = clusters.count > 0
+def check_estimable(events: EventTable) -> None:
+    occasions, times, columns = events.occasions, events.times, events.columns
+    filled = occasions.count > 0
     if filled.any(0).sum() == 1:
         raise FitError(
             f"all events are at one occasion (`{columns.time}` {times[int(filled.any(0).argmax())]}"
             "), so `rho_star`, the correlation between occasions, cannot be estimated; split "
             "follow-up into two or more occasions"
         )
-    if clusters.count.max() == 1:
+    if occasions.count.max() == 1:
         raise FitError(
             "no subject has two events in one occasion, so `rho`, the correlation within an "
             "occasion, cannot be estimated; give each event its own row, or use longer occasions"
@@ -23,13 +23,13 @@ def check_estimable(events: Events) -> None:
             "each subject has events at one occasion only, so `rho_star`, the correlation between "
             f"occasions, cannot be estimated; check that `{columns.id}` follows a subject over time"
         )
-    if not clusters.squares.any():
+    if not occasions.squares.any():
         raise FitError(
             f"`{columns.severity}` never differs between a subject's events at one occasion, so "
             "`rho` is 1 and the likelihood has no maximum; give each event its own severity, and "
             "check for repeated rows"
         )
-    if clusters.by_cell(filled).max() == 1:
+    if occasions.by_cell(filled).max() == 1:
         raise FitError(
             "no group has two subjects with events at one occasion, so differences between "
             "subjects cannot be told from the means; merge groups or use longer occasions"

@@ -12,7 +12,7 @@ from polars_recur.formula.levels import MOST_LEVELS, settle
 from polars_recur.io.inputs import Table, as_polars
 from polars_recur.io.reshape.checks import is_absent, refuse, refuse_nulls
 from polars_recur.solvers.arrays import Ints
-from polars_recur.solvers.joint.sample import Clusters
+from polars_recur.solvers.joint.occasions import Occasions
 
 Absent: TypeAlias = Literal["zero", "unobserved"]
 
@@ -21,7 +21,7 @@ _ONLY_GROUP = "all"
 
 
 @dataclass(frozen=True)
-class Columns:
+class JointColumns:
     """The user's names."""
 
     severity: str
@@ -35,13 +35,13 @@ class Columns:
 
 
 @dataclass(frozen=True, eq=False)
-class Events:
+class EventTable:
     """A table of events, reduced to what the model needs."""
 
-    columns: Columns
+    columns: JointColumns
     groups: pl.Series  # in order, and in the input's type
     times: pl.Series
-    clusters: Clusters
+    occasions: Occasions
     n_rows: int
     absent: Absent | None
     n_absent: int  # pairs of a subject and an occasion that have no row
@@ -58,7 +58,7 @@ class Events:
         return [f"{group},{time}" for group in self.groups for time in self.times]
 
 
-def summarise(frame: Table, columns: Columns, absent: Absent | None) -> Events:
+def summarise(frame: Table, columns: JointColumns, absent: Absent | None) -> EventTable:
     rows = as_polars(frame).lazy()
     _check_schema(rows.collect_schema(), columns)
     table = _aggregate(rows, columns)
@@ -95,11 +95,13 @@ def summarise(frame: Table, columns: Columns, absent: Absent | None) -> Events:
         )
     order = np.argsort(membership, kind="stable")
     observed = has_row[order] | (absent == "zero")
-    clusters = Clusters(membership[order], observed, count[order], mean[order], squares[order])
-    return Events(columns, groups, times, clusters, int(numbers["rows"].sum()), absent, n_absent)
+    occasions = Occasions(membership[order], observed, count[order], mean[order], squares[order])
+    return EventTable(
+        columns, groups, times, occasions, int(numbers["rows"].sum()), absent, n_absent
+    )
 
 
-def _check_schema(schema: pl.Schema, columns: Columns) -> None:
+def _check_schema(schema: pl.Schema, columns: JointColumns) -> None:
     names = [columns.severity, *columns.keys]
     check_columns(names, schema)
     if len(set(names)) < len(names):
@@ -120,8 +122,8 @@ def _check_schema(schema: pl.Schema, columns: Columns) -> None:
             )
 
 
-def _aggregate(rows: pl.LazyFrame, columns: Columns) -> pl.DataFrame:
-    """The keys of each cluster that has rows, and its statistics as a struct under the severity."""
+def _aggregate(rows: pl.LazyFrame, columns: JointColumns) -> pl.DataFrame:
+    """The keys of each occasion that has rows, and its statistics as a struct under the severity."""
     name, keys = columns.severity, columns.keys
     severity = pl.col(name)
     low, high, count = severity.min(), severity.max(), severity.count()
@@ -173,7 +175,7 @@ def _positions(column: pl.Series) -> tuple[pl.Series, Ints]:
     return levels, codes.rank("dense").cast(pl.Int64).to_numpy() - 1
 
 
-def _check_size(groups: pl.Series, times: pl.Series, columns: Columns) -> None:
+def _check_size(groups: pl.Series, times: pl.Series, columns: JointColumns) -> None:
     if len(groups) * len(times) > MOST_CELLS:
         raise DataError(
             f"the model has a mean for each group at each occasion, {MOST_CELLS:,} at most, but "

@@ -2,23 +2,31 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol
 
 import polars as pl
 
 from polars_recur.models.fit import estimates
+from polars_recur.models.joint.events import JointColumns
 
 if TYPE_CHECKING:
     from polars_recur.charts.canvas import Chart
     from polars_recur.charts.joint import Titles
-    from polars_recur.models.joint.result import JointFit
+
+
+class FittedMeans(Protocol):
+    converged: bool
+
+    def means(self) -> pl.DataFrame: ...
+
+    def within_cluster_resampling(self) -> pl.DataFrame: ...
 
 
 class JointPlots:
     """Altair charts of a joint fit."""
 
-    def __init__(self, fit: JointFit) -> None:
-        self._fit = fit
+    def __init__(self, fit: FittedMeans, columns: JointColumns) -> None:
+        self._fit, self._columns = fit, columns
 
     def means(self, *, level: float = 0.95) -> Chart:
         """Events per subject and mean severity over time: the data, with the fit drawn over them.
@@ -54,7 +62,7 @@ class JointPlots:
     def _titles(self) -> Titles:
         from polars_recur.charts.joint import Titles
 
-        columns = self._fit._events.columns
+        columns = self._columns
         return Titles(columns.severity, columns.time, columns.group, self._fit.converged)
 
 

@@ -11,7 +11,7 @@ from polars_recur.charts.summary import Summary
 from polars_recur.errors import check_choice, warn
 from polars_recur.models.fit import IterativeFit
 from polars_recur.models.joint.cautions import cautions, notes
-from polars_recur.models.joint.events import Events
+from polars_recur.models.joint.events import EventTable
 from polars_recur.models.joint.plots import JointPlots
 from polars_recur.solvers.arrays import Floats
 from polars_recur.solvers.inference import standard_error
@@ -21,7 +21,7 @@ from polars_recur.solvers.joint.comparisons import cell_means, profile_tests
 if TYPE_CHECKING:
     from polars_recur.charts.canvas import Chart
 
-Counts: TypeAlias = Literal["poisson", "negative_binomial"]
+CountLaw: TypeAlias = Literal["poisson", "negative_binomial"]
 Profile: TypeAlias = Literal["severity", "rate"]
 
 _COUNTS = {"poisson": "Poisson", "negative_binomial": "negative binomial"}
@@ -42,16 +42,16 @@ class JointFit(IterativeFit):
     """
 
     def __init__(
-        self, events: Events, counts: Counts, se: solver.Errors, max_iterations: int
+        self, events: EventTable, counts: CountLaw, se: solver.JointErrors, max_iterations: int
     ) -> None:
         overdispersed = counts == "negative_binomial"
         solution = solver.fit(
-            events.clusters, overdispersed=overdispersed, se=se, max_iterations=max_iterations
+            events.occasions, overdispersed=overdispersed, se=se, max_iterations=max_iterations
         )
         self.converged, self.loglik = solution.converged, solution.loglik
-        self.n_subjects, self.n_rows = len(events.clusters.group), events.n_rows
+        self.n_subjects, self.n_rows = len(events.occasions.group), events.n_rows
         self.n_clusters = self.n_subjects
-        self.n_events = int(events.clusters.count.sum())
+        self.n_events = int(events.occasions.count.sum())
         self._events, self._solution, self._counts, self._se = events, solution, counts, se
 
         shared = solver.SHARED if overdispersed else solver.SHARED[:-1]
@@ -75,10 +75,10 @@ class JointFit(IterativeFit):
         >>> fit.means().shape
         (8, 6)
         """
-        solution, clusters = self._solution, self._events.clusters
+        solution, occasions = self._solution, self._events.occasions
         error = standard_error(np.diag(solution.covariance))
         mu, mu_se, rate, rate_se = table = np.full((4, *solution.has_events.shape), np.nan)
-        rate[clusters.by_cell(clusters.observed) > 0] = 0
+        rate[occasions.by_cell(occasions.observed) > 0] = 0
         table[:, solution.has_events] = [
             values[part]
             for part in (solution.means, solution.rates)
@@ -96,10 +96,10 @@ class JointFit(IterativeFit):
         >>> (fit.within_cluster_resampling()["mu_se"] > fit.means()["mu_se"]).all()
         True
         """
-        clusters = self._events.clusters
+        occasions = self._events.occasions
         return self._by_cell(
-            *cell_means(clusters, clusters.mean, clusters.count > 0),
-            *cell_means(clusters, clusters.count.astype(np.float64), clusters.observed),
+            *cell_means(occasions, occasions.mean, occasions.count > 0),
+            *cell_means(occasions, occasions.count.astype(np.float64), occasions.observed),
         )
 
     def test_profiles(self, *, of: Profile = "severity") -> pl.DataFrame:
@@ -125,7 +125,7 @@ class JointFit(IterativeFit):
 
     @property
     def plot(self) -> JointPlots:
-        return JointPlots(self)
+        return JointPlots(self, self._events.columns)
 
     def _by_cell(self, mu: Floats, mu_se: Floats, rate: Floats, rate_se: Floats) -> pl.DataFrame:
         columns = {"mu": mu, "mu_se": mu_se, "rate": rate, "rate_se": rate_se}
@@ -134,8 +134,8 @@ class JointFit(IterativeFit):
 
     def _facts(self) -> dict[str, str]:
         events = self._events
-        observed = events.clusters.observed
-        empty = int((observed & (events.clusters.count == 0)).sum())
+        observed = events.occasions.observed
+        empty = int((observed & (events.occasions.count == 0)).sum())
         occasions = f"{observed.sum():,} observed, {empty:,} of them without events"
         if events.n_absent:
             occasions += f"; {events.n_absent:,} with no row taken as {events.absent}"

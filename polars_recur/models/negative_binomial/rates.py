@@ -36,7 +36,9 @@ def first_arm_column(model: FrailtyModel) -> str | None:
     """The first covariate, if it looks like the arms of a trial."""
     coding = model.study.coding
     for name in coding.formula.covariates[:1]:
-        has_levels = any(f.name in coding.levels for f in coding.formula.factors if name in f.columns)
+        has_levels = any(
+            f.name in coding.levels for f in coding.formula.factors if name in f.columns
+        )
         if name not in _COLUMNS and len(arms_of(model, name)) <= (_SHOWN_ARMS if has_levels else 2):
             return name
     return None

@@ -2,31 +2,44 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Protocol
 
 import polars as pl
 
 from polars_recur.models.fit import of_terms
 from polars_recur.models.transition.eta import ETAS
+from polars_recur.models.transition.prepare import Prepared
+from polars_recur.solvers.arrays import Floats
 from polars_recur.solvers.transition.series import OBSERVED
 
 if TYPE_CHECKING:
     from polars_recur.charts.canvas import Chart
-    from polars_recur.models.transition.fit import TransitionFit
+
+
+class FittedTransitions(Protocol):
+    converged: bool
+
+    def tidy(self, *, level: float = ...) -> pl.DataFrame: ...
+
+    def sensitivity(
+        self, eta: Iterable[float], *, signs: Mapping[str, float] | None, level: float
+    ) -> pl.DataFrame: ...
 
 
 class TransitionPlots:
     """Altair charts of a transition fit."""
 
-    def __init__(self, fit: TransitionFit) -> None:
-        self._fit = fit
+    def __init__(
+        self, fit: FittedTransitions, prepared: Prepared, event_chances: Callable[[], Floats]
+    ) -> None:
+        self._fit, self._prepared, self._event_chances = fit, prepared, event_chances
 
     def estimates(self, terms: str | Sequence[str] | None = None, *, level: float = 0.95) -> Chart:
         """Each model's log odds ratios with their intervals. Intercepts are left out."""
         from polars_recur.charts.transition import by_model
 
-        prepared = self._fit._prepared
+        prepared = self._prepared
         table = self._fit.tidy(level=level).filter(pl.col("term") != "Intercept")
         table = of_terms(table, terms, {**prepared.missing.groups, **prepared.event.groups})
         return by_model(table, title=self._title(f"Estimates with {100 * level:g}% intervals"))
@@ -45,7 +58,7 @@ class TransitionPlots:
         table = self._fit.sensitivity(eta, signs=signs, level=level).filter(model="event")
         scaled = ", ".join(f"{move} × {sign:g}" for move, sign in (signs or {}).items())
         return over_eta(
-            of_terms(table, terms, self._fit._prepared.event.groups),
+            of_terms(table, terms, self._prepared.event.groups),
             title=f"Event model at each fixed η, with {100 * level:g}% intervals",
             axis=f"Fixed η ({scaled})" if scaled else "Fixed η",
         )
@@ -54,10 +67,10 @@ class TransitionPlots:
         """The share with an event at each time: observed, expected when unobserved, and overall."""
         from polars_recur.charts.transition import shares
 
-        account = self._fit._prepared.account
-        time = account.keys.to_series(1)
+        account = self._prepared.account
+        time = account.keys.to_series(-1)
         visits = pl.DataFrame(
-            {"time": time, "seen": account.status == OBSERVED, "chance": self._fit._event_chances}
+            {"time": time, "seen": account.status == OBSERVED, "chance": self._event_chances()}
         ).filter(pl.col("chance").is_not_nan())
         chance, seen = pl.col("chance"), pl.col("seen")
         table = visits.group_by("time").agg(
@@ -69,7 +82,7 @@ class TransitionPlots:
             table.sort("time").unpivot(index="time", variable_name="visits", value_name="share"),
             title=self._title("Events at observed and unobserved visits"),
             time=time.name,
-            axis=f"Share with {self._fit._prepared.options.outcome}",
+            axis=f"Share with {self._prepared.options.outcome}",
         )
 
     def _title(self, title: str) -> str:

@@ -17,14 +17,14 @@ from polars_recur.errors import DataError, FitError, check_columns, plural
 from polars_recur.formula import levels
 from polars_recur.formula.terms import Formula
 from polars_recur.models.capacity import Capacity
-from polars_recur.models.transition.follow_up import FollowUp, Visits
+from polars_recur.models.transition.visits import Attendance, Visits
 from polars_recur.solvers.arrays import Bools, Ints, Numbers
 from polars_recur.solvers.history import Timeline
-from polars_recur.solvers.transition.estimation import Problem
+from polars_recur.solvers.transition.estimation import ChainProblem
 from polars_recur.solvers.transition.series import (
     MISSED,
     OBSERVED,
-    Series,
+    VisitSeries,
     lagged_states,
     until_incomplete,
 )
@@ -34,7 +34,7 @@ from polars_recur.verbs.lineage import lineage
 
 
 @dataclass(frozen=True)
-class Options:
+class TransitionOptions:
     event: Formula
     missing: Formula
     outcome: str
@@ -60,7 +60,7 @@ class Options:
 
 
 @dataclass(frozen=True, eq=False)
-class Account:
+class VisitAccount:
     """All the visits, whether or not they enter the likelihood."""
 
     keys: pl.DataFrame  # the id and the time
@@ -102,15 +102,15 @@ class Account:
 
 @dataclass(frozen=True, eq=False)
 class Prepared:
-    options: Options
-    account: Account
+    options: TransitionOptions
+    account: VisitAccount
     event: Coding
     missing: Coding
-    problem: Problem
+    problem: ChainProblem
     histories: list[str]  # the columns that the panel's history verbs made
 
 
-def prepare(recipe: Recipe, options: Options) -> Prepared:
+def prepare(recipe: Recipe, options: TransitionOptions) -> Prepared:
     pieces, end = _read(recipe, options)
     order, timeline = _in_order_of_id(pieces)
     frame = pl.concat([piece.block.frame for piece in pieces])[order]
@@ -123,7 +123,7 @@ def prepare(recipe: Recipe, options: Options) -> Prepared:
         is_null = without_nan(frame[name]).is_null().to_numpy() & ~timeline.is_first
         complete, nulls[name] = complete & ~is_null, int(np.count_nonzero(is_null))
     used = until_incomplete(opens, complete)
-    account = Account(
+    account = VisitAccount(
         frame[[*recipe.keys.id, recipe.keys.time]],
         timeline,
         status,
@@ -146,7 +146,7 @@ def prepare(recipe: Recipe, options: Options) -> Prepared:
         by_origin[origin] = whiten(design, missing.constant)
         of_missing[:, before == origin] = design
     whitening = whiten(of_event, event.constant)
-    series = Series(
+    series = VisitSeries(
         timeline.subject[used],
         before,
         status[used],
@@ -156,16 +156,18 @@ def prepare(recipe: Recipe, options: Options) -> Prepared:
         of_event,
         of_missing,
     )
-    problem = Problem.of(series, options.order, whitening, by_origin, options.max_iterations)
+    problem = ChainProblem.of(series, options.order, whitening, by_origin, options.max_iterations)
     histories = lineage(recipe).histories(options.covariates)
     return Prepared(options, account, event, missing, problem, histories)
 
 
-def _read(recipe: Recipe, options: Options) -> tuple[list[Visits], End]:
+def _read(recipe: Recipe, options: TransitionOptions) -> tuple[list[Visits], End]:
     """The visits of each block, which are counted before any are made, and the end."""
-    follow_up = FollowUp(Selection(options.event), options.covariates, options.status, options.end)
+    attendance = Attendance(
+        Selection(options.event), options.covariates, options.status, options.end
+    )
     named = [name for name in (options.status, options.end) if isinstance(name, str)]
-    columns = [*follow_up.selection.columns, *options.covariates, *named]
+    columns = [*attendance.selection.columns, *options.covariates, *named]
     check_columns(columns, recipe.schema)
     check_terms(recipe, options.event)
     check_terms(recipe, options.missing)
@@ -174,13 +176,13 @@ def _read(recipe: Recipe, options: Options) -> tuple[list[Visits], End]:
     options.capacity.check_source(recipe, n_terms, unused="outside follow-up")
 
     blocks = recipe.blocks(columns).hold()
-    last_seen, clock = max(blocks.each(follow_up.last_seen), key=itemgetter(0))
+    last_seen, clock = max(blocks.each(attendance.last_seen), key=itemgetter(0))
     if last_seen < 0:
         raise DataError(f"`{options.outcome}` is never observed; check the column and any filter")
-    n_visits = blocks.sum(partial(follow_up.n_visits, last_seen=last_seen))
+    n_visits = blocks.sum(partial(attendance.n_visits, last_seen=last_seen))
     options.capacity.check_visits(n_visits, n_terms)
     end = clock.times(pl.Series([last_seen])).item() if options.end is None else options.end
-    return list(blocks.each(partial(follow_up.visits, last_seen=last_seen))), end
+    return list(blocks.each(partial(attendance.visits, last_seen=last_seen))), end
 
 
 def _in_order_of_id(pieces: list[Visits]) -> tuple[Ints, Timeline]:
@@ -201,7 +203,7 @@ def _in_order_of_id(pieces: list[Visits]) -> tuple[Ints, Timeline]:
     ]
 
 
-def _check_estimable(account: Account, recipe: Recipe, options: Options) -> None:
+def _check_estimable(account: VisitAccount, recipe: Recipe, options: TransitionOptions) -> None:
     seen = account.status == OBSERVED
     in_a_row = seen & np.roll(seen, 1) & ~account.timeline.is_first
     if not in_a_row.any():
@@ -224,7 +226,7 @@ def _check_estimable(account: Account, recipe: Recipe, options: Options) -> None
         )
 
 
-def _codings(frame: pl.DataFrame, options: Options) -> tuple[Coding, Coding]:
+def _codings(frame: pl.DataFrame, options: TransitionOptions) -> tuple[Coding, Coding]:
     factors = {f.name: f for f in [*options.event.factors, *options.missing.factors]}
     settled = {
         name: levels.settle(factor, levels.distinct(frame[factor.columns[0]]))

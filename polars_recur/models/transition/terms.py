@@ -8,13 +8,13 @@ from polars_recur.models.transition.prepare import Prepared
 
 
 @dataclass(frozen=True, eq=False)
-class Terms:
+class ParameterNames:
     labels: pl.DataFrame  # `model` and `term`
     names: list[str]  # distinct: an event term as it is, and others as in `miss/age`
     groups: dict[str, list[str]]
 
     @staticmethod
-    def of(prepared: Prepared, fixed: dict[str, float]) -> "Terms":
+    def of(prepared: Prepared, fixed: dict[str, float]) -> "ParameterNames":
         options, moves = prepared.options, prepared.problem.layout.etas
         pairs = [("event", term) for term in prepared.event.names + options.lags]
         groups = prepared.event.groups
@@ -24,7 +24,7 @@ class Terms:
                 groups[name_of(move, term)] = [name_of(move, column) for column in columns]
         groups[options.outcome] = [name_of(m, options.outcome) for m in moves if m not in fixed]
         labels = pl.DataFrame(pairs, ["model", "term"], orient="row")
-        return Terms(labels, [name_of(*pair) for pair in pairs], groups)
+        return ParameterNames(labels, [name_of(*pair) for pair in pairs], groups)
 
 
 def name_of(model: str, term: str) -> str:

@@ -1,4 +1,7 @@
-"""Each subject's straight growth curve, from which missed covariates are read."""
+"""Each subject's straight growth curve, from which missed covariates are read.
+
+It is x̄ + b (t − t̄) with b by least squares, as in section 3.1 of Daneshi and Kim (2021).
+"""
 
 import numpy as np
 

@@ -1,6 +1,12 @@
 """Pooled logistic regression when an event is known only to lie in a window of visits.
 
-Daneshi and Kim (2021). The E-step and Louis' information are exact sums over each window.
+With logit p_j = x_j′β at visit j, a subject who is event-free up to visit L and has the event by
+visit R adds (Daneshi and Kim, 2021)
+
+    Σ_{j ≤ L} log(1 − p_j) + log(1 − Π_{L < j ≤ R} (1 − p_j))
+
+and one without an event adds the first sum alone. The E-step and the information of Louis
+(1982) are exact sums over each window.
 """
 
 from collections.abc import Sequence
@@ -14,7 +20,7 @@ from polars_recur.solvers.history import Timeline
 from polars_recur.solvers.newton import Curvature, maximise
 from polars_recur.solvers.whitening import Whitening, take_out_means
 
-_MOST_EM_STEPS = 20
+_MOST_EM_ITERATIONS = 20
 _HAND_OVER = 0.02  # Newton takes over once EM gains less than this share of the objective
 _CHUNK_ROWS = 8192
 # On orthonormal columns a curvature is a mean of p(1 - p), which one event keeps far above this.
@@ -23,7 +29,7 @@ _INVOLVED = 1e-12  # the share of a coefficient in flat directions that is round
 
 
 @dataclass(frozen=True)
-class Windows:
+class EventWindows:
     """The visits at which each event may have happened. All other visits are event-free."""
 
     rows: Ints
@@ -43,7 +49,7 @@ class Windows:
 
 
 @dataclass(frozen=True)
-class Posterior:
+class WindowPosterior:
     """The E-step."""
 
     loglik: float
@@ -53,27 +59,27 @@ class Posterior:
 
 
 @dataclass(frozen=True)
-class Likelihood:
+class WindowLikelihood:
     design: Floats  # [columns, rows]
-    windows: Windows
+    windows: EventWindows
     penalty: Floats  # [columns, columns], the ridge penalty's curvature
 
-    def expect(self, point: Floats) -> Posterior:
+    def expect(self, point: Floats) -> WindowPosterior:
         windows, logit = self.windows, point @ self.design
         hazard, surprise = _logistic(logit)
         within = surprise[windows.rows]
         chance = np.exp(logit[windows.rows] - windows.timeline.running_sum(within))
         total = windows.totals(chance)
-        # A trial step may make a window impossible; the line search then steps back.
+        # A trial point may make a window impossible; the line search then backs away.
         with np.errstate(divide="ignore", invalid="ignore"):
             share, log_total = chance / total, np.log(total[windows.starts])
         event, at_risk = np.zeros(len(logit)), np.ones(len(logit))
         event[windows.rows] = share
         at_risk[windows.rows] = np.maximum(1 - (windows.timeline.running_sum(share) - share), 0)
         surprise[windows.rows] = 0
-        return Posterior(float(log_total.sum() - surprise.sum()), hazard, event, at_risk)
+        return WindowPosterior(float(log_total.sum() - surprise.sum()), hazard, event, at_risk)
 
-    def expected(self, posterior: Posterior, point: Floats) -> Curvature:
+    def expected(self, posterior: WindowPosterior, point: Floats) -> Curvature:
         """The M-step's objective: the log-likelihood of the completed data."""
         logit = point @ self.design
         hazard, surprise = _logistic(logit)
@@ -86,7 +92,7 @@ class Likelihood:
         complete = self._complete(point, posterior)
         return replace(complete, information=complete.information - self._missing(posterior))
 
-    def _complete(self, point: Floats, posterior: Posterior) -> Curvature:
+    def _complete(self, point: Floats, posterior: WindowPosterior) -> Curvature:
         fitted, pull = posterior.at_risk * posterior.hazard, self.penalty @ point
         return Curvature(
             np.asarray(posterior.loglik - point @ pull / 2),
@@ -94,7 +100,7 @@ class Likelihood:
             _gram(self.design, fitted * (1 - posterior.hazard)) + self.penalty,
         )
 
-    def _missing(self, posterior: Posterior) -> Floats:
+    def _missing(self, posterior: WindowPosterior) -> Floats:
         """The variance of the complete score over the visits at which the event may lie."""
         windows = self.windows
         x, share = self.design[:, windows.rows], posterior.event[windows.rows]
@@ -103,29 +109,33 @@ class Likelihood:
 
 
 @dataclass(frozen=True)
-class Solution:
+class IntervalSolution:
     estimate: Floats  # [columns]; NaN where aliased or not identified
     covariance: Floats  # [columns, columns]
     aliased: Bools  # [columns], left out as a combination of earlier columns
-    posterior: Posterior
+    posterior: WindowPosterior
     converged: bool
-    em_steps: int
-    newton_steps: int
+    em_iterations: int
+    newton_iterations: int
 
 
 def solve(
-    design: Floats, windows: Windows, constant: Sequence[int], ridge: float, max_iterations: int
-) -> Solution:
-    """Climb by EM and finish with Newton steps. `design` is [columns, rows], and is overwritten.
+    design: Floats,
+    windows: EventWindows,
+    constant: Sequence[int],
+    ridge: float,
+    max_iterations: int,
+) -> IntervalSolution:
+    """Climb by EM and finish with Newton's method. `design` is [columns, rows], and is overwritten.
 
     The `constant` columns add up to one. `ridge` penalises the others, scaled to unit variance.
     """
     to_terms, aliased, penalty = _orthonormalise(design, constant, ridge)
-    likelihood = Likelihood(design[: len(penalty)], windows, penalty)
+    likelihood = WindowLikelihood(design[: len(penalty)], windows, penalty)
     crude = (len(windows.starts) + 0.5) / (design.shape[1] + 1)
     start = np.log(crude / (1 - crude)) * likelihood.design.sum(1)
-    point, em_steps = _climb(likelihood, start, min(_MOST_EM_STEPS, max_iterations))
-    top = maximise(likelihood.observed, point, max_iterations=max_iterations - em_steps)
+    point, em_iterations = _climb(likelihood, start, min(_MOST_EM_ITERATIONS, max_iterations))
+    top = maximise(likelihood.observed, point, max_iterations=max_iterations - em_iterations)
 
     # `inference.invert` rescales each column, which would hide a coefficient that runs off.
     curvature, directions = np.linalg.eigh(top.at.information)
@@ -133,30 +143,30 @@ def solve(
     known = ~aliased & ((loading[:, ~curved] ** 2).sum(1) <= _INVOLVED * (loading**2).sum(1))
     covariance = (loading[:, curved] / curvature[curved]) @ loading[:, curved].T
     is_saddle = curvature[0] < -_FLAT
-    return Solution(
+    return IntervalSolution(
         np.where(known, to_terms @ top.point, np.nan),
         np.where(np.outer(known, known), covariance, np.nan),
         aliased,
         likelihood.expect(top.point),
         bool(top.converged and not is_saddle),
-        em_steps,
+        em_iterations,
         top.iterations,
     )
 
 
-def em_step(likelihood: Likelihood, posterior: Posterior, point: Floats) -> Floats:
-    """One uphill step on the expected log-likelihood, which also raises the observed one."""
+def em_update(likelihood: WindowLikelihood, posterior: WindowPosterior, point: Floats) -> Floats:
+    """One uphill move on the expected log-likelihood, which also raises the observed one."""
     return maximise(partial(likelihood.expected, posterior), point, max_iterations=1).point
 
 
-def _climb(likelihood: Likelihood, point: Floats, most_steps: int) -> tuple[Floats, int]:
+def _climb(likelihood: WindowLikelihood, point: Floats, most: int) -> tuple[Floats, int]:
     height = -np.inf
-    for step in range(most_steps):
+    for iteration in range(most):
         posterior = likelihood.expect(point)
         if posterior.loglik - height <= _HAND_OVER * abs(posterior.loglik):
-            return point, step
-        point, height = em_step(likelihood, posterior, point), posterior.loglik
-    return point, most_steps
+            return point, iteration
+        point, height = em_update(likelihood, posterior, point), posterior.loglik
+    return point, most
 
 
 def _orthonormalise(

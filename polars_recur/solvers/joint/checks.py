@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from polars_recur.solvers.inference import two_sided_p
-from polars_recur.solvers.joint.sample import Sample
+from polars_recur.solvers.joint.occasions import FilledCells
 
 
 @dataclass(frozen=True)
@@ -17,23 +17,23 @@ class Excess:
     p_value: float = 1.0
 
 
-def overdispersion(sample: Sample) -> Excess:
+def overdispersion(filled: FilledCells) -> Excess:
     """Pearson's ratio, with the score test of Poisson counts."""
-    rate = sample.events / sample.exposure
+    rate = filled.events / filled.exposure
     squares = np.zeros(len(rate))
-    for block in sample.blocks:
-        squares[block.cells] += (block.observed * (block.count - rate[block.cells]) ** 2).sum(0)
-    df = sample.exposure - 1
+    for slab in filled.slabs:
+        squares[slab.cells] += (slab.observed * (slab.count - rate[slab.cells]) ** 2).sum(0)
+    df = filled.exposure - 1
     z = (squares - df * rate).sum() / np.sqrt(2 * df @ rate**2)
     return Excess(float((squares / rate).sum() / df.sum()), float(ndtr(-z)))
 
 
-def dependence(sample: Sample) -> Excess:
+def dependence(filled: FilledCells) -> Excess:
     """The variance of a subject's total count over the sum of its occasions' variances."""
-    rate = sample.events / sample.exposure
+    rate = filled.events / filled.exposure
     own = crossed = variance = 0.0
-    for block in sample.blocks:
-        residual = block.observed * (block.count - rate[block.cells])
+    for slab in filled.slabs:
+        residual = slab.observed * (slab.count - rate[slab.cells])
         squares = (residual**2).sum(1)
         own += squares.sum()
         crossed += (residual.sum(1) ** 2 - squares).sum()
@@ -43,17 +43,17 @@ def dependence(sample: Sample) -> Excess:
     return Excess(float(1 + crossed / own), float(ndtr(-crossed / np.sqrt(variance))))
 
 
-def size_effect(sample: Sample) -> float:
-    """The p-value of "within a cell, a cluster's mean severity is unrelated to its size"."""
-    filled, severity = np.zeros((2, len(sample.events)))
-    for block in sample.blocks:
-        filled[block.cells] += (block.count > 0).sum(0)
-        severity[block.cells] += block.mean.sum(0)
-    size, severity = sample.events / filled, severity / filled
+def size_effect(filled: FilledCells) -> float:
+    """The p-value of "within a cell, an occasion's mean severity is unrelated to its size"."""
+    n_filled, severity = np.zeros((2, len(filled.events)))
+    for slab in filled.slabs:
+        n_filled[slab.cells] += (slab.count > 0).sum(0)
+        severity[slab.cells] += slab.mean.sum(0)
+    size, severity = filled.events / n_filled, severity / n_filled
     by_subject = np.concatenate(
         [
             ((b.count - size[b.cells]) * (b.mean - severity[b.cells])).sum(1, where=b.count > 0)
-            for b in sample.blocks
+            for b in filled.slabs
         ]
     )
     spread = np.linalg.norm(by_subject)

@@ -4,7 +4,7 @@ import numpy as np
 
 from polars_recur.solvers import inference
 from polars_recur.solvers.arrays import Bools, Floats
-from polars_recur.solvers.joint.sample import Clusters
+from polars_recur.solvers.joint.occasions import Occasions
 
 
 def profile_tests(
@@ -24,9 +24,9 @@ def profile_tests(
     return tests
 
 
-def cell_means(clusters: Clusters, values: Floats, counted: Bools) -> tuple[Floats, Floats]:
-    """The mean over each cell's counted clusters, and its standard error: [groups, occasions]."""
-    n = clusters.by_cell(counted)
-    mean = clusters.by_cell(values * counted) / np.where(n > 0, n, np.nan)
-    squares = clusters.by_cell(np.where(counted, values - mean[clusters.group], 0.0) ** 2)
+def cell_means(occasions: Occasions, values: Floats, counted: Bools) -> tuple[Floats, Floats]:
+    """The mean over each cell's counted occasions, and its standard error: [groups, occasions]."""
+    n = occasions.by_cell(counted)
+    mean = occasions.by_cell(values * counted) / np.where(n > 0, n, np.nan)
+    squares = occasions.by_cell(np.where(counted, values - mean[occasions.group], 0.0) ** 2)
     return mean, np.sqrt(squares / np.where(n > 1, n * (n - 1), np.nan))

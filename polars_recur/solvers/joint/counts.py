@@ -3,18 +3,18 @@
 import numpy as np
 
 from polars_recur.solvers.arrays import Floats, Ints
-from polars_recur.solvers.joint.sample import Block, Parameters, Sample
+from polars_recur.solvers.joint.occasions import CellParameters, FilledCells, Slab
 from polars_recur.solvers.negative_binomial.series import log_ratio, rising
 from polars_recur.solvers.newton import Curvature
 
 
-def curvature(sample: Sample, at: Parameters) -> Curvature:
+def curvature(filled: FilledCells, at: CellParameters) -> Curvature:
     """Derivatives are by the cells' log rates, then the dispersion."""
-    rate, events = np.exp(at.log_rate), sample.events
-    expected = sample.exposure * rate
+    rate, events = np.exp(at.log_rate), filled.events
+    expected = filled.exposure * rate
     excess = 1 + at.dispersion * rate
     ratio, slope, bend = log_ratio(at.dispersion * rate)
-    by_size = rising(len(sample.sizes), at.dispersion) @ sample.sizes
+    by_size = rising(len(filled.sizes), at.dispersion) @ filled.sizes
     value = by_size[0] + events @ (at.log_rate - np.log(excess)) - expected @ ratio
     by_rate = (events - expected) / excess
     by_dispersion = by_size[1] - rate @ (events / excess + expected * slope)
@@ -27,12 +27,12 @@ def curvature(sample: Sample, at: Parameters) -> Curvature:
     return Curvature(value, np.append(by_rate, by_dispersion), information)
 
 
-def scores(block: Block, at: Parameters) -> Floats:
-    """Each subject's gradient, by the block's log rates and then the dispersion."""
-    rate = np.exp(at.log_rate[block.cells])
-    by_rate = (block.count - rate) / (1 + at.dispersion * rate)
-    by_dispersion = dispersion_score(block.count, rate, at.dispersion)
-    return np.column_stack([by_rate * block.observed, (by_dispersion * block.observed).sum(1)])
+def scores(slab: Slab, at: CellParameters) -> Floats:
+    """Each subject's gradient, by the slab's log rates and then the dispersion."""
+    rate = np.exp(at.log_rate[slab.cells])
+    by_rate = (slab.count - rate) / (1 + at.dispersion * rate)
+    by_dispersion = dispersion_score(slab.count, rate, at.dispersion)
+    return np.column_stack([by_rate * slab.observed, (by_dispersion * slab.observed).sum(1)])
 
 
 def dispersion_score(count: Ints, rate: Floats, dispersion: float) -> Floats:

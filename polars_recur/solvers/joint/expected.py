@@ -9,41 +9,41 @@ import numpy as np
 
 from polars_recur.solvers.arrays import Floats
 from polars_recur.solvers.joint import counts
-from polars_recur.solvers.joint.sample import Block, Parameters, Sample
+from polars_recur.solvers.joint.occasions import CellParameters, FilledCells, Slab
 
 # The trapezoid rule in log x, whose error here is about 1e-12.
-_STEP = 0.3
-_NODES = np.exp(np.arange(-40, 3.7, _STEP))
+_SPACING = 0.3
+_NODES = np.exp(np.arange(-40, 3.7, _SPACING))
 
 
-def expected_information(sample: Sample, at: Parameters) -> Floats:
+def expected_information(filled: FilledCells, at: CellParameters) -> Floats:
     rates = np.exp(at.log_rate)
     chances = [counts.distribution(rate, at.dispersion) for rate in rates]
     information = np.zeros((at.size, at.size))
-    for block in sample.blocks:
-        positions = at.severity_positions(block.cells)
-        part = _of_severities(block, [chances[cell] for cell in block.cells], at.variances)
+    for slab in filled.slabs:
+        positions = at.severity_positions(slab.cells)
+        part = _of_severities(slab, [chances[cell] for cell in slab.cells], at.variances)
         information[positions[:, None], positions] += part
     by_dispersion = [
         chance @ counts.dispersion_score(np.arange(len(chance)), rate, at.dispersion) ** 2
         for chance, rate in zip(chances, rates[:, None], strict=True)
     ]
     positions = at.count_positions(np.arange(len(rates)))
-    by_rate = sample.exposure * rates / (1 + at.dispersion * rates)
-    information[positions, positions] = np.append(by_rate, sample.exposure @ by_dispersion)
+    by_rate = filled.exposure * rates / (1 + at.dispersion * rates)
+    information[positions, positions] = np.append(by_rate, filled.exposure @ by_dispersion)
     return information
 
 
-def _of_severities(block: Block, chances: list[Floats], variances: Floats) -> Floats:
+def _of_severities(slab: Slab, chances: list[Floats], variances: Floats) -> Floats:
     """The expectation of `Severities`' information, in its notation."""
     subject, size = variances[2], len(chances)
     plain, log_mass, first, second, cubes = (
         np.array(each) for each in zip(*(_moments(c, variances) for c in chances), strict=True)
     )
     means, traces = np.zeros((size, size)), np.zeros((3, 3))
-    patterns, repeats = np.unique(block.observed, axis=0, return_counts=True)
+    patterns, repeats = np.unique(slab.observed, axis=0, return_counts=True)
     for seen, repeat in zip(patterns, repeats, strict=True):
-        for_q = repeat * _STEP * _NODES * np.exp(log_mass[seen].sum(0) - _NODES)
+        for_q = repeat * _SPACING * _NODES * np.exp(log_mass[seen].sum(0) - _NODES)
         for_q2 = for_q * _NODES
         w, own, total = first[:, :, 2] * seen[:, None], first[seen], first[seen].sum(0)
         pairs = (w * for_q) @ w.T
@@ -56,7 +56,7 @@ def _of_severities(block: Block, chances: list[Floats], variances: Floats) -> Fl
         traces[:2, :2] -= 2 * subject * np.einsum("x,txij->ij", for_q, cubes[seen])
         traces[2] += np.append(for_q2 @ total[:, :2], products[2, 2])
     traces[:2, 2] = traces[2, :2]
-    exposure = block.observed.sum(0)
+    exposure = slab.observed.sum(0)
     traces[:2, :2] += (exposure @ plain[:, 1:]).reshape(2, 2)
     information = np.zeros((size + 3, size + 3))
     information[:size, :size] = means + np.diag(exposure * plain[:, 0])

@@ -6,16 +6,16 @@ import numpy as np
 
 from polars_recur.solvers.arrays import Floats
 from polars_recur.solvers.joint import counts
-from polars_recur.solvers.joint.sample import Parameters, Sample
+from polars_recur.solvers.joint.occasions import CellParameters, FilledCells
 from polars_recur.solvers.joint.severity import Severities
 from polars_recur.solvers.newton import Curvature
 
 
-def curvature(sample: Sample, at: Parameters) -> Curvature:
-    parts = [(at.count_positions(np.arange(len(at.mu))), counts.curvature(sample, at))]
+def curvature(filled: FilledCells, at: CellParameters) -> Curvature:
+    parts = [(at.count_positions(np.arange(len(at.mu))), counts.curvature(filled, at))]
     parts += [
-        (at.severity_positions(block.cells), Severities(block, at).curvature())
-        for block in sample.blocks
+        (at.severity_positions(slab.cells), Severities(slab, at).curvature())
+        for slab in filled.slabs
     ]
     gradient, information = np.zeros(at.size), np.zeros((at.size, at.size))
     for positions, part in parts:
@@ -24,12 +24,12 @@ def curvature(sample: Sample, at: Parameters) -> Curvature:
     return Curvature(np.asarray(sum(part.value for _, part in parts)), gradient, information)
 
 
-def score_products(sample: Sample, at: Parameters) -> Floats:
+def score_products(filled: FilledCells, at: CellParameters) -> Floats:
     """The sum over subjects of each one's gradient times itself: the meat of the sandwich."""
     products = np.zeros((at.size, at.size))
-    for block in sample.blocks:
-        scores = np.hstack([Severities(block, at).scores(), counts.scores(block, at)])
-        positions = np.append(at.severity_positions(block.cells), at.count_positions(block.cells))
+    for slab in filled.slabs:
+        scores = np.hstack([Severities(slab, at).scores(), counts.scores(slab, at)])
+        positions = np.append(at.severity_positions(slab.cells), at.count_positions(slab.cells))
         products[positions[:, None], positions] += scores.T @ scores
     return products
 
@@ -43,19 +43,19 @@ class Coordinates:
     As it stands each cell has a free mean and its crude rate; `OnLine` ties them together.
     """
 
-    sample: Sample
+    filled: FilledCells
     n_spread: int
 
     def objective(self, point: Floats) -> Curvature:
         with np.errstate(all="ignore"):  # the line search rejects a step that overflows
             at, jacobian = self.locate(point)
-            free = curvature(self.sample, at)
+            free = curvature(self.filled, at)
             gradient = free.gradient @ jacobian
             information = jacobian.T @ free.information @ jacobian
             information -= self._bend(point, at, free.gradient)
         return Curvature(free.value, gradient, information)
 
-    def locate(self, point: Floats) -> tuple[Parameters, Floats]:
+    def locate(self, point: Floats) -> tuple[CellParameters, Floats]:
         """The parameters at a point, and their derivatives by its coordinates."""
         n = self.n_spread
         mu, log_rate, by_place = self._cells(point[:-n])
@@ -64,13 +64,13 @@ class Coordinates:
         jacobian = np.zeros((len(by_place) + 4, len(point)))
         jacobian[:-4, :-n] = by_place
         jacobian[-4:, -n:][:n] = np.diag([spread[0], *2 * point[1 - n :]])
-        return Parameters(mu, log_rate, spread[:3], spread[3]), jacobian
+        return CellParameters(mu, log_rate, spread[:3], spread[3]), jacobian
 
     def _cells(self, place: Floats) -> tuple[Floats, Floats, Floats]:
-        crude = np.log(self.sample.events / self.sample.exposure)
+        crude = np.log(self.filled.events / self.filled.exposure)
         return place, crude, np.eye(2 * len(place), len(place))
 
-    def _bend(self, point: Floats, at: Parameters, gradient: Floats) -> Floats:
+    def _bend(self, point: Floats, at: CellParameters, gradient: Floats) -> Floats:
         """The chain rule's other term: the gradient times the parameters' second derivatives."""
         diagonal = np.zeros(len(point))
         diagonal[-self.n_spread :] = (gradient[-4:] * [at.variances[0], 2, 2, 2])[: self.n_spread]
@@ -94,7 +94,7 @@ class OnLine(Coordinates):
         ]
         return mu, log_rate, np.vstack(by_place)
 
-    def _bend(self, point: Floats, at: Parameters, gradient: Floats) -> Floats:
+    def _bend(self, point: Floats, at: CellParameters, gradient: Floats) -> Floats:
         bend = super()._bend(point, at, gradient)
         cos, sin = np.cos(point[1]), np.sin(point[1])
         by_mu, by_rate = gradient[:-4].reshape(2, -1)

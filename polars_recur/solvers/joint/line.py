@@ -37,7 +37,7 @@ class Scatter:
     def best_angles(self) -> Floats:
         """The angles at which the distance has a local minimum, best first."""
         even = (np.arange(_ANGLES) + 0.5) * np.pi / _ANGLES
-        # Even steps on the scale where both axes have errors of one size.
+        # Evenly spaced on the scale where both axes have errors of one size.
         grid = np.arctan2(np.sin(even), np.cos(even) * np.sqrt(np.median(self._x_variance)))
         grid = np.concatenate([[grid[-1] - np.pi], grid, [grid[0] + np.pi]])
         distance = self.distance(grid[1:-1])
@@ -75,9 +75,9 @@ class Scatter:
         return offset, height - offset[:, None] * self._one, weight
 
     def _zoom(self, low: float, high: float) -> float:
-        steps = np.linspace(-1, 1, 21)
+        places = np.linspace(-1, 1, 21)
         centre, reach = (low + high) / 2, (high - low) / 2
         for _ in range(_ZOOMS):
-            angles = centre + reach * steps
+            angles = centre + reach * places
             centre, reach = angles[self.distance(angles).argmin()], reach / 10
         return float(centre)

@@ -1,30 +1,30 @@
 """The likelihood of the severities given the counts.
 
-A subject's cluster means have covariance V = diag(event / count + occasion) + subject · 11′, the
+A subject's occasion means have covariance V = diag(event / count + occasion) + subject · 11′, the
 paper's (A2). Its inverse is P = diag(w) − h ww′, so no matrix is formed for any subject.
 """
 
 import numpy as np
 
 from polars_recur.solvers.arrays import Floats
-from polars_recur.solvers.joint.sample import Block, Parameters
+from polars_recur.solvers.joint.occasions import CellParameters, Slab
 from polars_recur.solvers.newton import Curvature
 
 
 class Severities:
-    """One block at one point. Derivatives are by the block's means, then the three variances."""
+    """One slab at one point. Derivatives are by the slab's means, then the three variances."""
 
-    def __init__(self, block: Block, at: Parameters) -> None:
-        self.block = block
+    def __init__(self, slab: Slab, at: CellParameters) -> None:
+        self.slab = slab
         self.event, occasion, subject = at.variances
-        self.filled = block.count > 0
-        self.contrasts = block.count.sum(1) - self.filled.sum(1)
-        self.share = 1 / np.maximum(block.count, 1)  # of the event variance, in a cluster's mean
+        self.filled = slab.count > 0
+        self.contrasts = slab.count.sum(1) - self.filled.sum(1)
+        self.share = 1 / np.maximum(slab.count, 1)  # of the event variance, in an occasion's mean
         self.w = self.filled / (self.event * self.share + occasion)
         self.total = self.w.sum(1)
         self.q = 1 / (1 + subject * self.total)
         self.h = subject * self.q
-        self.residual = block.mean - at.mu[block.cells]
+        self.residual = slab.mean - at.mu[slab.cells]
         self.z = self._solve(self.residual)
 
     def curvature(self) -> Curvature:
@@ -34,7 +34,7 @@ class Severities:
         """Each subject's gradient."""
         diagonal = self.w - self.h[:, None] * self.w**2
         surplus = self.z**2 - diagonal
-        within = (self.block.squares / self.event - self.contrasts) / self.event
+        within = (self.slab.squares / self.event - self.contrasts) / self.event
         by_variance = [
             (surplus * self.share).sum(1) + within,
             surplus.sum(1),
@@ -54,10 +54,8 @@ class Severities:
             - np.log((self.w * self.share)[self.filled]).sum()
             - np.log(self.q).sum()
         )
-        distance = self.block.squares.sum() / self.event + np.vdot(self.residual, self.z)
-        return np.asarray(
-            -(self.block.count.sum() * np.log(2 * np.pi) + determinant + distance) / 2
-        )
+        distance = self.slab.squares.sum() / self.event + np.vdot(self.residual, self.z)
+        return np.asarray(-(self.slab.count.sum() * np.log(2 * np.pi) + determinant + distance) / 2)
 
     def _information(self) -> Floats:
         means = np.diag(self.w.sum(0)) - (self.h[:, None] * self.w).T @ self.w
@@ -65,7 +63,7 @@ class Severities:
         moved = np.array([self.z * self.share, self.z, self.z.sum(1)[:, None] * self.filled])
         solved = self._solve(moved)
         variances = moved.reshape(3, -1) @ solved.reshape(3, -1).T - self._traces() / 2
-        within = self.block.squares.sum() / self.event - self.contrasts.sum() / 2
+        within = self.slab.squares.sum() / self.event - self.contrasts.sum() / 2
         variances[0, 0] += within / self.event**2
         mixed = solved.sum(1)
         return np.vstack([np.hstack([means, mixed.T]), np.hstack([mixed, variances])])

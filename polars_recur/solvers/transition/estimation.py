@@ -7,16 +7,16 @@ from functools import cached_property
 import numpy as np
 
 from polars_recur.solvers.arrays import Bools, Floats
-from polars_recur.solvers.transition.likelihood import Likelihood
+from polars_recur.solvers.transition.likelihood import ChainLikelihood
 from polars_recur.solvers.transition.search import FLAT, Peak, approach, climb, directions
-from polars_recur.solvers.transition.series import MOVES, Layout, Series
+from polars_recur.solvers.transition.series import MOVES, ParameterLayout, VisitSeries
 from polars_recur.solvers.whitening import Whitening
 
 _UNMOVED = 1e-10  # a term with less than this share of itself in flat directions is identified
 
 
 @dataclass(frozen=True)
-class Estimates:
+class TermEstimates:
     """In the terms' own units. What is aliased or lies along a flat direction is NaN."""
 
     estimate: Floats
@@ -24,33 +24,33 @@ class Estimates:
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
-    series: Series  # with whitened covariates
-    layout: Layout
+class ChainProblem:
+    series: VisitSeries  # with whitened covariates
+    layout: ParameterLayout
     to_terms: Floats  # [p, p]
     aliased: Bools  # [p]
     max_iterations: int
 
     @staticmethod
     def of(
-        series: Series,
+        series: VisitSeries,
         order: int,
         event: Whitening,
         by_origin: Mapping[int, Whitening],
         max_iterations: int,
-    ) -> "Problem":
-        layout = Layout.of(series, order)
+    ) -> "ChainProblem":
+        layout = ParameterLayout.of(series, order)
         to_terms, aliased = np.eye(layout.size), np.zeros(layout.size, np.bool_)
         for model, slots in layout.slots.items():
             whitening = by_origin[MOVES[model][0]] if model in MOVES else event
             covariates = slots[: len(whitening.aliased)]
             to_terms[np.ix_(covariates, covariates)] = whitening.to_terms
             aliased[covariates] = whitening.aliased
-        return Problem(series, layout, to_terms, aliased, max_iterations)
+        return ChainProblem(series, layout, to_terms, aliased, max_iterations)
 
     @cached_property
-    def likelihood(self) -> Likelihood:
-        return Likelihood(self.series, self.layout)
+    def likelihood(self) -> ChainLikelihood:
+        return ChainLikelihood(self.series, self.layout)
 
     @cached_property
     def ignorable(self) -> Peak:
@@ -79,7 +79,7 @@ class Problem:
         again = sample.solve(fixed, peak.point if is_regular else None)
         return np.where(again.converged, sample.estimates(again).estimate, np.nan)
 
-    def estimates(self, peak: Peak) -> Estimates:
+    def estimates(self, peak: Peak) -> TermEstimates:
         values, vectors = directions(peak.at.information, peak.free)
         loadings, curved = self.to_terms @ vectors, values > FLAT
         squares = loadings**2
@@ -88,7 +88,7 @@ class Problem:
         covariance = (loadings[:, curved] / values[curved]) @ loadings[:, curved].T
         # Away from a maximum the curvature is no measure of precision.
         usable = np.outer(known, known) & peak.converged
-        return Estimates(
+        return TermEstimates(
             np.where(known, self.to_terms @ peak.point, np.nan),
             np.where(usable, covariance, np.nan),
         )

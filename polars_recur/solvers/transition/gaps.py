@@ -12,14 +12,14 @@ import numpy as np
 from polars_recur.solvers.arrays import Floats, Ints
 from polars_recur.solvers.newton import Curvature
 from polars_recur.solvers.transition.logit import Counted, Logit
-from polars_recur.solvers.transition.series import OBSERVED, Layout, Series, lags_of
+from polars_recur.solvers.transition.series import OBSERVED, ParameterLayout, VisitSeries, lags_of
 
 _OUTCOMES = np.array([[0.0, 1.0]])
 _TINY = 1e-300  # keeps the arithmetic finite at the absurd points that a line search tries
 
 
 @dataclass(frozen=True)
-class Posterior:
+class GapPosterior:
     """The unobserved outcomes, given everything that was observed."""
 
     loglik: float
@@ -39,7 +39,9 @@ class _Moves:
 class Gaps:
     """Some stretches, longest first, worked on in step: all first visits, then all second ones."""
 
-    def __init__(self, series: Series, layout: Layout, starts: Ints, lengths: Ints) -> None:
+    def __init__(
+        self, series: VisitSeries, layout: ParameterLayout, starts: Ints, lengths: Ints
+    ) -> None:
         n_running = np.searchsorted(-lengths, -np.arange(lengths[0]))
         self.visits = np.concatenate([starts[:n] + depth for depth, n in enumerate(n_running)])
         self._layers = [slice(*ends) for ends in pairwise([0, *np.cumsum(n_running).tolist()])]
@@ -56,7 +58,7 @@ class Gaps:
             logit = Logit(own.missing.take(visits, axis=1), _OUTCOMES, choice.slots)
             self._moves.append(_Moves(visits, logit, choice.taken(own.status[visits])))
 
-    def posterior(self, parameters: Floats) -> Posterior:
+    def posterior(self, parameters: Floats) -> GapPosterior:
         """A backward pass, rescaled at each visit so that no gap underflows, and a forward one."""
         onward = self._path_chances(parameters)
         ahead = np.ones((self._n_states, len(self._entry[0])))  # the likelihood of later visits
@@ -76,7 +78,7 @@ class Gaps:
             n = layer.stop - layer.start
             joint[..., layer] = paths = state[:, None, :n] * onward[..., layer]
             state = paths.reshape(2, -1, n).sum(0)
-        return Posterior(float(loglik), onward, joint)
+        return GapPosterior(float(loglik), onward, joint)
 
     def _path_chances(self, parameters: Floats) -> Floats:
         """[state, outcome, visits]: the chance of the outcome and of the visit's status."""
@@ -87,7 +89,7 @@ class Gaps:
         of_outcome = np.exp(self._event.log_chances(parameters)).swapaxes(0, 1)
         return np.ascontiguousarray(of_outcome * of_status)
 
-    def expected(self, posterior: Posterior) -> list[Counted]:
+    def expected(self, posterior: GapPosterior) -> list[Counted]:
         """The complete data that the E-step expects."""
         outcome = posterior.joint.sum(0)
         return [
@@ -103,7 +105,7 @@ class Gaps:
         information = complete.information - self._score_variance(parameters, posterior)
         return Curvature(np.asarray(posterior.loglik), complete.gradient, information)
 
-    def _score_variance(self, parameters: Floats, posterior: Posterior) -> Floats:
+    def _score_variance(self, parameters: Floats, posterior: GapPosterior) -> Floats:
         """The posterior variance of the complete-data score, in one forward pass."""
         residuals, which, covariates = self._score_factors(parameters)
         residuals -= (residuals * posterior.joint).sum((1, 2), keepdims=True)

@@ -9,24 +9,24 @@ from polars_recur.solvers.arrays import Bools, Floats, Ints
 from polars_recur.solvers.newton import Curvature
 from polars_recur.solvers.transition.gaps import Gaps
 from polars_recur.solvers.transition.logit import Counted, Logit
-from polars_recur.solvers.transition.series import OBSERVED, Layout, Series, lags_of
+from polars_recur.solvers.transition.series import OBSERVED, ParameterLayout, VisitSeries, lags_of
 
 _CACHED_CELLS = 150_000  # work arrays of about this size stay in the processor's cache
 _BATCH_CELLS = 20_000_000  # bounds the work arrays of a batch of long gaps
 _ONE_CASE = np.empty((0, 1))
 
 
-class Part(Protocol):
+class LikelihoodPart(Protocol):
     def curvature(self, parameters: Floats) -> Curvature: ...
 
 
-def total(parts: Iterable[Part], parameters: Floats) -> Curvature:
+def total(parts: Iterable[LikelihoodPart], parameters: Floats) -> Curvature:
     first, *rest = (part.curvature(parameters) for part in parts)
     return sum(rest, first)
 
 
-class Likelihood:
-    def __init__(self, series: Series, layout: Layout) -> None:
+class ChainLikelihood:
+    def __init__(self, series: VisitSeries, layout: ParameterLayout) -> None:
         self.layout = layout
         self._outcome = series.outcome
         known = series.opens & (series.status == OBSERVED)
@@ -50,7 +50,7 @@ class Likelihood:
         return np.minimum(chances, 1)
 
 
-def _known_parts(series: Series, layout: Layout, visits: Ints) -> Iterator[Counted]:
+def _known_parts(series: VisitSeries, layout: ParameterLayout, visits: Ints) -> Iterator[Counted]:
     length = max(1000, _CACHED_CELLS // len(layout.slots["event"]))
     for start in range(0, len(visits), length):
         own = series[visits[start : start + length]]
@@ -64,7 +64,7 @@ def _known_parts(series: Series, layout: Layout, visits: Ints) -> Iterator[Count
                 yield Counted(logit, choice.taken(own.status))
 
 
-def _batches(series: Series, layout: Layout, known: Bools) -> Iterator[Gaps]:
+def _batches(series: VisitSeries, layout: ParameterLayout, known: Bools) -> Iterator[Gaps]:
     starts = np.flatnonzero(series.opens)
     lengths = np.diff(starts, append=len(known))
     starts, lengths = starts[~known[starts]], lengths[~known[starts]]

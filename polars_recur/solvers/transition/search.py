@@ -1,4 +1,4 @@
-"""Climbing the likelihood: EM to get near a maximum, and Newton steps to reach it.
+"""Climbing the likelihood: EM to get near a maximum, and Newton's method to reach it.
 
 Covariates come whitened and outcomes are 0 or 1, so every parameter is in log odds per standard
 deviation or so, and curvature can be judged on one scale.
@@ -12,15 +12,15 @@ import numpy as np
 
 from polars_recur.solvers.arrays import Bools, Floats
 from polars_recur.solvers.newton import Curvature, maximise
-from polars_recur.solvers.transition.likelihood import Likelihood, total
+from polars_recur.solvers.transition.likelihood import ChainLikelihood, total
 
 Objective = Callable[[Floats], Curvature]
 
 FLAT = 1e-6  # less information than this is a standard error of over 1,000 in log odds
 _LEVEL = 1e-5  # a steeper slope is worth following even where there is no curvature
 _TOLERANCE = 1e-7
-_EM_STEPS = 2
-_ROUND = 4  # Newton steps between looks for flat directions
+_EM_ITERATIONS = 2
+_ROUND = 4  # Newton iterations between looks for flat directions
 _REACH = 5.0  # how far η may move in a round, lest it leap past a maximum onto the flat beyond
 
 
@@ -44,7 +44,7 @@ def directions(information: Floats, free: Bools) -> tuple[Floats, Floats]:
     return values, np.eye(len(free))[:, free] @ vectors
 
 
-def em_step(likelihood: Likelihood, point: Floats, free: Bools) -> Floats:
+def em_update(likelihood: ChainLikelihood, point: Floats, free: Bools) -> Floats:
     """An exact E-step, and an M-step that rises without going all the way."""
     objective = partial(total, likelihood.expected(point))
     axes = np.eye(len(point))[:, free]
@@ -52,14 +52,14 @@ def em_step(likelihood: Likelihood, point: Floats, free: Bools) -> Floats:
     return point + axes @ maximise(along, np.zeros(axes.shape[1]), max_iterations=2).point
 
 
-def approach(likelihood: Likelihood, start: Floats, free: Bools) -> Floats:
-    for _ in range(_EM_STEPS):
-        start = em_step(likelihood, start, free)
+def approach(likelihood: ChainLikelihood, start: Floats, free: Bools) -> Floats:
+    for _ in range(_EM_ITERATIONS):
+        start = em_update(likelihood, start, free)
     return start
 
 
-def climb(likelihood: Likelihood, start: Floats, free: Bools, max_iterations: int) -> Peak:
-    """Newton steps. A direction in which the likelihood has gone flat is left where it is."""
+def climb(likelihood: ChainLikelihood, start: Floats, free: Bools, max_iterations: int) -> Peak:
+    """Newton's method. A direction in which the likelihood has gone flat is left where it is."""
     objective = _Remembered(likelihood.curvature)
     etas = list(likelihood.layout.etas.values())
     point, left = start, max_iterations
@@ -82,8 +82,8 @@ def climb(likelihood: Likelihood, start: Floats, free: Bools, max_iterations: in
             return Peak(point, at, free, bool(end.converged and values[0] > -FLAT))
 
 
-def _along(objective: Objective, origin: Floats, axes: Floats, steps: Floats) -> Curvature:
-    at = objective(origin + axes @ steps)
+def _along(objective: Objective, origin: Floats, axes: Floats, shift: Floats) -> Curvature:
+    at = objective(origin + axes @ shift)
     return Curvature(at.value, axes.T @ at.gradient, axes.T @ at.information @ axes)
 
 

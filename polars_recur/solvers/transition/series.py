@@ -14,7 +14,7 @@ MOVES = {"miss": (OBSERVED, MISSED), "dropout": (OBSERVED, DROPOUT), "return": (
 
 
 @dataclass(frozen=True)
-class Series:
+class VisitSeries:
     """Visits, on the last axis, by subject and in time order.
 
     They fall into stretches, each of which opens at a visit whose lagged outcomes are all known.
@@ -30,11 +30,11 @@ class Series:
     event: Floats  # [p, visits], the covariates of the event model
     missing: Floats  # [q, visits], those of the models of missingness
 
-    def __getitem__(self, visits: Ints) -> "Series":
+    def __getitem__(self, visits: Ints) -> "VisitSeries":
         columns: list[Any] = [getattr(self, field.name) for field in fields(self)]
-        return Series(*(column.take(visits, axis=-1) for column in columns))
+        return VisitSeries(*(column.take(visits, axis=-1) for column in columns))
 
-    def resampled(self, rng: np.random.Generator) -> "Series":
+    def resampled(self, rng: np.random.Generator) -> "VisitSeries":
         """As many subjects, drawn with replacement."""
         _, starts, lengths = np.unique(self.subject, return_index=True, return_counts=True)
         drawn = rng.integers(len(starts), size=len(starts))
@@ -82,21 +82,21 @@ class Choice:
 
 
 @dataclass(frozen=True)
-class Layout:
+class ParameterLayout:
     """The event model's covariates and lags; then, for each move, its covariates and η."""
 
     order: int
     slots: dict[str, Ints]  # by model
 
     @staticmethod
-    def of(series: Series, order: int) -> "Layout":
+    def of(series: VisitSeries, order: int) -> "ParameterLayout":
         """A move that nobody makes, or that everybody makes, has no model."""
         slots = {"event": np.arange(len(series.event) + order)}
         for move, (origin, target) in MOVES.items():
             reached = series.status[series.before == origin]
             if (reached == target).any() and (reached == origin).any():
                 slots[move] = sum(map(len, slots.values())) + np.arange(len(series.missing) + 1)
-        return Layout(order, slots)
+        return ParameterLayout(order, slots)
 
     @property
     def size(self) -> int:

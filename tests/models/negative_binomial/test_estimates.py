@@ -28,11 +28,16 @@ def assert_equals_r(fit, name, signs=1):
 
 
 def test_cgd_is_glm_nb(cgd):
-    fit, expected = Intervals(cgd).negative_binomial("status ~ treat + age"), reference("negative_binomial")["cgd"]
+    fit, expected = (
+        Intervals(cgd).negative_binomial("status ~ treat + age"),
+        reference("negative_binomial")["cgd"],
+    )
     assert_equals_r(fit, "cgd")
     assert errors(fit).equals(errors(fit, "model"))
     statistic = 2 * (expected["loglik"] - expected["poisson_loglik"])
-    assert fit.test_dispersion().row(0) == pytest.approx((statistic, 1, stats.chi2.sf(statistic, 1) / 2))
+    assert fit.test_dispersion().row(0) == pytest.approx(
+        (statistic, 1, stats.chi2.sf(statistic, 1) / 2)
+    )
     assert fit.glance().select("n_subjects", "n_rows", "n_events").row(0) == (128, 203, 76)
     assert fit.cautions == []
 
@@ -40,7 +45,10 @@ def test_cgd_is_glm_nb(cgd):
 @pytest.mark.parametrize("block_rows", [None, 12])
 def test_cgd_by_centre_is_the_sandwich_of_r(cgd, block_rows):
     table = Intervals(cgd.lazy(), cluster="center", block_rows=block_rows)
-    fit, expected = table.negative_binomial("status ~ treat + age"), reference("negative_binomial")["cgd"]
+    fit, expected = (
+        table.negative_binomial("status ~ treat + age"),
+        reference("negative_binomial")["cgd"],
+    )
     assert_allclose(errors(fit), expected["cluster_robust"], rtol=1e-6)
     assert_allclose(errors(fit, "jackknife"), expected["cluster_jackknife"], rtol=1e-6)
     row = fit.tidy("jackknife").row(1, named=True)
@@ -91,7 +99,10 @@ def test_changing_covariates_and_weights_maximise_the_likelihood_day_by_day(diar
     point, moves = np.append(fit.tidy()["estimate"], fit.dispersion), 1e-5 * np.eye(4)
     scores = np.array(
         [
-            [(subject_loglik(rows, point + h) - subject_loglik(rows, point - h)) / 2e-5 for h in moves]
+            [
+                (subject_loglik(rows, point + h) - subject_loglik(rows, point - h)) / 2e-5
+                for h in moves
+            ]
             for rows in subjects
         ]
     )
@@ -104,7 +115,9 @@ def test_changing_covariates_and_weights_maximise_the_likelihood_day_by_day(diar
 
 
 def test_a_dispersion_of_zero_is_the_poisson_fit():
-    rows = pl.DataFrame({"id": range(60), "arm": [0] * 30 + [1] * 30, "y": [2, 3, 4] * 10 + [1] * 30})
+    rows = pl.DataFrame(
+        {"id": range(60), "arm": [0] * 30 + [1] * 30, "y": [2, 3, 4] * 10 + [1] * 30}
+    )
     fit = Intervals(rows.with_columns(start=0, stop=2)).negative_binomial("y ~ arm")
     assert (fit.dispersion, fit.converged, fit.cautions) == (0, True, [])
     assert_allclose(fit.rate_ratios()["rate_ratio"], [1.5, 1 / 3])
@@ -135,7 +148,9 @@ def test_rates_are_means_of_predictions_with_delta_errors(cgd):
         slope, own = each @ x / 128, cgd.filter(treat=row["treat"])
         assert row["rate"] == pytest.approx(each.mean())
         assert row["std_error"] == pytest.approx(np.sqrt(slope @ fit.vcov() @ slope))
-        assert row["conf_low"] == pytest.approx(row["rate"] / np.exp(1.959964 * row["std_error"] / row["rate"]))
+        assert row["conf_low"] == pytest.approx(
+            row["rate"] / np.exp(1.959964 * row["std_error"] / row["rate"])
+        )
         assert (row["subjects"], row["events"]) == (own["id"].n_unique(), own["status"].sum())
         assert row["person_time"] == pytest.approx((own["stop"] - own["start"]).sum() / 365.25)
 
@@ -145,5 +160,7 @@ def test_the_fitted_distribution_is_scipys(cgd):
     children = cgd.group_by("id", "treat").agg(pl.max("stop"), pl.sum("status"))
     mean, theta = fit.predict(children, duration="stop").to_numpy(), 1 / fit.dispersion
     law = stats.nbinom(theta, theta / (theta + mean))
-    assert_allclose(fit.distribution()["fitted"], [*(law.pmf(k).sum() for k in range(7)), law.sf(6).sum()])
+    assert_allclose(
+        fit.distribution()["fitted"], [*(law.pmf(k).sum() for k in range(7)), law.sf(6).sum()]
+    )
     assert fit.distribution()["observed"].to_list() == np.bincount(children["status"]).tolist()

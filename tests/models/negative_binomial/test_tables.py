@@ -35,7 +35,9 @@ def as_split_intervals(diary):
 
 
 def as_dates(diary):
-    return pr.Panel(diary.with_columns(time=date(2020, 1, 1) + pl.duration(days=TIME)), cluster="site")
+    return pr.Panel(
+        diary.with_columns(time=date(2020, 1, 1) + pl.duration(days=TIME)), cluster="site"
+    )
 
 
 def from_disk(diary):
@@ -47,12 +49,18 @@ def with_two_ids(diary):
     return pr.Panel(diary.with_columns(pl.col("id") // 5), id=["site", "id"], cluster="site")
 
 
-@pytest.mark.parametrize("table", [as_intervals, as_split_intervals, as_dates, from_disk, with_two_ids])
+@pytest.mark.parametrize(
+    "table", [as_intervals, as_split_intervals, as_dates, from_disk, with_two_ids]
+)
 def test_the_form_of_the_table_changes_nothing(diary, fit, table):
     other = table(diary).negative_binomial(FORMULA, weights="w")
     assert_same(other, fit)
     per_year = {} if table is as_dates else {"units_per_year": 365.25}
-    assert_allclose(other.rates("arm", **per_year)[:, 1:], fit.rates("arm", units_per_year=365.25)[:, 1:], rtol=1e-7)
+    assert_allclose(
+        other.rates("arm", **per_year)[:, 1:],
+        fit.rates("arm", units_per_year=365.25)[:, 1:],
+        rtol=1e-7,
+    )
 
 
 def test_workers_change_nothing(diary, fit):
@@ -67,7 +75,9 @@ def test_workers_change_nothing(diary, fit):
 
 def test_a_step_of_a_week_is_seven_days_at_risk(diary):
     weekly = pr.Panel(diary.with_columns(TIME * 7), every=7).negative_binomial(FORMULA)
-    assert_allclose(7 * weekly.predict(diary), pr.Panel(diary).negative_binomial(FORMULA).predict(diary))
+    assert_allclose(
+        7 * weekly.predict(diary), pr.Panel(diary).negative_binomial(FORMULA).predict(diary)
+    )
 
 
 def test_scale_and_origin_change_nothing(diary, fit):
@@ -87,7 +97,9 @@ def test_rows_left_out_are_counted_and_are_no_time_at_risk(diary):
 def test_a_redundant_term_is_left_out(diary):
     with pytest.warns(pr.RecurWarning, match="leaves out 'I.2 . x.'"):
         fit = pr.Panel(diary).negative_binomial("y ~ x + I(2 * x)")
-    assert_allclose(fit.tidy()[:2, 1:], pr.Panel(diary).negative_binomial("y ~ x").tidy()[:, 1:], rtol=1e-6)
+    assert_allclose(
+        fit.tidy()[:2, 1:], pr.Panel(diary).negative_binomial("y ~ x").tidy()[:, 1:], rtol=1e-6
+    )
 
 
 @pytest.mark.parametrize(
@@ -123,6 +135,11 @@ def test_bad_requests_are_refused(diary, fit, call, message):
 
 def test_the_report_has_rates_by_arm_and_three_charts(diary, tmp_path):
     table = diary.rename({"arm": "<a.b>"})
-    page = pr.Panel(table).negative_binomial("y ~ `<a.b>` + x").report(tmp_path / "nb.html").read_text()
+    page = (
+        pr.Panel(table)
+        .negative_binomial("y ~ `<a.b>` + x")
+        .report(tmp_path / "nb.html")
+        .read_text()
+    )
     assert page.count("<svg") == 3
     assert "&lt;a.b&gt;</th>" in page

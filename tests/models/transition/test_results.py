@@ -105,7 +105,7 @@ def test_bootstrap_shows_progress(fit, monkeypatch):
         bars.append((label, len(items)))
         return items
 
-    monkeypatch.setattr("polars_recur.models.transition.fit.progress", bar)
+    monkeypatch.setattr("polars_recur.models.transition.result.progress", bar)
     fit.bootstrap(2)
     assert bars == [("Bootstrap", 2)]
 

@@ -15,7 +15,10 @@ def test_derivatives_equal_finite_differences(dispersion, weight_lasts):
     weight = rng.uniform(0.5, 2, 60 // weight_lasts).repeat(weight_lasts)
     timeline = Timeline(*np.divmod(np.arange(60), 6))
     x, y = rng.normal(size=(2, 60)), rng.poisson(1, 60).astype(float)
-    chunk, point = Chunk(x, y, weight, rng.normal(size=60), timeline), np.array([0.2, -0.4, dispersion])
+    chunk, point = (
+        Chunk(x, y, weight, rng.normal(size=60), timeline),
+        np.array([0.2, -0.4, dispersion]),
+    )
 
     def curvature(at):
         return Frailties(chunk, at[:2], at[2]).curvature()

@@ -7,7 +7,7 @@ import numpy as np
 from polars_recur.errors import listing, plural
 from polars_recur.models.transition.prepare import Prepared, by_column
 from polars_recur.solvers.arrays import Bools, Floats
-from polars_recur.solvers.transition.estimation import Estimates
+from polars_recur.solvers.transition.estimation import TermEstimates
 from polars_recur.solvers.transition.series import DROPOUT, MISSED, MOVES
 
 HEADINGS = {
@@ -47,7 +47,7 @@ def facts(prepared: Prepared) -> dict[str, str]:
 
 
 def cautions(
-    prepared: Prepared, names: Sequence[str], estimates: Estimates, *, converged: bool
+    prepared: Prepared, names: Sequence[str], estimates: TermEstimates, *, converged: bool
 ) -> list[str]:
     problem, found = prepared.problem, []
 

@@ -15,12 +15,12 @@ from polars_recur.charts.summary import Summary
 from polars_recur.errors import FitError, RecurError, check_whole, listing, warn
 from polars_recur.models.fit import IterativeFit, chi_squared_table, estimates
 from polars_recur.models.ratios import ratios
-from polars_recur.models.transition import wording
+from polars_recur.models.transition import cautions
 from polars_recur.models.transition.eta import ETAS, signed_etas
-from polars_recur.models.transition.follow_up import STATUSES
 from polars_recur.models.transition.plots import TransitionPlots
 from polars_recur.models.transition.prepare import Prepared
-from polars_recur.models.transition.terms import Terms
+from polars_recur.models.transition.terms import ParameterNames
+from polars_recur.models.transition.visits import STATUSES
 from polars_recur.progress import progress
 from polars_recur.solvers.arrays import Floats
 from polars_recur.solvers.inference import Wald
@@ -50,7 +50,7 @@ class TransitionFit(IterativeFit):
         self._prepared, self._fixed = prepared, fixed
         self._problem = prepared.problem
         self._peak = self._problem.solve(fixed)
-        found, terms = self._problem.estimates(self._peak), Terms.of(prepared, fixed)
+        found, terms = self._problem.estimates(self._peak), ParameterNames.of(prepared, fixed)
         self._labels, self._names, self._groups = terms.labels, terms.names, terms.groups
         self._estimate, self._covariance = found.estimate, found.covariance
         self._errors_used = "from the observed information"
@@ -61,7 +61,7 @@ class TransitionFit(IterativeFit):
         self.loglik = self._peak.loglik
         self.n_subjects, self.n_rows = prepared.account.n_subjects, prepared.account.n_rows
         self.n_clusters = self.n_subjects
-        self._cautions = wording.cautions(prepared, terms.names, found, converged=self.converged)
+        self._cautions = cautions.cautions(prepared, terms.names, found, converged=self.converged)
 
     def tidy(self, se: str | None = None, *, level: float = 0.95) -> pl.DataFrame:
         """`model` (event, miss, dropout or return), `term`, and the log odds with their tests.
@@ -118,11 +118,10 @@ class TransitionFit(IterativeFit):
         unobserved = account.status != OBSERVED
         table = account.keys.filter(pl.Series(unobserved)).with_columns(
             status=pl.Series(list(STATUSES)).gather(account.status[unobserved]),
-            probability=pl.Series(self._event_chances[unobserved], nan_to_null=True),
+            probability=pl.Series(self._event_chances()[unobserved], nan_to_null=True),
         )
         return table.sort(account.keys.columns)
 
-    @cached_property
     def _event_chances(self) -> Floats:
         """For every visit; NaN where it is unobserved and was left out."""
         account = self._prepared.account
@@ -197,7 +196,7 @@ class TransitionFit(IterativeFit):
             )
         # Measured from the estimate, a fixed η has a variance of exactly 0 and a null one has none.
         covariance = np.cov(usable - self._estimate, rowvar=False)
-        doubts = wording.bootstrap_cautions(self._names, self._estimate, usable, draws)
+        doubts = cautions.bootstrap_cautions(self._names, self._estimate, usable, draws)
         for caution in doubts:
             warn(caution)
 
@@ -218,18 +217,18 @@ class TransitionFit(IterativeFit):
 
     @property
     def plot(self) -> TransitionPlots:
-        return TransitionPlots(self)
+        return TransitionPlots(self, self._prepared, self._event_chances)
 
     def _summary(self) -> Summary:
-        facts = wording.facts(self._prepared)
+        facts = cautions.facts(self._prepared)
         facts |= {"Log-likelihood": f"{self.loglik:.2f}", "Standard errors": self._errors_used}
         by_model = self.tidy().partition_by("model", as_dict=True, include_key=False)
-        tables = {wording.HEADINGS[model]: table for (model,), table in by_model.items()}
+        tables = {cautions.HEADINGS[model]: table for (model,), table in by_model.items()}
         if self._free_etas:
             tables["Likelihood ratio test that the estimated η are 0"] = self.test_eta()
-        cautions = [*self._cautions, *self._bootstrap_cautions]
-        notes = wording.notes(self._prepared, self._fixed)
-        return Summary("Transition model", facts, tables, cautions, notes)
+        doubts = [*self._cautions, *self._bootstrap_cautions]
+        notes = cautions.notes(self._prepared, self._fixed)
+        return Summary("Transition model", facts, tables, doubts, notes)
 
     def _charts(self) -> dict[str, Chart]:
         charts = {"Estimates": self.plot.estimates()}

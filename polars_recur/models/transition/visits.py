@@ -21,7 +21,7 @@ _UNSTATED = -1
 
 
 @dataclass(frozen=True)
-class Span:
+class FollowedSteps:
     """For each subject of a block, the steps that the model covers; 0 and -1 if there are none."""
 
     first: Ints
@@ -45,7 +45,7 @@ class Visits:
 
 
 @dataclass(frozen=True)
-class FollowUp:
+class Attendance:
     """How to tell missed visits from dropout: by a column `status`, or else by the `end`."""
 
     selection: Selection
@@ -59,7 +59,7 @@ class FollowUp:
     def last_seen(self, block: Block) -> tuple[int, Clock]:
         return int(block.timeline.step[self.seen(block)].max(initial=-1)), block.clock
 
-    def span(self, block: Block, last_seen: int) -> Span:
+    def span(self, block: Block, last_seen: int) -> FollowedSteps:
         """`last_seen` is the whole table's last observed step, and the default end."""
         seen = self.seen(block)
         if self.status is not None:
@@ -69,7 +69,7 @@ class FollowUp:
             block, seen & (block.timeline.step <= ends[block.timeline.subject])
         )
         drops_out = (last >= 0) & (last < ends)
-        return Span(first, last + drops_out, drops_out)
+        return FollowedSteps(first, last + drops_out, drops_out)
 
     def n_visits(self, block: Block, last_seen: int) -> int:
         return self.span(block, last_seen).n_visits
@@ -98,7 +98,7 @@ def _n_stale(given: Block, filled: Block, name: str) -> int:
     return (without_nan(given.frame[name]).null_count() - column.null_count()) * bool(changes.any())
 
 
-def _stated_span(block: Block, seen: Bools, name: str) -> Span:
+def _stated_span(block: Block, seen: Bools, name: str) -> FollowedSteps:
     """Follow-up lasts until dropout, or else to the last row that has a status."""
     stated = _read_status(block.frame[name])
     _refuse(block, (stated == OBSERVED) & ~seen, f"`{name}` is observed but the outcome is null")
@@ -123,7 +123,7 @@ def _stated_span(block: Block, seen: Bools, name: str) -> Span:
         "mark the whole last run of missed visits as dropout",
     )
     _, last = observed_span(block, followed & (seen | (stated == MISSED)))
-    return Span(first, np.where(drops_out, gone_at, last), drops_out)
+    return FollowedSteps(first, np.where(drops_out, gone_at, last), drops_out)
 
 
 def _read_status(column: pl.Series) -> Numbers:

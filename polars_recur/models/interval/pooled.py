@@ -16,10 +16,10 @@ from polars_recur.errors import FitError, check_columns
 from polars_recur.formula import levels
 from polars_recur.formula.terms import Formula
 from polars_recur.models.capacity import Capacity
-from polars_recur.models.interval.follow_up import FollowUp, account, follow_up
+from polars_recur.models.interval.follow_up import FirstEvents, account, follow_up
 from polars_recur.models.interval.imputation import check_ordinal, impute
 from polars_recur.solvers.arrays import Bools
-from polars_recur.solvers.interval.likelihood import Windows
+from polars_recur.solvers.interval.likelihood import EventWindows
 
 _IMPUTATION = {
     "column": pl.String,
@@ -30,10 +30,10 @@ _IMPUTATION = {
 
 
 @dataclass(frozen=True, eq=False)
-class RiskSet:
+class PooledVisits:
     block: Block
     coding: Coding
-    windows: Windows
+    windows: EventWindows
     attended: Bools
     filled: Bools  # missed, or attended with a covariate imputed
     imputation: pl.DataFrame  # a row for each imputed covariate
@@ -50,7 +50,7 @@ class RiskSet:
         capacity: Capacity,
         *,
         baseline: bool,
-    ) -> RiskSet:
+    ) -> PooledVisits:
         schema = recipe.schema
         check_columns(formula.covariates, schema)
         check_ordinal(ordinal, formula, schema)
@@ -69,7 +69,7 @@ class RiskSet:
             (each.column.name, each.method, int(each.unknown[at_risk].sum()), each.residual_sd)
             for each in imputed
         ]
-        return RiskSet(
+        return PooledVisits(
             block,
             coding,
             visits.windows(),
@@ -108,7 +108,7 @@ class RiskSet:
         }
 
 
-def _refuse_one_outcome(visits: FollowUp, formula: Formula) -> None:
+def _refuse_one_outcome(visits: FirstEvents, formula: Formula) -> None:
     found = visits.found[visits.attended & visits.at_risk]
     if not found.any():
         raise FitError(

@@ -12,23 +12,23 @@ def problem(n_rows):
     rows = np.concatenate([6 * i + np.arange(size) for i, size in enumerate(sizes)])
     design = np.vstack([np.ones(n_rows), rng.normal(size=(2, n_rows))])
     design[1, rows] += 0.7
-    return design, interval.Windows(rows, Timeline(rows // 6, rows % 6))
+    return design, interval.EventWindows(rows, Timeline(rows // 6, rows % 6))
 
 
 def test_em_alone_never_falls_and_reaches_the_maximum():
     design, windows = problem(600)
-    likelihood = interval.Likelihood(design, windows, np.zeros((3, 3)))
+    likelihood = interval.WindowLikelihood(design, windows, np.zeros((3, 3)))
     point, heights = np.array([3.0, -4.0, 2.0]), []
     for _ in range(80):
         posterior = likelihood.expect(point)
         heights.append(posterior.loglik)
-        point = interval.em_step(likelihood, posterior, point)
+        point = interval.em_update(likelihood, posterior, point)
     assert np.diff(heights).min() > -1e-10
     assert_allclose(point, interval.solve(design, windows, [0], 0.0, 100).estimate, atol=1e-7)
 
 
 def test_derivatives_equal_finite_differences_away_from_the_maximum():
-    likelihood = interval.Likelihood(*problem(20_000), np.diag([0.0, 30.0, 50.0]))
+    likelihood = interval.WindowLikelihood(*problem(20_000), np.diag([0.0, 30.0, 50.0]))
     point, step = np.array([-0.5, -0.3, 0.8]), 1e-5
     at = likelihood.observed(point)
     for axis, move in enumerate(step * np.eye(3)):

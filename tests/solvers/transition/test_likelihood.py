@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import polars_recur as pr
 from polars_recur.solvers.transition import likelihood as likelihood_module
-from polars_recur.solvers.transition.search import em_step
+from polars_recur.solvers.transition.search import em_update
 from tests.by_hand import transition as by_hand
 
 OFTEN_MISSED = {"miss": {"Intercept": -1.2}, "dropout": {"Intercept": -2.5}}
@@ -60,7 +60,7 @@ def test_likelihood_never_falls_during_em(short, order):
     point, logliks = 3 * any_point(problem), []
     for _ in range(40):
         logliks.append(problem.likelihood.curvature(point).value)
-        point = em_step(problem.likelihood, point, problem.free({}))
+        point = em_update(problem.likelihood, point, problem.free({}))
     assert (np.diff(logliks) > 0).all()
     assert logliks[-1] > logliks[0] + 100
 

@@ -4,37 +4,40 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import polars_recur as pr
-from polars_recur.models.joint.events import Columns, summarise
-from polars_recur.solvers.joint import counts, sample
+from polars_recur.models.joint.events import JointColumns, summarise
+from polars_recur.solvers.joint import counts
+from polars_recur.solvers.joint import occasions as layout
 from polars_recur.solvers.joint.likelihood import Coordinates, OnLine, curvature, score_products
 from polars_recur.solvers.joint.line import Scatter
 from tests.by_hand.joint import derivative
 
 
 @pytest.fixture(scope="module")
-def clusters():
+def occasions():
     events = pr.simulate.severities(24, 3, delta=-2.5, dispersion=0.3, unobserved=0.2)
-    return summarise(events, Columns("severity", "id", "time", "group"), "unobserved").clusters
+    return summarise(
+        events, JointColumns("severity", "id", "time", "group"), "unobserved"
+    ).occasions
 
 
 @pytest.mark.parametrize(("kind", "n_place"), [(Coordinates, 6), (OnLine, 8)])
 @pytest.mark.parametrize(
     "spread", [[-0.5, 0.6, 0.4], [0.2, -0.3, 0.0], [-0.5, 0.6, 0.4, 0.7], [-0.5, 0.6, 0.4, 0.03]]
 )
-def test_derivatives_equal_finite_differences(clusters, kind, n_place, spread):
-    objective = kind(sample.prepare(clusters), len(spread)).objective
+def test_derivatives_equal_finite_differences(occasions, kind, n_place, spread):
+    objective = kind(layout.prepare(occasions), len(spread)).objective
     point = np.append(np.random.default_rng(0).normal(0.3, 0.5, n_place), spread)
     at = objective(point)
     assert_allclose(at.gradient, derivative(lambda x: objective(x).value, point), atol=1e-6)
     assert_allclose(-at.information, derivative(lambda x: objective(x).gradient, point), atol=1e-6)
 
 
-def test_block_size_changes_nothing(clusters, monkeypatch):
-    whole = sample.prepare(clusters)
-    monkeypatch.setattr(sample, "_BLOCK_CLUSTERS", 15)
-    split = sample.prepare(clusters)
-    assert len(split.blocks) > len(whole.blocks)
-    at = sample.Parameters(np.arange(6) / 9, np.arange(6) / 5, np.array([0.5, 0.3, 0.2]), 0.4)
+def test_slab_size_changes_nothing(occasions, monkeypatch):
+    whole = layout.prepare(occasions)
+    monkeypatch.setattr(layout, "_SLAB_OCCASIONS", 15)
+    split = layout.prepare(occasions)
+    assert len(split.slabs) > len(whole.slabs)
+    at = layout.CellParameters(np.arange(6) / 9, np.arange(6) / 5, np.array([0.5, 0.3, 0.2]), 0.4)
     assert_allclose(curvature(split, at).value, curvature(whole, at).value)
     assert_allclose(curvature(split, at).information, curvature(whole, at).information)
     assert_allclose(score_products(split, at), score_products(whole, at))

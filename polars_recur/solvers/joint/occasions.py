@@ -6,18 +6,18 @@ import numpy as np
 
 from polars_recur.solvers.arrays import Bools, Floats, Ints
 
-_BLOCK_CLUSTERS = 1 << 15  # few enough for a block's temporaries to stay in the cache
+_SLAB_OCCASIONS = 1 << 15  # few enough for a slab's temporaries to stay in the cache
 
 
 @dataclass(frozen=True)
-class Clusters:
-    """Every subject at every occasion. Where a cluster has no event its numbers are 0."""
+class Occasions:
+    """Every subject at every occasion. Where an occasion has no event its numbers are 0."""
 
     group: Ints  # [subjects], ascending from 0
     observed: Bools  # [subjects, occasions]
     count: Ints  # [subjects, occasions]
     mean: Floats  # [subjects, occasions]
-    squares: Floats  # [subjects], of severities about their clusters' means
+    squares: Floats  # [subjects], of severities about their occasions' means
 
     def by_cell(self, values: Floats | Ints | Bools) -> Floats:
         """Sum [subjects, occasions] to [groups, occasions]."""
@@ -26,10 +26,10 @@ class Clusters:
 
 
 @dataclass(frozen=True)
-class Block:
+class Slab:
     """Some subjects of one group, at the occasions where that group has events."""
 
-    cells: Ints  # [occasions], positions among the sample's cells
+    cells: Ints  # [occasions], positions among the filled cells
     observed: Bools  # [subjects, occasions]
     count: Ints  # [subjects, occasions]
     mean: Floats  # [subjects, occasions]
@@ -37,23 +37,23 @@ class Block:
 
 
 @dataclass(frozen=True)
-class Sample:
+class FilledCells:
     """The cells that have events, with severity in units of its own mean and SD.
 
     A cell without events is fitted exactly by a rate of 0, so it adds nothing to the likelihood.
     """
 
-    blocks: list[Block]
+    slabs: list[Slab]
     has_events: Bools  # [groups, occasions]
-    exposure: Floats  # [cells], clusters observed
+    exposure: Floats  # [cells], occasions observed
     events: Floats  # [cells]
-    sizes: Ints  # [largest count + 1], how many clusters have each count
+    sizes: Ints  # [largest count + 1], how many occasions have each count
     origin: float
     unit: float
 
 
 @dataclass(frozen=True)
-class Parameters:
+class CellParameters:
     """A mean and a log rate for each cell, not yet tied to a line.
 
     Gradients and information matrices are in the order of these fields.
@@ -75,23 +75,23 @@ class Parameters:
         return np.append(len(self.mu) + cells, self.size - 1)
 
 
-def prepare(clusters: Clusters) -> Sample:
-    count = clusters.count
-    events = clusters.by_cell(count)
+def prepare(occasions: Occasions) -> FilledCells:
+    count = occasions.count
+    events = occasions.by_cell(count)
     has_events = events > 0
-    origin = float((count * clusters.mean).sum() / count.sum())
-    centred = np.where(count > 0, clusters.mean - origin, 0.0)
-    unit = float(np.sqrt(((count * centred**2).sum() + clusters.squares.sum()) / count.sum()))
+    origin = float((count * occasions.mean).sum() / count.sum())
+    centred = np.where(count > 0, occasions.mean - origin, 0.0)
+    unit = float(np.sqrt(((count * centred**2).sum() + occasions.squares.sum()) / count.sum()))
     position = np.cumsum(has_events).reshape(has_events.shape) - 1
-    height = max(1, _BLOCK_CLUSTERS // count.shape[1])
-    blocks = []
+    height = max(1, _SLAB_OCCASIONS // count.shape[1])
+    slabs = []
     for group in np.flatnonzero(has_events.any(1)):
-        subjects, kept = np.flatnonzero(clusters.group == group), has_events[group]
+        subjects, kept = np.flatnonzero(occasions.group == group), has_events[group]
         for rows in np.split(subjects, range(height, len(subjects), height)):
             part = np.ix_(rows, kept)
-            severities = centred[part] / unit, clusters.squares[rows] / unit**2
+            severities = centred[part] / unit, occasions.squares[rows] / unit**2
             cells = position[group, kept]
-            blocks.append(Block(cells, clusters.observed[part], count[part], *severities))
-    exposure = clusters.by_cell(clusters.observed)[has_events]
-    sizes = np.bincount(count[clusters.observed])
-    return Sample(blocks, has_events, exposure, events[has_events], sizes, origin, unit)
+            slabs.append(Slab(cells, occasions.observed[part], count[part], *severities))
+    exposure = occasions.by_cell(occasions.observed)[has_events]
+    sizes = np.bincount(count[occasions.observed])
+    return FilledCells(slabs, has_events, exposure, events[has_events], sizes, origin, unit)

@@ -1,0 +1,47 @@
+"""The function that users call."""
+
+from typing import get_args
+
+from polars_recur.errors import check_choice, check_whole
+from polars_recur.io.inputs import Table
+from polars_recur.models.joint.estimable import check_estimable
+from polars_recur.models.joint.events import Absent, JointColumns, summarise
+from polars_recur.models.joint.result import CountLaw, JointFit
+from polars_recur.solvers.joint.fit import JointErrors
+
+
+def joint(
+    frame: Table,
+    *,
+    severity: str,
+    group: str | None = None,
+    id: str = "id",
+    time: str = "time",
+    counts: CountLaw = "poisson",
+    absent: Absent | None = None,
+    se: JointErrors = "observed",
+    max_iterations: int = 100,
+) -> JointFit:
+    """Fit the number of events and their severity together, in each group at each occasion.
+
+    Events in a group at an occasion have a mean severity `mu`, and occur at the rate
+    `exp(delta + gamma × mu)`. The table has a row per event, and `time` names its occasion. An
+    occasion without events is one row with a null severity. If a subject has no row at some
+    occasion, `absent` must say whether that means `"zero"` events or `"unobserved"`.
+
+    `counts="negative_binomial"` allows more variation than Poisson. `se` takes the errors from
+    the `"observed"` information, the paper's `"expected"` information, or a `"sandwich"` that
+    holds under any dependence within subjects.
+
+    >>> events = pr.simulate.severities(100)
+    >>> fit = pr.joint(events, severity="severity", group="group")
+    >>> fit.tidy()["term"].to_list()[:7]
+    ['delta', 'gamma', 'sigma2', 'rho', 'rho_star', 'mu[a,1]', 'mu[a,2]']
+    """
+    check_choice("counts", counts, get_args(CountLaw))
+    check_choice("absent", absent, [*get_args(Absent), None])
+    check_choice("se", se, get_args(JointErrors))
+    check_whole("max_iterations", max_iterations, least=1)
+    events = summarise(frame, JointColumns(severity, id, time, group), absent)
+    check_estimable(events)
+    return JointFit(events, counts, se, max_iterations)

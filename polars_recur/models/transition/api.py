@@ -1,0 +1,67 @@
+"""The function that users call."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from polars_recur.engine.follow_up import End
+from polars_recur.engine.recipe import Recipe
+from polars_recur.errors import RecurError, check_choice, check_whole
+from polars_recur.formula.terms import parse
+from polars_recur.models.transition.eta import fixed_etas
+from polars_recur.models.transition.prepare import TransitionOptions, prepare
+from polars_recur.models.transition.result import TransitionFit, fitted
+
+
+def transition(
+    recipe: Recipe,
+    formula: str,
+    *,
+    missing: str | None = None,
+    order: int = 1,
+    status: str | None = None,
+    eta: float | Mapping[str, float] | None = None,
+    end: End = None,
+    max_iterations: int = 200,
+    memory_gb: float = 4.0,
+) -> TransitionFit:
+    """Fit a Markov logistic model of events, jointly with why visits are missed.
+
+    The event model has the formula's terms and the last `order` outcomes (1 to 4). The chances to
+    `miss` a visit, to `dropout` and to `return` have the terms of `missing` (by default the same)
+    and the current outcome, seen or not. Its coefficient is η, and η = 0 makes missingness
+    ignorable. `eta` fixes all three at a number, or some of them, as in `{"dropout": 0}`.
+
+    `status` names a column of observed, missed and dropout. Without it, a subject who is last seen
+    before `end` has dropped out. `end` is a time or a column, by default the last time at which
+    anyone is observed. The data are held in memory, and refused if they need over `memory_gb`.
+
+    >>> visits = pr.simulate.transitions(500, 20)
+    >>> fit = visits.recur.transition("y ~ treated + x", status="status")
+    >>> fit.tidy().filter(model="miss")["term"].to_list()
+    ['Intercept', 'treated', 'x', 'y']
+    """
+    check_whole("order", order, least=1)
+    check_choice("order", order, range(1, 5))
+    check_whole("max_iterations", max_iterations, least=1)
+    if status is not None and end is not None:
+        raise RecurError("`status` already says where each follow-up ends; leave out `end`")
+    fixed = fixed_etas(eta)
+
+    event = parse(formula)
+    assert event.outcome is not None
+    of_missing = replace(event, outcome=None) if missing is None else parse(missing, outcome=False)
+    options = TransitionOptions(
+        event, of_missing, event.outcome.name, int(order), status, end, max_iterations, memory_gb
+    )
+    for name in options.lags:
+        if name in event.covariates:
+            raise RecurError(
+                f"the model adds `{name}` itself, also where it was not observed; remove it from "
+                "the formula, and choose the number of lags with `order=`"
+            )
+    if set(event.outcome.columns) & set(options.covariates):
+        raise RecurError(
+            f"the outcome `{options.outcome}` cannot be a covariate, and the models of missingness "
+            "add it themselves; remove it from the terms"
+        )
+    return fitted(prepare(recipe, options), fixed)
