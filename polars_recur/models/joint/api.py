@@ -1,13 +1,22 @@
 """The function that users call."""
 
-from typing import get_args
+from typing import Literal, TypeAlias, cast, get_args
 
+from polars_recur.engine.keys import Id, id_columns
 from polars_recur.errors import check_choice, check_whole
 from polars_recur.io.inputs import Table
 from polars_recur.models.joint.estimable import check_estimable
 from polars_recur.models.joint.events import Absent, JointColumns, summarise
 from polars_recur.models.joint.result import CountLaw, JointFit
-from polars_recur.solvers.joint.fit import JointErrors
+
+JointErrors: TypeAlias = Literal["observed", "expected", "sandwich", "model", "robust", "jackknife"]
+
+
+class _Unstated(str):
+    """A default that can be told from the same word given by the user."""
+
+
+_UNSTATED = cast(JointErrors, _Unstated("observed"))
 
 
 def joint(
@@ -15,11 +24,12 @@ def joint(
     *,
     severity: str,
     group: str | None = None,
-    id: str = "id",
+    id: Id = "id",
     time: str = "time",
+    cluster: str | None = None,
     counts: CountLaw = "poisson",
     absent: Absent | None = None,
-    se: JointErrors = "observed",
+    se: JointErrors = _UNSTATED,
     max_iterations: int = 100,
 ) -> JointFit:
     """Fit the number of events and their severity together, in each group at each occasion.
@@ -31,7 +41,9 @@ def joint(
 
     `counts="negative_binomial"` allows more variation than Poisson. `se` takes the errors from
     the `"observed"` information, the paper's `"expected"` information, or a `"sandwich"` that
-    holds under any dependence within subjects.
+    holds under any dependence within subjects; `"model"` and `"robust"` are other names for the
+    first and the last, and `"jackknife"` suits few units. `cluster` names the independent unit,
+    such as a centre, and makes the sandwich by that unit the default.
 
     >>> events = pr.simulate.severities(100)
     >>> fit = pr.joint(events, severity="severity", group="group")
@@ -42,6 +54,6 @@ def joint(
     check_choice("absent", absent, [*get_args(Absent), None])
     check_choice("se", se, get_args(JointErrors))
     check_whole("max_iterations", max_iterations, least=1)
-    events = summarise(frame, JointColumns(severity, id, time, group), absent)
+    events = summarise(frame, JointColumns(severity, id_columns(id), time, group, cluster), absent)
     check_estimable(events)
-    return JointFit(events, counts, se, max_iterations)
+    return JointFit(events, counts, None if se is _UNSTATED else se, max_iterations)

@@ -6,21 +6,23 @@ import numpy as np
 
 from polars_recur.errors import listing, plural
 from polars_recur.models.joint.events import EventTable
+from polars_recur.options import option
 from polars_recur.solvers.arrays import Bools, Floats
 from polars_recur.solvers.joint.checks import Excess
-from polars_recur.solvers.joint.fit import JointErrors, JointSolution
+from polars_recur.solvers.joint.fit import JointSolution
 
 _RARE = 0.001  # the chance that a check cries wolf at a correct model
 _UNBOUNDED = 0.05  # above this the 95% confidence set for γ reaches infinity
 _NOTICEABLE = 1.1  # a variance ratio that moves a standard error by 5%
 _FEW_SUBJECTS = 10
+_BY_UNIT = ("robust", "jackknife")
 
 
 def cautions(
-    events: EventTable, solution: JointSolution, *, overdispersed: bool, se: JointErrors
+    events: EventTable, solution: JointSolution, *, overdispersed: bool, se: str, is_flat: bool
 ) -> list[str]:
     return [
-        *_of_search(solution),
+        *_of_search(solution, is_flat),
         *_of_link(solution),
         *_of_counts(solution, overdispersed, se),
         *_of_cells(events, solution, se),
@@ -42,13 +44,14 @@ def notes(events: EventTable, solution: JointSolution, *, overdispersed: bool) -
     return found
 
 
-def _of_search(solution: JointSolution) -> Iterator[str]:
+def _of_search(solution: JointSolution, is_flat: bool) -> Iterator[str]:
     if not solution.converged:
         yield (
             f"the fit did not converge in {plural(solution.iterations, 'iteration')}, so these are "
-            "not maximum likelihood estimates and have no standard errors; raise `max_iterations`"
+            "not maximum likelihood estimates and have no standard errors; raise "
+            + option("max_iterations")
         )
-    elif np.isnan(solution.covariance).any():
+    elif is_flat:
         yield (
             "the likelihood is flat in some direction, so the estimates without a standard error "
             "are not identified; merge groups or use longer occasions"
@@ -77,24 +80,27 @@ def _of_link(solution: JointSolution) -> Iterator[str]:
         )
 
 
-def _of_counts(solution: JointSolution, overdispersed: bool, se: JointErrors) -> Iterator[str]:
-    if se == "sandwich":
+def _of_counts(solution: JointSolution, overdispersed: bool, se: str) -> Iterator[str]:
+    if se in _BY_UNIT:
         return
     spread, dependence = solution.checks.overdispersion, solution.checks.dependence
     if _matters(dependence):
         yield (
             f"a subject's counts are correlated over time (totals have {dependence.ratio:.1f} "
             "times the variance of independent counts), so the standard errors are wrong; pass "
-            'se="sandwich"'
+            + option("se", "sandwich")
         )
     elif _matters(spread) and not overdispersed:
         yield (
             f"the counts have {spread.ratio:.1f} times the Poisson variance, so the standard "
-            'errors are too small; pass se="sandwich" or counts="negative_binomial"'
+            "errors are too small; pass "
+            + option("se", "sandwich")
+            + " or "
+            + option("counts", "negative_binomial")
         )
 
 
-def _of_cells(events: EventTable, solution: JointSolution, se: JointErrors) -> Iterator[str]:
+def _of_cells(events: EventTable, solution: JointSolution, se: str) -> Iterator[str]:
     occasions = events.occasions
     observed = occasions.by_cell(occasions.observed)
     if (empty := (observed > 0) & ~solution.has_events).any():
@@ -110,11 +116,11 @@ def _of_cells(events: EventTable, solution: JointSolution, se: JointErrors) -> I
             f"only {with_events} subjects have events, and with fewer than {_FEW_SUBJECTS} the "
             "standard errors are too small; take them as a rough guide"
         )
-    elif se == "sandwich" and thin.any():
+    elif se in _BY_UNIT and thin.any():
         yield (
             f"fewer than {_FEW_SUBJECTS} subjects have events at {_named(events, thin)}, so "
             "sandwich errors there tend to be too small; merge groups or occasions, or compare "
-            'with se="observed"'
+            "with " + option("se", "observed")
         )
 
 

@@ -6,13 +6,16 @@ from typing import Literal, TypeAlias
 import numpy as np
 import polars as pl
 
+from polars_recur.engine.keys import labels, numbered
 from polars_recur.errors import DataError, FitError, RecurError, check_columns, listing, plural
 from polars_recur.formula.factors import Factor
 from polars_recur.formula.levels import MOST_LEVELS, settle
 from polars_recur.io.inputs import Table, as_polars
 from polars_recur.io.reshape.checks import is_absent, refuse, refuse_nulls
+from polars_recur.options import option
 from polars_recur.solvers.arrays import Ints
 from polars_recur.solvers.joint.occasions import Occasions
+from polars_recur.values import shown
 
 Absent: TypeAlias = Literal["zero", "unobserved"]
 
@@ -25,13 +28,19 @@ class JointColumns:
     """The user's names."""
 
     severity: str
-    id: str
+    id: tuple[str, ...]
     time: str
     group: str | None
+    cluster: str | None = None
+
+    @property
+    def id_name(self) -> str:
+        return "/".join(self.id)
 
     @property
     def keys(self) -> list[str]:
-        return [self.id, self.time] if self.group is None else [self.id, self.time, self.group]
+        names = [*self.id, self.time, self.group, self.cluster]
+        return list(dict.fromkeys(name for name in names if name is not None))
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,8 +63,8 @@ class EventTable:
     def labels(self) -> list[str]:
         """Each cell in a few characters: `drug,3`."""
         if self.columns.group is None:
-            return [str(time) for time in self.times]
-        return [f"{group},{time}" for group in self.groups for time in self.times]
+            return [shown(time) for time in self.times]
+        return [f"{shown(group)},{shown(time)}" for group in self.groups for time in self.times]
 
 
 def summarise(frame: Table, columns: JointColumns, absent: Absent | None) -> EventTable:
@@ -65,18 +74,18 @@ def summarise(frame: Table, columns: JointColumns, absent: Absent | None) -> Eve
     group = pl.repeat(_ONLY_GROUP, len(table), eager=True)
     groups, group_of = _positions(group if columns.group is None else table[columns.group])
     times, occasion = _positions(table[columns.time])
-    ids, subject = _positions(table[columns.id])
+    subject = _subjects(table, columns)
+    n_subjects = int(subject.max()) + 1
     _check_size(groups, times, columns)
     for levels in (groups, times):
         if levels.dtype == pl.String and 1 < len(levels) <= MOST_LEVELS:
             # For its warnings of blank levels, and of levels that differ only by case or spaces.
             settle(Factor(levels.name, (levels.name,), forced_categorical=True), levels)
 
-    membership = np.zeros(len(ids), dtype=np.int64)
-    membership[subject] = group_of
-    if columns.group is not None and (membership[subject] != group_of).any():
-        _refuse_two_groups(table, columns.id, columns.group)
-    shape = len(ids), len(times)
+    membership = _of_subjects(table, columns, "group", subject, group_of)
+    cluster = subject if columns.cluster is None else _positions(table[columns.cluster])[1]
+    unit = _of_subjects(table, columns, "cluster", subject, cluster)
+    shape = n_subjects, len(times)
     has_row, count, mean = (np.zeros(shape, dtype=kind) for kind in (bool, np.int64, np.float64))
     numbers = table[columns.severity].struct.unnest()
     has_row[subject, occasion] = True
@@ -87,23 +96,36 @@ def summarise(frame: Table, columns: JointColumns, absent: Absent | None) -> Eve
     n_absent = has_row.size - len(table)
     if n_absent and absent is None:
         who, when = (int(each) for each in np.unravel_index(has_row.argmin(), shape))
+        id = labels(table[int(np.argmax(subject == who))].select(columns.id)).item()
         raise DataError(
             f"every subject needs a row at every occasion; found {plural(n_absent, 'exception')}, "
-            f"first (`{columns.id}` {ids[who]}, `{columns.time}` {times[when]}); pass "
-            'absent="zero" if no row means no events, or absent="unobserved" if it means that the '
-            "subject was not seen"
+            f"first (`{columns.id_name}` {id}, `{columns.time}` {times[when]}); pass "
+            + option("absent", "zero")
+            + " if no row means no events, or "
+            + option("absent", "unobserved")
+            + " if it means that the subject was not seen"
         )
-    order = np.argsort(membership, kind="stable")
+    order = np.lexsort([unit, membership])
     observed = has_row[order] | (absent == "zero")
-    occasions = Occasions(membership[order], observed, count[order], mean[order], squares[order])
+    occasions = Occasions(
+        membership[order], observed, count[order], mean[order], squares[order], unit[order]
+    )
     return EventTable(
         columns, groups, times, occasions, int(numbers["rows"].sum()), absent, n_absent
     )
 
 
 def _check_schema(schema: pl.Schema, columns: JointColumns) -> None:
-    names = [columns.severity, *columns.keys]
-    check_columns(names, schema)
+    check_columns([columns.severity, *columns.keys], schema)
+    names = [columns.severity, *columns.id, columns.time]
+    # A cluster or a group may be one of several id columns.
+    names += [columns.group] if columns.group is not None and (columns.group,) == columns.id else []
+    for name, column in {"group": columns.group, "cluster": columns.cluster}.items():
+        if column in (columns.severity, columns.time):
+            raise RecurError(
+                option(name) + ", " + option("severity") + " and " + option("time") + " must be "
+                f"different columns; `{column}` is given twice"
+            )
     if len(set(names)) < len(names):
         raise RecurError(
             f"`severity`, `id`, `time` and `group` must be different columns; got {listing(names)}"
@@ -163,7 +185,7 @@ def _aggregate(rows: pl.LazyFrame, columns: JointColumns) -> pl.DataFrame:
         keys,
         f"a null `{name}` marks an occasion without events, so it must be that occasion's only row",
         "remove the extra rows; if they are events of unknown severity, fill it in, or remove "
-        'the whole occasion and pass absent="unobserved"',
+        "the whole occasion and pass " + option("absent", "unobserved"),
     )
     return table
 
@@ -184,11 +206,22 @@ def _check_size(groups: pl.Series, times: pl.Series, columns: JointColumns) -> N
         )
 
 
-def _refuse_two_groups(table: pl.DataFrame, subject: str, group: str) -> None:
-    torn = table.group_by(subject).agg(pl.col(group).unique().sort())
-    torn = torn.filter(pl.col(group).list.len() > 1).sort(subject)
+def _subjects(table: pl.DataFrame, columns: JointColumns) -> Ints:
+    return numbered(pl.DataFrame([_positions(table[name])[1] for name in columns.id]))
+
+
+def _of_subjects(
+    table: pl.DataFrame, columns: JointColumns, role: str, subject: Ints, number: Ints
+) -> Ints:
+    """Each subject's number of group or cluster, from that of each row."""
+    own = np.zeros(subject.max() + 1, dtype=np.int64)
+    own[subject] = number
+    if not len(torn := np.unique(subject[own[subject] != number])):
+        return own
+    name, rows = getattr(columns, role), table.filter(pl.Series(subject == torn[0]))
     raise DataError(
-        f"a subject belongs to one group; found {plural(len(torn), 'subject')} in two or more, "
-        f"first `{subject}` {torn[subject][0]}, whose `{group}` is {listing(torn[group][0])}; "
-        "correct it, or make the ids unique if each group numbers its own subjects"
+        f"a subject belongs to one {role}; found {plural(len(torn), 'subject')} in two or more, "
+        f"first `{columns.id_name}` {labels(rows.select(columns.id))[0]}, whose `{name}` is "
+        f"{listing(rows[name].unique().sort())}; correct it, or if each {role} numbers its own "
+        "subjects, pass " + option("id", [name, *columns.id])
     )

@@ -9,14 +9,14 @@ import polars as pl
 
 from polars_recur.charts.summary import Summary
 from polars_recur.errors import check_choice, warn
-from polars_recur.models.fit import IterativeFit
+from polars_recur.models.errors_by_unit import LikelihoodFit
 from polars_recur.models.joint.cautions import cautions, notes
 from polars_recur.models.joint.events import EventTable
 from polars_recur.models.joint.plots import JointPlots
 from polars_recur.solvers.arrays import Floats
 from polars_recur.solvers.inference import standard_error
 from polars_recur.solvers.joint import fit as solver
-from polars_recur.solvers.joint.comparisons import cell_means, profile_tests
+from polars_recur.solvers.joint.comparisons import crude_means, profile_tests
 
 if TYPE_CHECKING:
     from polars_recur.charts.canvas import Chart
@@ -25,50 +25,65 @@ CountLaw: TypeAlias = Literal["poisson", "negative_binomial"]
 Profile: TypeAlias = Literal["severity", "rate"]
 
 _COUNTS = {"poisson": "Poisson", "negative_binomial": "negative binomial"}
-_ERRORS = {
-    "observed": "observed information",
-    "expected": "expected information",
-    "sandwich": "sandwich, by subject",
-}
+_KINDS = {"observed": "model", "sandwich": "robust"}
 _TESTS = pl.Schema({"test": str, "statistic": float, "df": int, "p_value": float})
 
 
-class JointFit(IterativeFit):
+class JointFit(LikelihoodFit):
     """A fitted joint model of event counts and severities.
 
     `tidy()` has `delta`, `gamma`, `sigma2`, `rho`, `rho_star`, `dispersion` if the counts are
     negative binomial, and `mu[group,time]` for each group and occasion (`mu[time]` without
-    groups). `loglik` includes every constant.
+    groups). `loglik` includes every constant. Methods take any `se` that `pr.joint` does.
     """
 
     def __init__(
-        self, events: EventTable, counts: CountLaw, se: solver.JointErrors, max_iterations: int
+        self, events: EventTable, counts: CountLaw, se: str | None, max_iterations: int
     ) -> None:
-        overdispersed = counts == "negative_binomial"
-        solution = solver.fit(
-            events.occasions, overdispersed=overdispersed, se=se, max_iterations=max_iterations
-        )
+        overdispersed, occasions = counts == "negative_binomial", events.occasions
+        solution = solver.fit(occasions, overdispersed=overdispersed, max_iterations=max_iterations)
         self.converged, self.loglik = solution.converged, solution.loglik
-        self.n_subjects, self.n_rows = len(events.occasions.group), events.n_rows
-        self.n_clusters = self.n_subjects
-        self.n_events = int(events.occasions.count.sum())
-        self._events, self._solution, self._counts, self._se = events, solution, counts, se
+        self.n_subjects, self.n_rows = len(occasions.group), events.n_rows
+        self.n_clusters, self._cluster = occasions.n_units, events.columns.cluster
+        self.n_events = int(occasions.count.sum())
+        self._events, self._solution, self._counts = events, solution, counts
 
         shared = solver.SHARED if overdispersed else solver.SHARED[:-1]
         self._names = [*shared, *(f"mu[{label}]" for label in events.labels())]
-        source = np.r_[: len(shared), solution.means]
-        known = np.append(np.ones(len(shared), dtype=bool), solution.has_events)
-        self._estimate = np.full(len(known), np.nan)
-        self._covariance = np.full((len(known), len(known)), np.nan)
-        self._estimate[known] = solution.estimate[source]
-        self._covariance[np.ix_(known, known)] = solution.covariance[np.ix_(source, source)]
+        self._source = np.r_[: len(shared), solution.means]
+        self._known = np.append(np.ones(len(shared), dtype=bool), solution.has_events)
+        self._estimate = np.full(len(self._known), np.nan)
+        self._estimate[self._known] = solution.estimate[self._source]
+        self._with_rates: dict[str, Floats] = {}
+        self._choose_errors(se and _KINDS.get(se, se), "expected", *_KINDS)
 
-        self._cautions = cautions(events, solution, overdispersed=overdispersed, se=se)
+        kind = self._errors[0]
+        is_flat = bool(np.isnan(self._whole("expected" if kind == "expected" else "model")).any())
+        self._cautions = cautions(
+            events, solution, overdispersed=overdispersed, se=kind, is_flat=is_flat
+        )
         self._notes = notes(events, solution, overdispersed=overdispersed)
         for caution in self._cautions:
             warn(caution)
 
-    def means(self) -> pl.DataFrame:
+    def _whole(self, se: str | None) -> Floats:
+        """The covariance of the solution's estimates, which include the rates."""
+        se = self._errors[0] if se is None else se
+        check_choice("se", se, self._errors)
+        if (kind := _KINDS.get(se, se)) not in self._with_rates:
+            self._with_rates[kind] = self._solution.summit.covariance(kind)
+        return self._with_rates[kind]
+
+    def _covariance_of(self, se: str) -> Floats:
+        known, source = self._known, self._source
+        covariance = np.full((len(known), len(known)), np.nan)
+        covariance[np.ix_(known, known)] = self._whole(se)[np.ix_(source, source)]
+        return covariance
+
+    def _totals(self) -> dict[str, float | bool | None]:
+        return {"n_events": self.n_events, **super()._totals()}
+
+    def means(self, *, se: str | None = None) -> pl.DataFrame:
         """Mean severity and events per subject: `group, time, mu, mu_se, rate, rate_se`.
 
         >>> fit = pr.joint(pr.simulate.severities(100), severity="severity", group="group")
@@ -76,7 +91,7 @@ class JointFit(IterativeFit):
         (8, 6)
         """
         solution, occasions = self._solution, self._events.occasions
-        error = standard_error(np.diag(solution.covariance))
+        error = standard_error(np.diag(self._whole(se)))
         mu, mu_se, rate, rate_se = table = np.full((4, *solution.has_events.shape), np.nan)
         rate[occasions.by_cell(occasions.observed) > 0] = 0
         table[:, solution.has_events] = [
@@ -96,13 +111,9 @@ class JointFit(IterativeFit):
         >>> (fit.within_cluster_resampling()["mu_se"] > fit.means()["mu_se"]).all()
         True
         """
-        occasions = self._events.occasions
-        return self._by_cell(
-            *cell_means(occasions, occasions.mean, occasions.count > 0),
-            *cell_means(occasions, occasions.count.astype(np.float64), occasions.observed),
-        )
+        return self._by_cell(*crude_means(self._events.occasions))
 
-    def test_profiles(self, *, of: Profile = "severity") -> pl.DataFrame:
+    def test_profiles(self, *, of: Profile = "severity", se: str | None = None) -> pl.DataFrame:
         """Wald tests on the groups' profiles over time: `test`, `statistic`, `df`, `p_value`.
 
         The hypotheses are `parallel` (groups differ by the same amount at every occasion),
@@ -116,10 +127,10 @@ class JointFit(IterativeFit):
         check_choice("of", of, get_args(Profile))
         solution = self._solution
         part = solution.means if of == "severity" else solution.rates
-        values, covariance = solution.estimate[part], solution.covariance[part, part]
+        values, covariance = solution.estimate[part], self._whole(se)[part, part]
         if of == "rate":
             values, covariance = np.log(values), covariance / np.outer(values, values)
-        tests = profile_tests(values, covariance, solution.has_events)
+        tests = profile_tests(values, covariance, solution.has_events, self._df(se))
         rows = [(name, test.statistic, test.df, test.p_value) for name, test in tests.items()]
         return pl.DataFrame(rows, schema=_TESTS, orient="row").fill_nan(None)
 
@@ -139,13 +150,17 @@ class JointFit(IterativeFit):
         occasions = f"{observed.sum():,} observed, {empty:,} of them without events"
         if events.n_absent:
             occasions += f"; {events.n_absent:,} with no row taken as {events.absent}"
+        information = "expected" if self._errors[0] == "expected" else "observed"
         return {
             "Severity": events.columns.severity,
             "Subjects": f"{self.n_subjects:,}",
+            **self._cluster_facts(),
             "Events": f"{self.n_events:,}",
             "Occasions": occasions,
             "Counts": f"{_COUNTS[self._counts]}, with rate = exp(delta + gamma * mu)",
-            "Errors": _ERRORS[self._se],
+            "Errors": self._errors_fact(f"{information} information").replace(
+                "robust,", "sandwich,"
+            ),
             "Log-likelihood": f"{self.loglik:.2f}",
         }
 

@@ -57,7 +57,7 @@ def notes(recipe: Recipe, selection: Selection, solution: FrailtySolution) -> li
     if past := lineage(recipe).from_past_of(formula.outcome.columns, formula.covariates):
         found.append(
             f"Earlier events ({listing(past)}) and the frailty explain the same differences, so "
-            "each ratio compares subjects with the same history, and the dispersion is what is left."
+            "each ratio is for a given history, and the dispersion is what is left over."
         )
     if selection.weights is not None:
         found.append("The errors take the weights as known.")

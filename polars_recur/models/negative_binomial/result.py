@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -15,7 +15,8 @@ from polars_recur.charts.summary import Summary
 from polars_recur.design.new_rows import NewRows
 from polars_recur.errors import DataError, RecurError, check_choice, check_number, warn
 from polars_recur.io.inputs import Table
-from polars_recur.models.fit import IterativeFit, chi_squared_table
+from polars_recur.models.errors_by_unit import LikelihoodFit
+from polars_recur.models.fit import chi_squared_table
 from polars_recur.models.negative_binomial import rates
 from polars_recur.models.negative_binomial.cautions import cautions, small_study
 from polars_recur.models.negative_binomial.model import FrailtyModel
@@ -30,7 +31,7 @@ if TYPE_CHECKING:
     from polars_recur.charts.canvas import Chart
 
 
-class NegativeBinomialFit(IterativeFit):
+class NegativeBinomialFit(LikelihoodFit):
     """A negative binomial fit. Coefficients are log rate ratios.
 
     The intercept is the log rate for one unit of time: a day if times are dates, or a month if a
@@ -43,12 +44,10 @@ class NegativeBinomialFit(IterativeFit):
         study, solution = model.study, model.solution
         self._model, self._notes = model, notes
         self._count(study)
-        is_plain = study.keys.cluster is None and study.selection.weights is None
-        self._errors = (*(("model", "robust") if is_plain else ("robust", "model")), "jackknife")
         self._names, self._groups = study.coding.names, study.coding.groups
         self._of_columns: dict[str, Floats] = {}
         self._estimate = model.estimate
-        self._covariance = self._other_covariance(self._errors[0])
+        self._choose_errors(None if study.selection.weights is None else "robust")
         self.converged, self.loglik = solution.converged, solution.loglik
         self.dispersion, self.n_events = solution.dispersion, model.extent.events
         self._cautions = cautions(model)
@@ -149,26 +148,25 @@ class NegativeBinomialFit(IterativeFit):
             self._of_columns[se] = self._model.covariance(se)
         return self._of_columns[se]
 
-    def _other_covariance(self, se: str) -> Floats:
+    def _covariance_of(self, se: str) -> Floats:
         known = ~np.isnan(self._estimate)
         matrix = sandwich(self._model.design.to_terms, self._column_covariance(se))
         return np.where(np.outer(known, known), matrix, np.nan)
 
-    def _totals(self) -> Mapping[str, float | bool | None]:
+    def _totals(self) -> dict[str, float | bool | None]:
         totals = {"n_events": self.n_events, "person_time": self._model.extent.time}
-        return {**totals, "dispersion": self.dispersion, "loglik": self.loglik, **super()._totals()}
+        return {**totals, "dispersion": self.dispersion, **super()._totals()}
 
     def _summary(self) -> Summary:
         model, is_plain = self._model, self._errors[0] == "model"
         unit = model.extent.axis.unit
         in_units = f"units of `{model.extent.axis.name}`" if unit == "unit" else f"{unit}s"
-        robust = "robust, by " + ("subject" if self._cluster is None else f"`{self._cluster}`")
         facts = model.study.facts() | {
             "Events": f"{self.n_events:,}",
             "Time at risk": f"{model.extent.time:,.10g} {in_units}",
             "Dispersion": f"{self.dispersion:.4g}",
             "Log-likelihood": f"{self.loglik:,.3f}",
-            "Errors": "from the model" if is_plain else robust,
+            "Errors": self._errors_fact("from the model"),
         }
         by, per = rates.first_arm_column(model), "unit of time" if unit == "unit" else "year"
         tables = {"Coefficients": self.tidy(), "Rate ratios": self.rate_ratios()}

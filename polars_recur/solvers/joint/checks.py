@@ -56,5 +56,6 @@ def size_effect(filled: FilledCells) -> float:
             for b in filled.slabs
         ]
     )
-    spread = np.linalg.norm(by_subject)
+    unit = np.concatenate([slab.unit for slab in filled.slabs])
+    spread = np.linalg.norm(np.bincount(unit, by_subject))
     return float(two_sided_p(by_subject.sum() / spread)) if spread else 1.0

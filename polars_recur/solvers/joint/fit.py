@@ -1,24 +1,19 @@
 """Maximise the joint likelihood, and express the result in the paper's parameters."""
 
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
 
 import numpy as np
 
-from polars_recur.solvers import inference
 from polars_recur.solvers.arrays import Bools, Floats
 from polars_recur.solvers.joint.checks import Excess, dependence, overdispersion, size_effect
-from polars_recur.solvers.joint.expected import expected_information
-from polars_recur.solvers.joint.likelihood import Coordinates, OnLine, score_products
+from polars_recur.solvers.joint.comparisons import design_effects
+from polars_recur.solvers.joint.likelihood import Coordinates, OnLine
 from polars_recur.solvers.joint.line import Scatter
-from polars_recur.solvers.joint.occasions import CellParameters, FilledCells, Occasions, prepare
+from polars_recur.solvers.joint.occasions import FilledCells, Occasions, prepare
+from polars_recur.solvers.joint.summit import Summit
 from polars_recur.solvers.newton import Maximum, maximise
-from polars_recur.solvers.variance import sandwich
-
-JointErrors: TypeAlias = Literal["observed", "sandwich", "expected"]
 
 SHARED = ("delta", "gamma", "sigma2", "rho", "rho_star", "dispersion")
-_AT_BOUND = 1e-6  # a root below this has converged to 0
 _LEAST_START = 0.1  # 0 is a stationary point of a root, so no search starts there
 _DOUBTFUL_LINE = 0.01
 _FEW_OCCASIONS = 10  # with fewer a cell, the variances can have several maxima
@@ -40,7 +35,7 @@ class JointSolution:
     """The vectors hold `SHARED`, then the mean of each cell with events, then its rate."""
 
     estimate: Floats  # [6 + 2 cells]
-    covariance: Floats  # [6 + 2 cells, 6 + 2 cells]
+    summit: Summit  # gives its covariance
     has_events: Bools  # [groups, occasions]
     at_bound: Bools  # [3], whether ρ − ρ*, ρ* and the dispersion are 0
     loglik: float
@@ -61,9 +56,7 @@ class JointSolution:
         return slice(len(SHARED) + int(self.has_events.sum()), None)
 
 
-def fit(
-    occasions: Occasions, *, overdispersed: bool, se: JointErrors, max_iterations: int
-) -> JointSolution:
+def fit(occasions: Occasions, *, overdispersed: bool, max_iterations: int) -> JointSolution:
     """Fit the cells separately, then climb from each line that passes near them."""
     filled = prepare(occasions)
     n_spread = 4 if overdispersed else 3
@@ -73,7 +66,11 @@ def fit(
     separate = maximise(free.objective, start, tolerance=1e-3)
     scatter = _scatter(free, separate, 1.0)
     line_p, _ = tests = scatter.tests()
-    if not overdispersed and excess.ratio > 1:
+    if filled.is_clustered:
+        of_mu, of_rate = design_effects(occasions)
+        of_rate *= 1.0 if overdispersed else max(excess.ratio, 1.0)
+        tests = _scatter(free, separate, of_rate, of_mu).tests()
+    elif not overdispersed and excess.ratio > 1:
         # The search follows the Poisson likelihood, but the checks use the counts' real variance.
         tests = _scatter(free, separate, excess.ratio).tests()
     checks = CellChecks(excess, dependence(filled), size_effect(filled), *tests)
@@ -91,7 +88,7 @@ def fit(
     ]
     # Of climbs that reach one summit, prefer one that converged.
     best = max(climbs, key=lambda c: np.nan_to_num(c.at.value, nan=-np.inf) + 1e-6 * c.converged)
-    return _solution(line, best, se, checks)
+    return _solution(line, best, checks)
 
 
 def _moment_start(filled: FilledCells, pearson: float) -> Floats:
@@ -121,71 +118,23 @@ def _lopsided(spread: Floats) -> list[Floats]:
     ]
 
 
-def _scatter(free: Coordinates, separate: Maximum, inflation: float) -> Scatter:
+def _scatter(free: Coordinates, separate: Maximum, inflation: float, of_mu: float = 1.0) -> Scatter:
     at, _ = free.locate(separate.point)
     cells = len(at.mu)
     variance = inflation * (1 / free.filled.events + at.dispersion / free.filled.exposure)
-    return Scatter(at.mu, separate.at.information[:cells, :cells], at.log_rate, variance)
+    return Scatter(at.mu, separate.at.information[:cells, :cells] / of_mu, at.log_rate, variance)
 
 
-def _solution(line: OnLine, best: Maximum, se: JointErrors, checks: CellChecks) -> JointSolution:
-    filled, point, n_roots = line.filled, best.point.copy(), line.n_spread - 1
-    held = np.zeros(len(point), dtype=bool)
-    held[-n_roots:] = np.abs(point[-n_roots:]) < _AT_BOUND * np.exp(point[-line.n_spread] / 2)
-    point[held] = 0
-    at, jacobian = line.locate(point)
-    estimate, slopes = _reported(filled, point, at, jacobian)
-    jacobian, slopes = jacobian[:, ~held], slopes[:, ~held]
-    if not best.converged:
-        covariance = np.full((len(slopes.T),) * 2, np.nan)
-    elif se == "expected":
-        information = jacobian.T @ expected_information(filled, at) @ jacobian
-        covariance = inference.invert(information).matrix
-    else:
-        covariance = inference.invert(best.at.information[np.ix_(~held, ~held)]).matrix
-    # What rests on a coordinate without a variance has none; the rest keep theirs.
-    unknown = slopes[:, np.isnan(np.diag(covariance))].any(1)
-    covariance = np.nan_to_num(covariance)
-    if se == "sandwich":
-        meat = jacobian.T @ score_products(filled, at) @ jacobian
-        covariance = sandwich(covariance, meat)
-    covariance = sandwich(slopes, covariance)
-    covariance[unknown] = covariance[:, unknown] = np.nan
+def _solution(line: OnLine, best: Maximum, checks: CellChecks) -> JointSolution:
+    filled, summit = line.filled, Summit.of(line, best)
+    at, _ = line.locate(summit.point)
     return JointSolution(
-        estimate=estimate,
-        covariance=covariance,
+        estimate=summit.estimate,
+        summit=summit,
         has_events=filled.has_events,
         at_bound=np.append(at.variances[1:], at.dispersion) == 0,
-        loglik=float(best.at.value - filled.events.sum() * np.log(filled.unit)),
+        loglik=float(best.at.value - filled.events.sum() * np.log(filled.scale)),
         converged=bool(best.converged),
         iterations=best.iterations,
         checks=checks,
     )
-
-
-def _reported(
-    filled: FilledCells, point: Floats, at: CellParameters, jacobian: Floats
-) -> tuple[Floats, Floats]:
-    """The estimates in the severity's own units, and their derivatives by the coordinates."""
-    offset, cos, tan = point[0], np.cos(point[1]), np.tan(point[1])
-    gamma = tan / filled.unit
-    by_line = np.zeros((2, len(point)))
-    by_line[1, 1] = 1 / cos**2 / filled.unit
-    by_line[0, :2] = 1 / cos, offset * tan / cos - filled.origin * by_line[1, 1]
-
-    total, (_, occasion, subject) = at.variances.sum(), at.variances
-    rho, rho_star = (occasion + subject) / total, subject / total
-    by_variances = np.array(
-        [
-            np.full(3, filled.unit**2),
-            (np.array([0, 1, 1]) - rho) / total,
-            (np.array([0, 0, 1]) - rho_star) / total,
-        ]
-    )
-    rate = np.exp(at.log_rate)
-    by_mu, by_log_rate = np.split(jacobian[:-4], 2)
-    shared = [offset / cos - gamma * filled.origin, gamma, total * filled.unit**2, rho, rho_star]
-    estimate = np.concatenate([shared, [at.dispersion], filled.origin + filled.unit * at.mu, rate])
-    slopes = [by_line, by_variances @ jacobian[-4:-1], jacobian[-1]]
-    slopes += [filled.unit * by_mu, rate[:, None] * by_log_rate]
-    return estimate, np.vstack(slopes)

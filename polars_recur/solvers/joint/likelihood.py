@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from polars_recur.solvers.arrays import Floats
+from polars_recur.solvers.arrays import Floats, Ints
 from polars_recur.solvers.joint import counts
-from polars_recur.solvers.joint.occasions import CellParameters, FilledCells
+from polars_recur.solvers.joint.occasions import CellParameters, FilledCells, Slab
 from polars_recur.solvers.joint.severity import Severities
 from polars_recur.solvers.newton import Curvature
+from polars_recur.solvers.variance import outer
 
 
 def curvature(filled: FilledCells, at: CellParameters) -> Curvature:
@@ -25,13 +26,29 @@ def curvature(filled: FilledCells, at: CellParameters) -> Curvature:
 
 
 def score_products(filled: FilledCells, at: CellParameters) -> Floats:
-    """The sum over subjects of each one's gradient times itself: the meat of the sandwich."""
+    """The sum over units of each one's gradient times itself: the meat of the sandwich."""
+    if filled.is_clustered:
+        return outer(unit_scores(filled, at))
+    # A subject has scores only in its own group's cells, so this is far less to hold.
     products = np.zeros((at.size, at.size))
     for slab in filled.slabs:
-        scores = np.hstack([Severities(slab, at).scores(), counts.scores(slab, at)])
-        positions = np.append(at.severity_positions(slab.cells), at.count_positions(slab.cells))
-        products[positions[:, None], positions] += scores.T @ scores
+        positions, scores = _subject_scores(slab, at)
+        products[positions[:, None], positions] += outer(scores)
     return products
+
+
+def unit_scores(filled: FilledCells, at: CellParameters) -> Floats:
+    """[units, parameters]"""
+    totals = np.zeros((filled.n_units, at.size))
+    for slab in filled.slabs:
+        positions, scores = _subject_scores(slab, at)
+        np.add.at(totals, (slab.unit[:, None], positions), scores)
+    return totals
+
+
+def _subject_scores(slab: Slab, at: CellParameters) -> tuple[Ints, Floats]:
+    positions = np.append(at.severity_positions(slab.cells), at.count_positions(slab.cells))
+    return positions, np.hstack([Severities(slab, at).scores(), counts.scores(slab, at)])
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,11 @@ class Occasions:
     count: Ints  # [subjects, occasions]
     mean: Floats  # [subjects, occasions]
     squares: Floats  # [subjects], of severities about their occasions' means
+    unit: Ints  # [subjects], numbered from 0, and ascending within a group
+
+    @property
+    def n_units(self) -> int:
+        return int(self.unit.max()) + 1
 
     def by_cell(self, values: Floats | Ints | Bools) -> Floats:
         """Sum [subjects, occasions] to [groups, occasions]."""
@@ -34,6 +39,7 @@ class Slab:
     count: Ints  # [subjects, occasions]
     mean: Floats  # [subjects, occasions]
     squares: Floats  # [subjects]
+    unit: Ints  # [subjects]
 
 
 @dataclass(frozen=True)
@@ -49,7 +55,13 @@ class FilledCells:
     events: Floats  # [cells]
     sizes: Ints  # [largest count + 1], how many occasions have each count
     origin: float
-    unit: float
+    scale: float
+    n_units: int
+
+    @property
+    def is_clustered(self) -> bool:
+        """Whether some unit has two subjects with a part in the likelihood."""
+        return bool(np.bincount(np.concatenate([slab.unit for slab in self.slabs])).max() > 1)
 
 
 @dataclass(frozen=True)
@@ -81,7 +93,7 @@ def prepare(occasions: Occasions) -> FilledCells:
     has_events = events > 0
     origin = float((count * occasions.mean).sum() / count.sum())
     centred = np.where(count > 0, occasions.mean - origin, 0.0)
-    unit = float(np.sqrt(((count * centred**2).sum() + occasions.squares.sum()) / count.sum()))
+    scale = float(np.sqrt(((count * centred**2).sum() + occasions.squares.sum()) / count.sum()))
     position = np.cumsum(has_events).reshape(has_events.shape) - 1
     height = max(1, _SLAB_OCCASIONS // count.shape[1])
     slabs = []
@@ -89,9 +101,11 @@ def prepare(occasions: Occasions) -> FilledCells:
         subjects, kept = np.flatnonzero(occasions.group == group), has_events[group]
         for rows in np.split(subjects, range(height, len(subjects), height)):
             part = np.ix_(rows, kept)
-            severities = centred[part] / unit, occasions.squares[rows] / unit**2
-            cells = position[group, kept]
-            slabs.append(Slab(cells, occasions.observed[part], count[part], *severities))
+            severities = centred[part] / scale, occasions.squares[rows] / scale**2
+            cells, unit = position[group, kept], occasions.unit[rows]
+            slabs.append(Slab(cells, occasions.observed[part], count[part], *severities, unit))
     exposure = occasions.by_cell(occasions.observed)[has_events]
     sizes = np.bincount(count[occasions.observed])
-    return FilledCells(slabs, has_events, exposure, events[has_events], sizes, origin, unit)
+    return FilledCells(
+        slabs, has_events, exposure, events[has_events], sizes, origin, scale, occasions.n_units
+    )

@@ -16,7 +16,7 @@ from tests.by_hand.joint import derivative
 def occasions():
     events = pr.simulate.severities(24, 3, delta=-2.5, dispersion=0.3, unobserved=0.2)
     return summarise(
-        events, JointColumns("severity", "id", "time", "group"), "unobserved"
+        events, JointColumns("severity", ("id",), "time", "group"), "unobserved"
     ).occasions
 
 
