@@ -3,6 +3,11 @@
 import numpy as np
 import polars as pl
 
+from polars_recur.design.coding import Coding
+from polars_recur.design.knots import with_knots
+from polars_recur.engine.stores import Blocks, MemoryStore
+from polars_recur.formula import levels
+from polars_recur.formula.terms import Formula
 from polars_recur.engine.block import Block
 from polars_recur.engine.clusters import units_of
 from polars_recur.engine.keys import numbered, rows_of_runs
@@ -39,6 +44,18 @@ def unit_numbers(block: Block, subject: Numbers) -> Numbers:
     """For rows with these subject numbers, their units numbered from 0 with none skipped."""
     unit = block.units.of_subject[subject]
     return np.cumsum(np.diff(unit, prepend=unit[:1]) > 0)
+
+
+def codings(frame: pl.DataFrame, *formulas: Formula) -> list[Coding]:
+    """With the levels and the knots of these rows."""
+    factors = {factor.name: factor for formula in formulas for factor in formula.factors}
+    settled = {
+        name: levels.settle(factor, levels.distinct(frame[factor.columns[0]]))
+        for name, factor in factors.items()
+        if levels.is_categorical(factor, frame.schema)
+    }
+    frames: Blocks[pl.DataFrame] = Blocks(MemoryStore([frame]))
+    return [Coding.of(with_knots(formula, frames), settled) for formula in formulas]
 
 
 def _text(column: pl.Series) -> Numbers:

@@ -2,14 +2,17 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import get_args
 
 from polars_recur.engine.follow_up import End
 from polars_recur.engine.recipe import Recipe
 from polars_recur.errors import RecurError, check_choice, check_whole
 from polars_recur.formula.terms import parse
 from polars_recur.models.transition.eta import fixed_etas
-from polars_recur.models.transition.prepare import TransitionOptions, prepare
-from polars_recur.models.transition.result import TransitionFit, fitted
+from polars_recur.models.transition.prepare import prepare
+from polars_recur.models.transition.reading import LastRun, TransitionOptions
+from polars_recur.options import option
+from polars_recur.models.transition.result import TransitionFit
 
 
 def transition(
@@ -21,6 +24,7 @@ def transition(
     status: str | None = None,
     eta: float | Mapping[str, float] | None = None,
     end: End = None,
+    last_run: LastRun = "either",
     max_iterations: int = 200,
     memory_gb: float = 4.0,
 ) -> TransitionFit:
@@ -32,8 +36,10 @@ def transition(
     ignorable. `eta` fixes all three at a number, or some of them, as in `{"dropout": 0}`.
 
     `status` names a column of observed, missed and dropout. Without it, a subject who is last seen
-    before `end` has dropped out. `end` is a time or a column, by default the last time at which
-    anyone is observed. The data are held in memory, and refused if they need over `memory_gb`.
+    before `end` has either dropped out or missed every visit since, and the likelihood sums over
+    both; `last_run="dropout"` takes all such subjects for dropouts. `end` is a time or a column, by
+    default the last time at which anyone is observed. The data are held in memory, and refused if
+    they need over `memory_gb`.
 
     >>> visits = pr.simulate.transitions(500, 20)
     >>> fit = visits.recur.transition("y ~ treated + x", status="status")
@@ -44,24 +50,27 @@ def transition(
     check_choice("order", order, range(1, 5))
     check_whole("max_iterations", max_iterations, least=1)
     if status is not None and end is not None:
-        raise RecurError("`status` already says where each follow-up ends; leave out `end`")
+        raise RecurError(option("status") + " already says where each follow-up ends; leave out " + option("end"))
+    check_choice("last_run", last_run, get_args(LastRun))
+    if status is not None and last_run != "either":
+        raise RecurError(option("status") + " already says who dropped out; leave out " + option("last_run"))
     fixed = fixed_etas(eta)
 
     event = parse(formula)
     assert event.outcome is not None
     of_missing = replace(event, outcome=None) if missing is None else parse(missing, outcome=False)
     options = TransitionOptions(
-        event, of_missing, event.outcome.name, int(order), status, end, max_iterations, memory_gb
+        event, of_missing, event.outcome.name, int(order), status, end, last_run, max_iterations, memory_gb
     )
     for name in options.lags:
         if name in event.covariates:
             raise RecurError(
                 f"the model adds `{name}` itself, also where it was not observed; remove it from "
-                "the formula, and choose the number of lags with `order=`"
+                "the formula, and choose the number of lags with " + option("order", ...)
             )
     if set(event.outcome.columns) & set(options.covariates):
         raise RecurError(
             f"the outcome `{options.outcome}` cannot be a covariate, and the models of missingness "
             "add it themselves; remove it from the terms"
         )
-    return fitted(prepare(recipe, options), fixed)
+    return TransitionFit(prepare(recipe, options), fixed)

@@ -6,6 +6,7 @@ import numpy as np
 
 from polars_recur.errors import listing, plural
 from polars_recur.models.transition.prepare import Prepared, by_column
+from polars_recur.options import option
 from polars_recur.solvers.arrays import Bools, Floats
 from polars_recur.solvers.transition.estimation import TermEstimates
 from polars_recur.solvers.transition.series import DROPOUT, MISSED, MOVES
@@ -16,29 +17,37 @@ HEADINGS = {
     "dropout": "Dropout: log odds of dropping out, against attending, after an observed visit",
     "return": "Return: log odds of attending after a missed visit",
 }
+_FIX = "fix " + option("eta", ...)
+_NOBODY = 0.01  # expected dropouts
 _FEW = 0.01  # leaving out this share of visits shifts the log odds of a miss by as much
 _WEAK = 2.0  # a larger standard error of η leaves odds ratios from 1/50 to 50 in its interval
 
 
-def facts(prepared: Prepared) -> dict[str, str]:
+def facts(prepared: Prepared, clusters: dict[str, str], expected_dropouts: float) -> dict[str, str]:
     options, account = prepared.options, prepared.account
     n_dropped = int(np.count_nonzero(~account.used & ~account.timeline.is_first))
     reasons = {
+        "with a repeated subject and time": account.n_repeats,
+        "at a stray time": account.n_stray,
         f"with null covariates ({by_column(account.nulls)}), or later in such a gap": n_dropped,
         "observed after the end": account.n_after_end,
     }
-    left_out = "; ".join(f"{plural(n, 'visit')} {why}" for why, n in reasons.items() if n)
+    left_out = "; ".join(f"{plural(n, 'row' if 'repeated' in why else 'visit')} {why}" for why, n in reasons.items() if n)
     end = f"`{account.end}`" if isinstance(account.end, str) else account.end
     rule = f"by `{options.status}`" if options.status else f"last seen before the end, {end}"
     n_missed, n_dropouts = (account.count(status) for status in (MISSED, DROPOUT))
+    dropouts = f"{n_dropouts:,} ({rule})"
+    if account.undecided.any():
+        dropouts = f"about {expected_dropouts:,.0f} of {dropouts}; the rest missed the last visits"
     lines = {
         "Formula": options.event.text,
         "Missingness": f"~ {options.missing.text.partition('~')[2].strip()}",
         "Order": str(options.order),
         "Subjects": f"{account.n_subjects:,}",
+        **clusters,
         "Rows used": f"{account.n_rows:,} observed; each subject's first is taken as given",
         "Missed visits": f"{n_missed:,} (at most {account.longest_gap:,} in a row)",
-        "Dropouts": f"{n_dropouts:,} ({rule})",
+        "Dropouts": dropouts,
         "Rows left out": left_out or "none",
     }
     if account.carried:
@@ -47,14 +56,14 @@ def facts(prepared: Prepared) -> dict[str, str]:
 
 
 def cautions(
-    prepared: Prepared, names: Sequence[str], estimates: TermEstimates, *, converged: bool
+    prepared: Prepared, names: Sequence[str], estimates: TermEstimates, *, converged: bool, expected_dropouts: float
 ) -> list[str]:
     problem, found = prepared.problem, []
 
     if stale := [name for name in prepared.account.carried if name in prepared.histories]:
         found.append(
             f"history columns ({listing(stale)}) have no value at unobserved visits, and the last "
-            "one, carried forward, is out of date; call `grid` before the step that makes them, "
+            "one, carried forward, is out of date; call `grid` before the verb that makes them, "
             "and give it a `fill`"
         )
     if (
@@ -69,27 +78,29 @@ def cautions(
     if not converged:
         found.append(
             "the fit did not converge, so these are not maximum likelihood estimates and have no "
-            "standard errors; raise `max_iterations=`, use fewer terms, or fix `eta=`"
+            "standard errors; raise " + option("max_iterations", ...) + ", use fewer terms, or " + _FIX
         )
     if problem.aliased.any():
         found.append(
             f"the data do not identify {_named(names, problem.aliased)}: each is constant, or a "
             "combination of earlier terms, at the visits of its model, and was left out, so those "
-            "terms include its effect; remove it from the formula, or from `missing`"
+            "terms include its effect; remove it from the formula, or from " + option("missing")
         )
-    if (flat := np.isnan(estimates.estimate) & ~problem.aliased).any():
+    flat = np.isnan(estimates.estimate) & ~problem.aliased
+    if _nobody_drops_out(prepared, expected_dropouts):
+        flat[problem.layout.slots["dropout"]] = False
+    if flat.any():
         found.append(
             f"the data do not identify {_named(names, flat)}: the information is singular, as the "
             "likelihood is flat or greatest at infinity. The other estimates take that limit as "
-            "known, so their errors may be too small; use fewer terms, or fix `eta=` and see "
-            "`sensitivity()`"
+            "known, so their errors may be too small; use fewer terms, or " + _FIX + " and see `sensitivity()`"
         )
     is_eta = np.isin(np.arange(len(names)), list(problem.layout.etas.values()))
     if (weak := is_eta & (np.diag(estimates.covariance) > _WEAK**2)).any():
         found.append(
             "η is only weakly identified: the information is near singular for "
             f"{_named(names, weak)} (standard error over {_WEAK:g}), so intervals are unreliable "
-            "and there may be other maxima; fix `eta=` and see `sensitivity()`"
+            "and there may be other maxima; " + _FIX + " and see `sensitivity()`"
         )
     return found
 
@@ -102,23 +113,38 @@ def bootstrap_cautions(
     if len(usable) < draws:
         found.append(
             f"{draws - len(usable):,} of {draws:,} bootstrap fits did not converge and are left "
-            "out, so the errors may be too small; raise `max_iterations=`, or fix `eta=`"
+            "out, so the errors may be too small; raise " + option("max_iterations", ...) + ", or " + _FIX
         )
     if (lost := np.isnan(usable).any(0) & ~np.isnan(estimate)).any():
         found.append(
             f"{np.isnan(usable[:, lost]).any(1).sum():,} of {draws:,} bootstrap samples do not "
             f"identify one of {_named(names, lost)}, and these get no standard error; use fewer "
-            "terms, or fix `eta=`"
+            "terms, or " + _FIX
         )
     return found
+
+
+def _nobody_drops_out(prepared: Prepared, expected_dropouts: float) -> bool:
+    """The best fit may put every last run down to missed visits. That is a result."""
+    return "dropout" in prepared.problem.layout.slots and expected_dropouts < _NOBODY
 
 
 def _named(names: Sequence[str], chosen: Bools) -> str:
     return listing((names[slot] for slot in np.flatnonzero(chosen).tolist()), most=12)
 
 
-def notes(prepared: Prepared, fixed: dict[str, float]) -> list[str]:
+def notes(prepared: Prepared, fixed: dict[str, float], expected_dropouts: float) -> list[str]:
     moves, found = prepared.problem.layout.etas, []
+    if _nobody_drops_out(prepared, expected_dropouts):
+        found.append(
+            "Missed visits explain every last run, so the chance of dropout is estimated as 0 and "
+            "its terms are null."
+        )
+    if prepared.options.last_run == "dropout" and "return" in moves and "dropout" in moves:
+        found.append(
+            "Subjects who merely missed the last visits count as dropouts, so do not read the "
+            "intercepts of miss, dropout and return."
+        )
     if absent := [move for move in MOVES if move not in moves]:
         found.append(f"Not modelled, as it never or always happens: {', '.join(absent)}.")
     if held := [f"{move} {fixed[move]:g}" for move in moves if move in fixed]:

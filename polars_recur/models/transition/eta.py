@@ -3,21 +3,22 @@
 from collections.abc import Mapping
 
 from polars_recur.errors import RecurError, check_number, suggestion
+from polars_recur.options import option
 from polars_recur.solvers.transition.series import MOVES
 
 ETAS = (-2.0, -1.5, -1.0, -0.5, 0.0, 0.5, 1.0, 1.5, 2.0)  # tried by default
 _MOST = 20  # in log odds: beyond this nothing changes but the rounding error
 
 
-def fixed_etas(eta: float | Mapping[str, float] | None, option: str = "eta") -> dict[str, float]:
+def fixed_etas(eta: float | Mapping[str, float] | None, name: str = "eta") -> dict[str, float]:
     """The value for each move that has one. A number stands for all three."""
     if eta is None:
         return {}
     by_move = eta if isinstance(eta, Mapping) else dict.fromkeys(MOVES, eta)
     for move, value in by_move.items():
         if move not in MOVES:
-            raise RecurError(f"`{option}` has no model `{move}`; {suggestion(str(move), MOVES)}")
-        check_number(option, value, least=-_MOST, most=_MOST)
+            raise RecurError(option(name) + f" has no model `{move}`; {suggestion(str(move), MOVES)}")
+        check_number(name, value, least=-_MOST, most=_MOST)
     return {move: float(value) for move, value in by_move.items()}
 
 

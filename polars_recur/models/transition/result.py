@@ -13,7 +13,9 @@ from scipy.special import chdtrc
 
 from polars_recur.charts.summary import Summary
 from polars_recur.errors import FitError, RecurError, check_whole, listing, warn
-from polars_recur.models.fit import IterativeFit, chi_squared_table, estimates
+from polars_recur.models.fit import FEW_UNITS, chi_squared_table, few_units
+from polars_recur.models.errors_by_unit import LikelihoodFit
+from polars_recur.options import option
 from polars_recur.models.ratios import ratios
 from polars_recur.models.transition import cautions
 from polars_recur.models.transition.eta import ETAS, signed_etas
@@ -24,7 +26,7 @@ from polars_recur.models.transition.visits import STATUSES
 from polars_recur.progress import progress
 from polars_recur.solvers.arrays import Floats
 from polars_recur.solvers.inference import Wald
-from polars_recur.solvers.transition.series import OBSERVED
+from polars_recur.solvers.transition.series import DROPOUT, OBSERVED
 
 if TYPE_CHECKING:
     from polars_recur.charts.canvas import Chart
@@ -32,55 +34,66 @@ if TYPE_CHECKING:
 _BETTER = 1e-3  # a gain in log-likelihood that is more than the search's tolerance
 
 
-def fitted(prepared: Prepared, fixed: dict[str, float]) -> TransitionFit:
-    fit = TransitionFit(prepared, fixed)
-    for caution in fit._cautions:
-        warn(caution)
-    return fit
-
-
-class TransitionFit(IterativeFit):
+class TransitionFit(LikelihoodFit):
     """A fitted transition model. `loglik` is that of the outcomes and the missingness together.
 
     In `wald` and `contrast` an event term goes by its name, and any other by its model as well, as
-    in `"miss/age"`. In `wald` the outcome's name stands for every estimated η.
+    in `"miss/age"`. In `wald` the outcome's name stands for every estimated η. `se` is `"model"`,
+    `"robust"` or `"jackknife"`; with clusters the default is robust.
     """
 
-    def __init__(self, prepared: Prepared, fixed: dict[str, float]) -> None:
+    def __init__(
+        self, prepared: Prepared, fixed: dict[str, float], *, warns: bool = True
+    ) -> None:
         self._prepared, self._fixed = prepared, fixed
-        self._problem = prepared.problem
-        self._peak = self._problem.solve(fixed)
-        found, terms = self._problem.estimates(self._peak), ParameterNames.of(prepared, fixed)
+        problem = self._problem = prepared.problem
+        self._peak = problem.solve(fixed)
+        found, terms = problem.estimates(self._peak), ParameterNames.of(prepared, fixed)
         self._labels, self._names, self._groups = terms.labels, terms.names, terms.groups
-        self._estimate, self._covariance = found.estimate, found.covariance
-        self._errors_used = "from the observed information"
+        self.converged, self.loglik = self._peak.converged, self._peak.loglik
+        self.n_subjects, self.n_rows = prepared.account.n_subjects, prepared.account.n_rows
+        self.n_clusters, self._cluster = int(problem.series.unit[-1]) + 1, prepared.cluster
+        self._table_cautions = prepared.table_cautions
+        self._estimate = found.estimate
+        self._choose_errors()
+        self._errors_used = self._errors_fact("from the observed information")
         self._replicates: Floats | None = None
         self._bootstrap_cautions: list[str] = []
 
-        self.converged = self._peak.converged
-        self.loglik = self._peak.loglik
-        self.n_subjects, self.n_rows = prepared.account.n_subjects, prepared.account.n_rows
-        self.n_clusters = self.n_subjects
-        self._cautions = cautions.cautions(prepared, terms.names, found, converged=self.converged)
+        self._dropouts = problem.likelihood.dropout_chances(self._peak.point)
+        self._cautions = cautions.cautions(
+            prepared,
+            terms.names,
+            found,
+            converged=self.converged,
+            expected_dropouts=self._dropouts.sum(),
+        )
+        for caution in self._cautions if warns else ():
+            warn(caution)
+
+    def _covariance_of(self, se: str) -> Floats:
+        return self._problem.covariance(self._peak, se)
 
     def tidy(self, se: str | None = None, *, level: float = 0.95) -> pl.DataFrame:
         """`model` (event, miss, dropout or return), `term`, and the log odds with their tests.
 
         What the data do not identify is null. A fixed η has an estimate and nothing else.
         """
-        return self._labels.hstack(estimates(self._estimate, np.diag(self._covariance), level))
+        return self._labels.hstack(super().tidy(se, level=level).drop("term"))
 
-    def odds_ratios(self, *, level: float = 0.95) -> pl.DataFrame:
+    def odds_ratios(self, *, se: str | None = None, level: float = 0.95) -> pl.DataFrame:
         """`model, term, odds_ratio, conf_low, conf_high, p_value`. An intercept's is the odds.
 
         >>> fit = pr.simulate.transitions().recur.transition("y ~ x", status="status", eta=0)
         >>> fit.odds_ratios().filter(model="miss", term="y")["odds_ratio"].item()
         1.0
         """
-        return ratios(self.tidy(level=level), "odds_ratio")
+        return ratios(self.tidy(se, level=level), "odds_ratio")
 
-    def test_eta(self) -> pl.DataFrame:
+    def test_eta(self, *, se: str | None = None) -> pl.DataFrame:
         """The likelihood ratio test that every estimated η is 0: `statistic`, `df`, `p_value`.
+
+        A likelihood ratio needs independent subjects, so with clusters or `se` it is Wald's test.
 
         >>> fit = pr.simulate.transitions().recur.transition("y ~ x", status="status")
         >>> fit.test_eta().select("df", pl.col("p_value") < 0.001).row(0)
@@ -91,6 +104,8 @@ class TransitionFit(IterativeFit):
                 "this fit estimates no η, as it is fixed or nothing is missing, so there is "
                 "nothing to test"
             )
+        if se is not None or self._cluster is not None:
+            return self.wald(self._prepared.options.outcome, se=se)
         statistic, df = self._likelihood_ratio, len(self._free_etas)
         return chi_squared_table(Wald(statistic, df, float(chdtrc(df, statistic))))
 
@@ -108,7 +123,8 @@ class TransitionFit(IterativeFit):
         """The `probability` of an event at each missed visit, and at each visit of dropout.
 
         It is given all that was observed of the subject, before and after. The other columns are
-        the id and the time, under their own names, and `status`.
+        the id and the time, under their own names, and `status`. A last run has one row, at its
+        first visit, with the status dropout; see `last_runs()`.
 
         >>> fit = pr.simulate.transitions().recur.transition("y ~ x", status="status")
         >>> fit.posterior().columns
@@ -126,8 +142,24 @@ class TransitionFit(IterativeFit):
         """For every visit; NaN where it is unobserved and was left out."""
         account = self._prepared.account
         chances = np.where(account.status == OBSERVED, account.outcome, np.nan)
-        chances[account.used] = self._problem.likelihood.event_chances(self._peak.point)
+        chances[account.used] = self._problem.likelihood.event_chances(self._peak.point)[account.listed]
         return chances
+
+    def last_runs(self) -> pl.DataFrame:
+        """For each subject who is not seen again, the `probability` that it was by dropping out.
+
+        The other columns are the id and the time of the first visit not attended. The probability
+        is 1 where `status` says so, and otherwise weighs dropout against missing every later visit.
+
+        >>> runs = pr.simulate.transitions().recur.transition("y ~ x").last_runs()
+        >>> runs.filter(time=20)["probability"].max() < 0.5 < runs.filter(time=10)["probability"].min()
+        True
+        """
+        account = self._prepared.account
+        chances = np.full(len(account.used), np.nan)
+        chances[account.used] = self._dropouts[account.listed]
+        table = account.keys.with_columns(probability=pl.Series(chances, nan_to_null=True))
+        return table.filter(pl.Series(account.status == DROPOUT)).sort(account.keys.columns)
 
     def sensitivity(
         self,
@@ -140,7 +172,7 @@ class TransitionFit(IterativeFit):
 
         Each value holds for all three moves, times that move's entry in `signs`. So
         `signs={"return": -1}` lets an event both take a subject away and keep them away, and a
-        sign of 0 makes a move ignorable. Errors come from the observed information.
+        sign of 0 makes a move ignorable. Errors are of the default kind, never a bootstrap's.
 
         >>> fit = pr.simulate.transitions().recur.transition("y ~ x", status="status")
         >>> fit.sensitivity([0, 1]).filter(model="miss", term="y")["estimate"].to_list()
@@ -150,9 +182,9 @@ class TransitionFit(IterativeFit):
             raise RecurError("no visit is missing, so there is no η to vary")
         values = list(eta) if isinstance(eta, Iterable) else [eta]
         if not values:
-            raise RecurError("`eta` is empty; give the values to try, such as [-1, 0, 1]")
+            raise RecurError(option("eta") + " is empty; give the values to try, such as [-1, 0, 1]")
         settings = [signed_etas(value, signs) for value in values]
-        fits = [TransitionFit(self._prepared, each) for each in progress(settings, "Sensitivity")]
+        fits = [TransitionFit(self._prepared, each, warns=False) for each in progress(settings, "Sensitivity")]
         if failed := [value for value, fit in zip(values, fits, strict=True) if not fit.converged]:
             warn(f"the fit did not converge at η = {listing(failed)}, so those rows are null")
         if not self._fixed and any(fit.loglik > self.loglik + _BETTER for fit in fits):
@@ -169,7 +201,7 @@ class TransitionFit(IterativeFit):
         return table.select(pl.lit(float(eta)).alias("eta"), pl.all())
 
     def bootstrap(self, draws: int = 100, *, seed: int = 0) -> TransitionFit:
-        """The same fit, with errors from refitting to `draws` resamples of whole subjects.
+        """The same fit, with errors from refitting to `draws` resamples of subjects or clusters.
 
         These errors hold even if subjects differ in ways that the model leaves out. A parameter
         that some resample cannot identify gets none.
@@ -192,7 +224,7 @@ class TransitionFit(IterativeFit):
         if len(usable) < 2:
             raise FitError(
                 f"only {len(usable)} of {draws:,} bootstrap fits converged; raise "
-                "`max_iterations=`, use fewer terms, or fix `eta=`"
+                + option("max_iterations", ...) + ", use fewer terms, or fix " + option("eta", ...)
             )
         # Measured from the estimate, a fixed η has a variance of exactly 0 and a null one has none.
         covariance = np.cov(usable - self._estimate, rowvar=False)
@@ -200,10 +232,17 @@ class TransitionFit(IterativeFit):
         for caution in doubts:
             warn(caution)
 
+        if self.n_clusters < FEW_UNITS:
+            doubts.append(few_units(self.n_clusters, self._cluster))
+        units = "subjects" if self._cluster is None else f"`{self._cluster}`"
         fit = copy(self)
-        fit._covariance, fit._replicates = covariance, replicates
-        fit._errors_used = f"from {len(usable):,} bootstrap samples of subjects (seed {seed})"
-        fit._bootstrap_cautions = doubts
+        vars(fit).update(
+            _covariance=covariance if self.n_clusters > 1 else covariance * np.nan,
+            _replicates=replicates,
+            _errors=tuple(dict.fromkeys(["bootstrap", *self._errors])),
+            _errors_used=f"from {len(usable):,} bootstrap samples of {units} (seed {seed})",
+            _bootstrap_cautions=doubts,
+        )
         return fit
 
     def replicates(self) -> pl.DataFrame:
@@ -220,14 +259,15 @@ class TransitionFit(IterativeFit):
         return TransitionPlots(self, self._prepared, self._event_chances)
 
     def _summary(self) -> Summary:
-        facts = cautions.facts(self._prepared)
+        facts = cautions.facts(self._prepared, self._cluster_facts(), self._dropouts.sum())
         facts |= {"Log-likelihood": f"{self.loglik:.2f}", "Standard errors": self._errors_used}
         by_model = self.tidy().partition_by("model", as_dict=True, include_key=False)
         tables = {cautions.HEADINGS[model]: table for (model,), table in by_model.items()}
         if self._free_etas:
-            tables["Likelihood ratio test that the estimated η are 0"] = self.test_eta()
+            test = "Likelihood ratio" if self._cluster is None else "Wald"
+            tables[f"{test} test that the estimated η are 0"] = self.test_eta()
         doubts = [*self._cautions, *self._bootstrap_cautions]
-        notes = cautions.notes(self._prepared, self._fixed)
+        notes = cautions.notes(self._prepared, self._fixed, self._dropouts.sum())
         return Summary("Transition model", facts, tables, doubts, notes)
 
     def _charts(self) -> dict[str, Chart]:

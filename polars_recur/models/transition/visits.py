@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -26,20 +27,24 @@ class FollowedSteps:
 
     first: Ints
     last: Ints
-    drops_out: Bools  # at `last`
+    drops_out: Bools  # at `last`, or at least is never seen again
+    end: Ints  # later than `last` where a last run may be one of missed visits
+    undecided: Bools  # whether it may
 
     @property
     def n_visits(self) -> int:
-        return int(np.maximum(self.last - self.first + 1, 0).sum())
+        return int(np.maximum(self.end - self.first + 1, 0).sum())
 
 
 @dataclass(frozen=True, eq=False)
 class Visits:
-    """A row for each step of the spans."""
+    """A row for each step followed."""
 
     block: Block
-    status: Numbers
+    status: Numbers  # a last run is a dropout, and then missed visits if it is undecided
     outcome: Numbers  # 0 where not observed
+    undecided: Bools  # the first visit of a last run that may be either
+    beyond: Bools  # its later visits
     carried: Counter[str]  # values carried forward, by column, of columns that change over time
     n_after_end: int  # observed rows
 
@@ -52,43 +57,71 @@ class Attendance:
     covariates: list[str]
     status: str | None
     end: End
+    last_seen: int = -1  # the whole table's last observed step, and the default end
+    reach: int = 0  # a longer last run is surely a dropout
 
     def seen(self, block: Block) -> Bools:
         return self.selection.outcome(block.frame).is_not_null().to_numpy()
 
-    def last_seen(self, block: Block) -> tuple[int, Clock]:
-        return int(block.timeline.step[self.seen(block)].max(initial=-1)), block.clock
+    def seen_steps(self, block: Block) -> tuple[pl.DataFrame, Clock]:
+        """The `count` of observed rows at each `step`."""
+        return pl.Series("step", block.timeline.step[self.seen(block)]).value_counts(), block.clock
 
-    def span(self, block: Block, last_seen: int) -> FollowedSteps:
-        """`last_seen` is the whole table's last observed step, and the default end."""
+    def span(self, block: Block) -> FollowedSteps:
         seen = self.seen(block)
         if self.status is not None:
             return _stated_span(block, seen, self.status)
-        ends = end_steps(block, self.end, last_seen, observed_span(block, seen)[1] >= 0)
+        ends = end_steps(block, self.end, self.last_seen, observed_span(block, seen)[1] >= 0)
         first, last = observed_span(
             block, seen & (block.timeline.step <= ends[block.timeline.subject])
         )
         drops_out = (last >= 0) & (last < ends)
-        return FollowedSteps(first, last + drops_out, drops_out)
+        undecided = drops_out & (ends - last <= self.reach)
+        last = last + drops_out
+        return FollowedSteps(first, last, drops_out, np.where(undecided, ends, last), undecided)
 
-    def n_visits(self, block: Block, last_seen: int) -> int:
-        return self.span(block, last_seen).n_visits
+    def extent(self, block: Block) -> tuple[int, "LongestGap"]:
+        """The number of visits, and the longest run of those known to be missed."""
+        span, timeline = self.span(block), block.timeline
+        timeline = timeline[self.seen(block) & (timeline.step <= span.last[timeline.subject])]
+        is_last = np.roll(timeline.is_first, -1)
+        closes = (span.last + ~span.drops_out)[timeline.subject]
+        gaps = np.where(is_last, closes, np.roll(timeline.step, -1)) - timeline.step - 1
+        if not gaps.any():
+            return span.n_visits, LongestGap(0, "")
+        row = int(gaps.argmax())
+        subject, time = block.ids[int(timeline.subject[row])], pl.Series(timeline.step[[row]])
+        where = f"subject {subject} after `{block.clock.name}` {block.clock.times(time).item()}"
+        return span.n_visits, LongestGap(int(gaps[row]), where)
 
-    def visits(self, block: Block, last_seen: int) -> Visits:
-        span, n_seen = self.span(block, last_seen), np.count_nonzero(self.seen(block))
-        given = with_every_step(block, span.first, span.last)
+    def visits(self, block: Block) -> Visits:
+        span, n_seen = self.span(block), np.count_nonzero(self.seen(block))
+        given = with_every_step(block, span.first, span.end)
         filled = carried_forward(given, self.covariates, onto=~self.seen(given))
         subject, step = filled.timeline.subject, filled.timeline.step
-        inside = (step >= span.first[subject]) & (step <= span.last[subject])
-        leaves = (step == span.last[subject]) & span.drops_out[subject]
-        given, filled = given.filter(inside), filled.filter(inside)
+        inside = (step >= span.first[subject]) & (step <= span.end[subject])
+        beyond = step > span.last[subject]
+        listed = given.filter(inside & ~beyond), filled.filter(inside & ~beyond)
+        carried = Counter({name: _n_stale(*listed, name) for name in self.covariates})
+        leaves = ((step == span.last[subject]) & span.drops_out[subject])[inside]
+        filled = filled.filter(inside)
 
         outcome = self.selection.outcome(filled.frame)
         seen = outcome.is_not_null().to_numpy()
-        status = np.select([seen, leaves[inside]], [OBSERVED, DROPOUT], MISSED).astype(np.int8)
-        carried = Counter({name: _n_stale(given, filled, name) for name in self.covariates})
-        n_after_end = int(n_seen - np.count_nonzero(seen))
-        return Visits(filled, status, outcome.fill_null(0).to_numpy(), +carried, n_after_end)
+        return Visits(
+            filled,
+            np.select([seen, leaves], [OBSERVED, DROPOUT], MISSED).astype(np.int8),
+            outcome.fill_null(0).to_numpy(),
+            leaves & span.undecided[filled.timeline.subject],
+            beyond[inside],
+            +carried,
+            int(n_seen - np.count_nonzero(seen)),
+        )
+
+
+class LongestGap(NamedTuple):
+    length: int
+    where: str
 
 
 def _n_stale(given: Block, filled: Block, name: str) -> int:
@@ -123,7 +156,8 @@ def _stated_span(block: Block, seen: Bools, name: str) -> FollowedSteps:
         "mark the whole last run of missed visits as dropout",
     )
     _, last = observed_span(block, followed & (seen | (stated == MISSED)))
-    return FollowedSteps(first, np.where(drops_out, gone_at, last), drops_out)
+    last = np.where(drops_out, gone_at, last)
+    return FollowedSteps(first, last, drops_out, last, np.zeros_like(drops_out))
 
 
 def _read_status(column: pl.Series) -> Numbers:
@@ -138,6 +172,6 @@ def _read_status(column: pl.Series) -> Numbers:
 
 def _refuse(block: Block, wrong: Bools, problem: str, remedy: str = "make them agree") -> None:
     if wrong.any():
-        row, keys = int(wrong.argmax()), (block.ids.name, block.clock.name)
+        row, keys = int(wrong.argmax()), (*block.keys.id, block.clock.name)
         where = ", ".join(f"`{key}` {block.frame[key][row]}" for key in keys)
         raise DataError(f"{problem}, first at {where}; {remedy}")

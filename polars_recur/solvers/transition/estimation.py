@@ -10,6 +10,8 @@ from polars_recur.solvers.arrays import Bools, Floats
 from polars_recur.solvers.transition.likelihood import ChainLikelihood
 from polars_recur.solvers.transition.search import FLAT, Peak, approach, climb, directions
 from polars_recur.solvers.transition.series import MOVES, ParameterLayout, VisitSeries
+from polars_recur.solvers.unit_scores import UnitScores
+from polars_recur.solvers.variance import sandwich
 from polars_recur.solvers.whitening import Whitening
 
 _UNMOVED = 1e-10  # a term with less than this share of itself in flat directions is identified
@@ -72,7 +74,7 @@ class ChainProblem:
         return climb(self.likelihood, point, self.free(fixed), self.max_iterations)
 
     def replicate(self, fixed: Mapping[str, float], peak: Peak, rng: np.random.Generator) -> Floats:
-        """The estimates from one bootstrap sample of subjects; all NaN if it does not converge."""
+        """The estimates from one bootstrap sample of units; all NaN if it does not converge."""
         sample = replace(self, series=self.series.resampled(rng))
         # A start at the limit of a flat direction would stay there, whatever the sample says.
         is_regular = directions(peak.at.information, peak.free)[0][0] > FLAT
@@ -92,3 +94,17 @@ class ChainProblem:
             np.where(known, self.to_terms @ peak.point, np.nan),
             np.where(usable, covariance, np.nan),
         )
+
+    def covariance(self, peak: Peak, se: str) -> Floats:
+        """`se` is "model", "robust" or "jackknife". What has no variance in the first has none."""
+        of_model = self.estimates(peak).covariance
+        values, vectors = directions(peak.at.information, peak.free)
+        if se == "model" or not peak.converged or not (curved := values > FLAT).any():
+            return of_model
+        axes = vectors[:, curved]
+        scores = UnitScores(
+            lambda shift: self.likelihood.unit_scores(peak.point + axes @ shift) @ axes,
+            np.diag(values[curved]),
+        )
+        by_unit = sandwich(self.to_terms @ axes, scores.covariance(se))
+        return np.where(np.isnan(of_model), np.nan, by_unit)

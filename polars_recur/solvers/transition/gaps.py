@@ -22,7 +22,7 @@ _TINY = 1e-300  # keeps the arithmetic finite at the absurd points that a line s
 class GapPosterior:
     """The unobserved outcomes, given everything that was observed."""
 
-    loglik: float
+    logliks: Floats  # [stretches]
     onward: Floats  # [state, outcome, visits]: the chance of the outcome, given the state
     joint: Floats  # likewise, the chance of both
 
@@ -45,6 +45,7 @@ class Gaps:
         n_running = np.searchsorted(-lengths, -np.arange(lengths[0]))
         self.visits = np.concatenate([starts[:n] + depth for depth, n in enumerate(n_running)])
         self._layers = [slice(*ends) for ends in pairwise([0, *np.cumsum(n_running).tolist()])]
+        self._stretch = np.concatenate([np.arange(n) for n in n_running])
         self._entry = series.state[starts], np.arange(len(starts))
         self._n_states = 2**layout.order
 
@@ -70,7 +71,7 @@ class Gaps:
             onward[..., layer] = paths / total[:, None]
             scale[layer] = total.max(0)
             ahead[:, :n] = total / scale[layer]
-        loglik = np.log(scale).sum() + np.log(ahead[self._entry]).sum()
+        logliks = np.bincount(self._stretch, np.log(scale)) + np.log(ahead[self._entry])
 
         joint, state = np.empty_like(onward), np.zeros_like(ahead)
         state[self._entry] = 1
@@ -78,7 +79,7 @@ class Gaps:
             n = layer.stop - layer.start
             joint[..., layer] = paths = state[:, None, :n] * onward[..., layer]
             state = paths.reshape(2, -1, n).sum(0)
-        return GapPosterior(float(loglik), onward, joint)
+        return GapPosterior(logliks, onward, joint)
 
     def _path_chances(self, parameters: Floats) -> Floats:
         """[state, outcome, visits]: the chance of the outcome and of the visit's status."""
@@ -89,41 +90,60 @@ class Gaps:
         of_outcome = np.exp(self._event.log_chances(parameters)).swapaxes(0, 1)
         return np.ascontiguousarray(of_outcome * of_status)
 
-    def expected(self, posterior: GapPosterior) -> list[Counted]:
+    def expected(self, parameters: Floats) -> list[Counted]:
         """The complete data that the E-step expects."""
-        outcome = posterior.joint.sum(0)
-        return [
-            Counted(self._event, posterior.joint.swapaxes(0, 1)),
-            *(Counted(m.logit, m.taken * outcome[:, m.visits]) for m in self._moves),
-        ]
+        return self.counted(self.posterior(parameters), np.ones(len(self._entry[0])))
 
     def curvature(self, parameters: Floats) -> Curvature:
         """The observed log-likelihood, with its information by the identity of Louis (1982)."""
         posterior = self.posterior(parameters)
-        first, *rest = (counted.curvature(parameters) for counted in self.expected(posterior))
-        complete = sum(rest, first)
-        information = complete.information - self._score_variance(parameters, posterior)
-        return Curvature(np.asarray(posterior.loglik), complete.gradient, information)
+        return self.weighted(parameters, posterior, np.ones(len(posterior.logliks)))[0]
 
-    def _score_variance(self, parameters: Floats, posterior: GapPosterior) -> Floats:
-        """The posterior variance of the complete-data score, in one forward pass."""
+    def counted(self, posterior: GapPosterior, weight: Floats) -> list[Counted]:
+        """The expected complete data, with a weight for each stretch."""
+        joint = posterior.joint * weight[self._stretch]
+        outcome = joint.sum(0)
+        return [
+            Counted(self._event, joint.swapaxes(0, 1), self.visits),
+            *(
+                Counted(m.logit, m.taken * outcome[:, m.visits], self.visits[m.visits])
+                for m in self._moves
+            ),
+        ]
+
+    def weighted(
+        self, parameters: Floats, posterior: GapPosterior, weight: Floats
+    ) -> tuple[Curvature, Floats]:
+        """The curvature with a weight for each stretch, and their own scores [p, stretches]."""
+        first, *rest = (each.curvature(parameters) for each in self.counted(posterior, weight))
+        complete = sum(rest, first)
+        lost, scores = self._score_moments(parameters, posterior, weight)
+        value = np.asarray(weight @ posterior.logliks)
+        return Curvature(value, complete.gradient, complete.information - lost), scores
+
+    def _score_moments(
+        self, parameters: Floats, posterior: GapPosterior, weight: Floats
+    ) -> tuple[Floats, Floats]:
+        """The posterior variance and means of the complete-data scores, in one forward pass."""
         residuals, which, covariates = self._score_factors(parameters)
-        residuals -= (residuals * posterior.joint).sum((1, 2), keepdims=True)
-        size = len(parameters)
-        half = np.zeros((size, size))
+        mean = (residuals * posterior.joint).sum((1, 2))
+        residuals -= mean[:, None, None]
+        size, half_joint = len(parameters), posterior.joint * (weight[self._stretch] / 2)
+        half, means = np.zeros((size, size)), np.zeros((size, len(weight)))
         # The expected score so far, times the indicator of each state.
-        earlier = np.zeros((size, self._n_states, len(self._entry[0])))
+        earlier = np.zeros((size, self._n_states, len(weight)))
         for layer in self._layers:
             n = layer.stop - layer.start
+            means[:, :n] += mean[which, layer] * covariates[:, layer]
             score = residuals[which, :, :, layer]
             score *= covariates[:, None, None, layer]
-            half_own = score * (posterior.joint[..., layer] / 2)
+            half_own = score * half_joint[..., layer]
             running = earlier[:, :, None, :n] * posterior.onward[..., layer]
             running += half_own
             half += score.reshape(size, -1) @ running.reshape(size, -1).T
             running += half_own
             earlier = running.reshape(size, 2, -1, n).sum(1)
-        return half + half.T
+        return half + half.T, means
 
     def _score_factors(self, parameters: Floats) -> tuple[Floats, Ints, Floats]:
         """Parameter j has the score `residuals[which[j]] * covariates[j]` on each path."""

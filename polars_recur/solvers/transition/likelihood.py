@@ -8,8 +8,9 @@ import numpy as np
 from polars_recur.solvers.arrays import Bools, Floats, Ints
 from polars_recur.solvers.newton import Curvature
 from polars_recur.solvers.transition.gaps import Gaps
+from polars_recur.solvers.transition.last_runs import LastRuns
 from polars_recur.solvers.transition.logit import Counted, Logit
-from polars_recur.solvers.transition.series import OBSERVED, ParameterLayout, VisitSeries, lags_of
+from polars_recur.solvers.transition.series import DROPOUT, OBSERVED, ParameterLayout, VisitSeries, lags_of
 
 _CACHED_CELLS = 150_000  # work arrays of about this size stay in the processor's cache
 _BATCH_CELLS = 20_000_000  # bounds the work arrays of a batch of long gaps
@@ -28,46 +29,69 @@ def total(parts: Iterable[LikelihoodPart], parameters: Floats) -> Curvature:
 class ChainLikelihood:
     def __init__(self, series: VisitSeries, layout: ParameterLayout) -> None:
         self.layout = layout
-        self._outcome = series.outcome
+        self._series = series
         known = series.opens & (series.status == OBSERVED)
         self._known = list(_known_parts(series, layout, np.flatnonzero(known)))
-        self._gaps = list(_batches(series, layout, known))
+        starts = np.flatnonzero(series.opens)
+        lengths = np.diff(starts, append=len(known))
+        is_last = np.logical_or.reduceat(series.undecided, starts)
+        gaps, last_runs = (
+            _batches(layout, starts[chosen], lengths[chosen])
+            for chosen in (~known[starts] & ~is_last, is_last)
+        )
+        self._gaps = [Gaps(series, layout, *batch) for batch in gaps]
+        self._last_runs = [LastRuns(series, layout, *batch) for batch in last_runs]
 
     def curvature(self, parameters: Floats) -> Curvature:
         """The log-likelihood of what was observed, its gradient and the observed information."""
-        return total([*self._known, *self._gaps], parameters)
+        return total([*self._known, *self._gaps, *self._last_runs], parameters)
 
     def expected(self, parameters: Floats) -> list[Counted]:
         """The E-step."""
-        filled = (part for gaps in self._gaps for part in gaps.expected(gaps.posterior(parameters)))
-        return [*self._known, *filled]
+        hidden: list[Gaps | LastRuns] = [*self._gaps, *self._last_runs]
+        return [*self._known, *(part for each in hidden for part in each.expected(parameters))]
+
+    def unit_scores(self, parameters: Floats) -> Floats:
+        """[units, p]. A score is the expected score of the complete data."""
+        unit = self._series.unit
+        totals = np.zeros((len(parameters), int(unit[-1]) + 1))
+        for part in self.expected(parameters):
+            own = unit[part.visits]
+            for slot, scores in part.scores(parameters):
+                np.add.at(totals[slot], own, scores)
+        return totals.T
 
     def event_chances(self, parameters: Floats) -> Floats:
-        """The posterior chance of an event at each visit."""
-        chances = self._outcome.astype(np.float64)
-        for gaps in self._gaps:
-            chances[gaps.visits] = gaps.posterior(parameters).joint[:, 1].sum(0)
+        """The posterior chance of an event at each visit, and that the subject is still there."""
+        chances = np.zeros(len(self._series.unit))
+        for part in self.expected(parameters):
+            if part.logit.slots[0, 0] == self.layout.slots["event"][0]:
+                chances[part.visits] += part.counts[1].sum(0)
         return np.minimum(chances, 1)
+
+    def dropout_chances(self, parameters: Floats) -> Floats:
+        """The posterior chance that each visit is one of dropout."""
+        chances = (self._series.status == DROPOUT).astype(np.float64)
+        for runs in self._last_runs:
+            chances[runs.firsts] = runs.dropout_chances(parameters)
+        return chances
 
 
 def _known_parts(series: VisitSeries, layout: ParameterLayout, visits: Ints) -> Iterator[Counted]:
     length = max(1000, _CACHED_CELLS // len(layout.slots["event"]))
     for start in range(0, len(visits), length):
-        own = series[visits[start : start + length]]
+        own = series[rows := visits[start : start + length]]
         design = np.vstack([own.event, lags_of(own.state, layout.order)])
         counts = np.array([1 - own.outcome, own.outcome], dtype=np.float64)[:, None]
-        yield Counted(Logit(design, _ONE_CASE, layout.slots["event"][None]), counts)
+        yield Counted(Logit(design, _ONE_CASE, layout.slots["event"][None]), counts, rows)
         for choice in layout.choices:
             # A known visit follows an observed one.
             if choice.origin == OBSERVED:
                 logit = Logit(np.vstack([own.missing, own.outcome]), _ONE_CASE, choice.slots)
-                yield Counted(logit, choice.taken(own.status))
+                yield Counted(logit, choice.taken(own.status), rows)
 
 
-def _batches(series: VisitSeries, layout: ParameterLayout, known: Bools) -> Iterator[Gaps]:
-    starts = np.flatnonzero(series.opens)
-    lengths = np.diff(starts, append=len(known))
-    starts, lengths = starts[~known[starts]], lengths[~known[starts]]
+def _batches(layout: ParameterLayout, starts: Ints, lengths: Ints) -> Iterator[tuple[Ints, Ints]]:
     longest_first = np.argsort(-lengths, kind="stable")
     starts, lengths = starts[longest_first], lengths[longest_first]
     n_paths = 2 ** (layout.order + 1)
@@ -75,5 +99,5 @@ def _batches(series: VisitSeries, layout: ParameterLayout, known: Bools) -> Iter
         by_width = _CACHED_CELLS // (layout.size * n_paths)
         by_length = _BATCH_CELLS // (lengths[0] * (layout.size + 20 * n_paths))
         n = max(16, min(by_width, by_length))
-        yield Gaps(series, layout, starts[:n], lengths[:n])
+        yield starts[:n], lengths[:n]
         starts, lengths = starts[n:], lengths[n:]

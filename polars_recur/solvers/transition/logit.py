@@ -1,5 +1,6 @@
 """A multinomial logit in which some regressors are unknown, and take one of a few values."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -59,6 +60,15 @@ class Counted:
 
     logit: Logit
     counts: Floats
+    visits: Ints  # of its rows, in the series
 
     def curvature(self, parameters: Floats) -> Curvature:
         return self.logit.curvature(parameters, self.counts)
+
+    def scores(self, parameters: Floats) -> Iterator[tuple[int, Floats]]:
+        """The place of each coefficient, with its score on each row."""
+        logit = self.logit
+        residuals = self.counts - self.counts.sum(0) * np.exp(logit.log_chances(parameters))
+        for slots, residual in zip(logit.slots, residuals[1:], strict=True):
+            scores = [*logit.known * residual.sum(0), *logit.cases @ residual]
+            yield from zip(slots, scores, strict=True)

@@ -21,10 +21,11 @@ class VisitSeries:
     By the Markov property the likelihood is a product over stretches.
     """
 
-    subject: Numbers
+    unit: Numbers  # numbered from 0
     before: Numbers  # the status at the visit before
     status: Numbers
     outcome: Numbers  # 0 where not observed
+    undecided: Bools  # the first of a last run of missed visits, which may instead be dropout
     opens: Bools
     state: Numbers  # bit j is the outcome j + 1 visits earlier; meaningful where a stretch opens
     event: Floats  # [p, visits], the covariates of the event model
@@ -35,8 +36,8 @@ class VisitSeries:
         return VisitSeries(*(column.take(visits, axis=-1) for column in columns))
 
     def resampled(self, rng: np.random.Generator) -> "VisitSeries":
-        """As many subjects, drawn with replacement."""
-        _, starts, lengths = np.unique(self.subject, return_index=True, return_counts=True)
+        """As many units, drawn with replacement."""
+        _, starts, lengths = np.unique(self.unit, return_index=True, return_counts=True)
         drawn = rng.integers(len(starts), size=len(starts))
         starts, lengths = starts[drawn], lengths[drawn]
         shift = starts - (np.cumsum(lengths) - lengths)
@@ -94,6 +95,8 @@ class ParameterLayout:
         slots = {"event": np.arange(len(series.event) + order)}
         for move, (origin, target) in MOVES.items():
             reached = series.status[series.before == origin]
+            if origin == OBSERVED and series.undecided.any():
+                reached = np.append(reached, DROPOUT)
             if (reached == target).any() and (reached == origin).any():
                 slots[move] = sum(map(len, slots.values())) + np.arange(len(series.missing) + 1)
         return ParameterLayout(order, slots)
