@@ -5,12 +5,12 @@ import polars as pl
 
 from polars_recur.design.coding import Coding
 from polars_recur.design.knots import with_knots
-from polars_recur.engine.stores import Blocks, MemoryStore
-from polars_recur.formula import levels
-from polars_recur.formula.terms import Formula
 from polars_recur.engine.block import Block
 from polars_recur.engine.clusters import units_of
 from polars_recur.engine.keys import numbered, rows_of_runs
+from polars_recur.engine.stores import Blocks, MemoryStore
+from polars_recur.formula import levels
+from polars_recur.formula.terms import Formula
 from polars_recur.solvers.arrays import Ints, Numbers
 from polars_recur.solvers.history import Timeline
 

@@ -4,7 +4,7 @@ The jackknife also needs each unit's share of the information, H_g = −∂U_g/�
 of the scores give all of these in two passes a parameter, to about nine digits.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,7 +19,7 @@ _MOST_BYTES = 2e9
 _BATCH_VALUES = 1_000_000
 
 
-def by_unit(unit: Numbers, values: Floats, n_units: int) -> Floats:
+def by_unit(unit: Numbers, values: Iterable[Floats], n_units: int) -> Floats:
     """Add up [columns, rows] to [units, columns]."""
     return np.array([np.bincount(unit, each, n_units) for each in values], dtype=np.float64).T
 

@@ -1,6 +1,7 @@
 """The function that users call."""
 
 from collections.abc import Iterable, Sequence
+from typing import Literal, TypeAlias, get_args
 
 from polars_recur.engine.recipe import Recipe
 from polars_recur.errors import check_choice, check_number, check_whole
@@ -9,11 +10,14 @@ from polars_recur.models.interval.follow_up import capacity_of
 from polars_recur.models.interval.pooled import PooledVisits
 from polars_recur.models.interval.result import IntervalFit
 
+Covariates: TypeAlias = Literal["line", "integrate"]
+
 
 def interval_logistic(
     recipe: Recipe,
     formula: str,
     *,
+    covariates: Covariates = "line",
     ordinal: str | Sequence[str] = (),
     ridge: float = 0.0,
     baseline: bool = False,
@@ -24,7 +28,9 @@ def interval_logistic(
 
     Rows are attended visits, and the outcome is 1 at the first visit at which the event is known.
     A covariate at a missed visit is read from the subject's least-squares line; columns named in
-    `ordinal` then take the nearest level, and categorical ones keep their last value.
+    `ordinal` then take the nearest level, and categorical ones keep their last value. That ignores
+    a covariate's noise. `covariates="integrate"` allows for it: it fits a mixed growth model to the
+    covariates, and averages the chance of the event over what they may have been.
 
     `ridge` subtracts `ridge / 2 × Σ (coefficient × SD of its column)²` from the log-likelihood.
     `baseline=True` says that the first visit only enrols the event-free, and is not at risk.
@@ -36,11 +42,19 @@ def interval_logistic(
     >>> fit.converged, slope["conf_low"] < 3.6 < slope["conf_high"]
     (True, True)
     """
+    check_choice("covariates", covariates, get_args(Covariates))
     check_number("ridge", ridge, least=0, most=1e15)
     check_choice("baseline", baseline, (False, True))
     check_whole("max_iterations", max_iterations, least=1)
     capacity = capacity_of(memory_gb)
     is_several = isinstance(ordinal, Iterable) and not isinstance(ordinal, str)
     names = list(ordinal) if is_several else [str(ordinal)]
-    pooled = PooledVisits.of(recipe, parse(formula), names, capacity, baseline=bool(baseline))
+    pooled = PooledVisits.of(
+        recipe,
+        parse(formula),
+        names,
+        capacity,
+        baseline=bool(baseline),
+        integrate=covariates == "integrate",
+    )
     return IntervalFit(pooled, float(ridge), max_iterations)

@@ -1,23 +1,24 @@
 """Each subject's visits, attended or missed, from the first attended to the first event."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 import polars as pl
 
-from polars_recur.design.study import Selection, check_terms
+from polars_recur.design.study import Selection, blocks_for_fit, check_terms
 from polars_recur.engine.block import Block
 from polars_recur.engine.recipe import Recipe
 from polars_recur.engine.visits import observed_span, with_every_step
 from polars_recur.errors import DataError, FitError, check_columns, plural
 from polars_recur.formula.terms import Formula
 from polars_recur.models.capacity import Capacity
-from polars_recur.solvers.arrays import Bools, Ints
-from polars_recur.solvers.history import Timeline
+from polars_recur.models.gathered import gathered
+from polars_recur.options import option
+from polars_recur.solvers.arrays import Bools
 from polars_recur.solvers.interval.likelihood import EventWindows
-from polars_recur.solvers.variance import Units
 from polars_recur.values import without_nan
 
 _OUTCOME = "__recur_outcome__"
@@ -33,6 +34,7 @@ class FirstEvents:
     first_step: int  # of any attended visit in the table
     subjects_left_out: Counter[str]  # by reason
     rows_left_out: Counter[str]  # attended visits, by reason
+    cautions: Sequence[str]  # about the table
 
     def windows(self) -> EventWindows:
         """Among the rows at risk: each event's visit, and the run of missed visits before it."""
@@ -42,6 +44,12 @@ class FirstEvents:
         closing_visit = np.repeat(closes, np.diff(closes, prepend=-1))
         rows = np.flatnonzero(self.found[self.at_risk][closing_visit])
         return EventWindows(rows, self.block.timeline[self.at_risk][rows])
+
+    def of_subjects_at_risk(self) -> "FirstEvents":
+        subject = self.block.timeline.subject
+        rows = np.bincount(subject, self.at_risk)[subject] > 0
+        marks = {name: getattr(self, name)[rows] for name in ("attended", "found", "at_risk")}
+        return replace(self, block=self.block.filter(rows), **marks)
 
     def spacing(self) -> int:
         """The most steps that divide every gap between a subject's attended visits."""
@@ -61,7 +69,7 @@ def follow_up(
     Past the table's first time, a subject is followed only if event-free on entry. Counting that
     visit as a trial without an event would understate the hazard, so it is not at risk.
     """
-    block, n_later_rows = _gathered(recipe, formula, capacity)
+    block, n_later_rows, cautions = _gathered(recipe, formula, capacity)
     timeline, event = block.timeline, _is_event(block)
     first_step = int(timeline.step.min())
     is_entry = timeline.is_first & (baseline | (timeline.step > first_step))
@@ -71,14 +79,16 @@ def follow_up(
         "not seen after entry": is_entry & is_last,
     } | {f"with no value of `{name}`": _never_known(block, name) for name in formula.covariates}
 
-    kept, left_out = np.ones(len(block.ids), dtype=np.bool_), Counter[str]()
+    kept, left_out = np.ones(len(block.subjects), dtype=np.bool_), Counter[str]()
     for reason, rows in reasons.items():
         left_out[reason] = int(np.count_nonzero(kept[timeline.subject[rows]]))
         kept[timeline.subject[rows]] = False
     if not kept.any():
         raise FitError(
             f"no subjects are left to fit {formula.text!r}: {account(left_out)}; check the "
-            "columns, and that `time` counts from the start of each subject's follow-up"
+            "columns, and that "
+            + option("time")
+            + " counts from the start of each subject's follow-up"
         )
 
     block = block.filter(kept[timeline.subject])
@@ -87,6 +97,7 @@ def follow_up(
     is_entry = timeline.is_first & (baseline | (timeline.step > first_step))
     too_early = _before_measured(block, formula.covariates, attended)
     rows_left_out = {
+        "with a repeated subject and time": block.n_repeats,
         "after the first event": n_later_rows,
         "at entry, before being at risk": int(np.count_nonzero(is_entry)),
         "with null covariates not yet measured": int((too_early & attended & ~is_entry).sum()),
@@ -99,6 +110,7 @@ def follow_up(
         first_step=first_step,
         subjects_left_out=+left_out,
         rows_left_out=Counter(rows_left_out),
+        cautions=cautions,
     )
 
 
@@ -106,7 +118,9 @@ def account(left_out: Counter[str], noun: str = "subject") -> str:
     return "; ".join(f"{plural(n, noun)} {why}" for why, n in left_out.items() if n) or "none"
 
 
-def _gathered(recipe: Recipe, formula: Formula, capacity: Capacity) -> tuple[Block, int]:
+def _gathered(
+    recipe: Recipe, formula: Formula, capacity: Capacity
+) -> tuple[Block, int, Sequence[str]]:
     selection = Selection(formula)
     check_columns(selection.columns, recipe.schema)
     check_terms(recipe, formula)
@@ -114,7 +128,8 @@ def _gathered(recipe: Recipe, formula: Formula, capacity: Capacity) -> tuple[Blo
         recipe, len(formula.terms), unused="after each subject's first event", slack=_FAR_BEYOND
     )
     blocks, n_visits, n_later_rows = [], 0, 0
-    for block, n_steps, n_later in recipe.blocks(selection.columns).each(partial(_cut, selection)):
+    source = blocks_for_fit(recipe, selection.columns)
+    for block, n_steps, n_later in source.each(partial(_cut, selection)):
         n_visits, n_later_rows = n_visits + n_steps, n_later_rows + n_later
         capacity.check_visits(n_visits, len(formula.terms))
         blocks.append(block)
@@ -122,12 +137,12 @@ def _gathered(recipe: Recipe, formula: Formula, capacity: Capacity) -> tuple[Blo
         raise DataError(
             f"no row has an observed outcome for {formula.text!r}; check the column and any filter"
         )
-    return _joined(blocks), n_later_rows
+    return gathered(blocks)[0], n_later_rows, source.cautions
 
 
 def _cut(selection: Selection, block: Block) -> tuple[Block, int, int]:
     """The rows from entry to the first event, the steps that they span, and the visits cut off."""
-    keys = [*block.keys.id, block.keys.time]
+    keys = block.keys.columns
     columns = [block.frame[name] for name in dict.fromkeys(keys + selection.formula.covariates)]
     outcome = selection.outcome(block.frame).alias(_OUTCOME)
     block = replace(block, frame=pl.DataFrame([*map(without_nan, columns), outcome]))
@@ -139,22 +154,6 @@ def _cut(selection: Selection, block: Block) -> tuple[Block, int, int]:
     return block.filter(inside), int((last - first + 1).sum()), n_later
 
 
-def _joined(blocks: list[Block]) -> Block:
-    offsets: Ints = np.cumsum([0] + [len(block.ids) for block in blocks[:-1]])
-    subjects = [b.timeline.subject + int(offset) for b, offset in zip(blocks, offsets, strict=True)]
-    return Block(
-        pl.concat([block.frame for block in blocks], rechunk=True),
-        Timeline(
-            np.concatenate(subjects), np.concatenate([block.timeline.step for block in blocks])
-        ),
-        np.concatenate([block.position for block in blocks]),
-        pl.concat([block.subjects for block in blocks], rechunk=True),
-        Units(np.arange(sum(len(block.subjects) for block in blocks))),
-        blocks[0].keys,
-        blocks[0].clock,
-    )
-
-
 def _is_event(block: Block) -> Bools:
     return np.asarray(block.frame[_OUTCOME].fill_null(0).to_numpy() == 1)
 
@@ -162,7 +161,7 @@ def _is_event(block: Block) -> Bools:
 def _never_known(block: Block, name: str) -> Bools:
     """Marks the first row of each subject who has no value in a column."""
     timeline, known = block.timeline, block.frame[name].is_not_null().to_numpy()
-    has_value = np.zeros(len(block.ids), dtype=np.bool_)
+    has_value = np.zeros(len(block.subjects), dtype=np.bool_)
     has_value[timeline.subject[known]] = True
     return np.asarray(timeline.is_first & ~has_value[timeline.subject])
 

@@ -11,9 +11,12 @@ from polars_recur.engine.block import Block
 from polars_recur.errors import DataError, RecurError, suggestion
 from polars_recur.formula import levels
 from polars_recur.formula.terms import Formula
+from polars_recur.options import option
 from polars_recur.solvers.arrays import Bools, Floats, Ints
 from polars_recur.solvers.history import Timeline
 from polars_recur.solvers.interval import growth
+
+_EXACT = 1e-6  # residuals below this share of a range are rounding, even in single precision
 
 
 @dataclass(frozen=True)
@@ -24,13 +27,14 @@ class Imputed:
     unknown: Bools  # the rows that were filled in
     method: str
     residual_sd: float | None = None  # of the known values about the subjects' lines
+    is_noisy: bool = False  # whether it is read from lines that its known values may not lie on
 
 
 def check_ordinal(ordinal: Collection[str], formula: Formula, schema: pl.Schema) -> None:
     for name in ordinal:
         if name not in formula.covariates:
             raise RecurError(
-                f"`ordinal` names {name!r}, which is not a covariate of the formula; "
+                option("ordinal") + f" names {name!r}, which is not a covariate of the formula; "
                 f"{suggestion(str(name), formula.covariates)}"
             )
         if not (schema[name].is_numeric() or schema[name] in (pl.Boolean, pl.Enum)):
@@ -86,7 +90,10 @@ def _from_lines(timeline: Timeline, column: pl.Series, known: Bools) -> Imputed:
     scores = _scores(column)
     fitted = growth.fitted_lines(timeline, scores)
     complete = pl.Series(column.name, np.where(known, scores, fitted))
-    return Imputed(complete, ~known, "line", _residual_sd(timeline, scores - fitted, known))
+    spread = _residual_sd(timeline, scores - fitted, known)
+    # With two values a subject there are no residuals, and any change may be noise.
+    change = np.abs(fitted - fitted[timeline.first_row]).max() if spread is None else spread
+    return Imputed(complete, ~known, "line", spread, bool(change > _EXACT * np.ptp(fitted)))
 
 
 def _from_levels(timeline: Timeline, column: pl.Series, known: Bools) -> Imputed:
@@ -116,13 +123,14 @@ def _refuse_undefined(block: Block, formula: Formula, imputed: list[Imputed]) ->
         own = [each for each in imputed if each.column.name in factor.columns]
         if factor.arithmetic is None or not own:
             continue
-        undefined = ~frame.select(factor.arithmetic.is_finite()).to_series().to_numpy()
+        undefined = ~factor.evaluate(frame).is_finite().to_numpy()
         filled = np.logical_or.reduce([each.unknown for each in own])
         if undefined.any() and filled[undefined].all():
             row = frame.row(int(undefined.argmax()), named=True)
+            subject = block.ids[int(block.timeline.subject[undefined.argmax()])]
             source = ", ".join(f"`{name}` {row[name]:.4g}" for name in factor.columns)
             raise DataError(
-                f"`{factor.name}` is undefined for subject {row[block.ids.name]} at time "
+                f"`{factor.name}` is undefined for subject {subject} at time "
                 f"{row[block.clock.name]}, where imputation gives {source}; compute it as a column "
                 "with `with_columns`, so that the line is fitted on that scale"
             )

@@ -10,23 +10,25 @@ import polars as pl
 
 from polars_recur.charts.summary import Summary
 from polars_recur.errors import RecurError, warn
-from polars_recur.models.fit import IterativeFit
+from polars_recur.models.errors_by_unit import LikelihoodFit
 from polars_recur.models.interval.cautions import cautions, notes
 from polars_recur.models.interval.plots import IntervalPlots, without_constant
 from polars_recur.models.interval.pooled import PooledVisits
 from polars_recur.models.ratios import ratios
-from polars_recur.solvers.interval.likelihood import solve
+from polars_recur.solvers.arrays import Floats
+from polars_recur.solvers.interval import integrated, search
 
 if TYPE_CHECKING:
     from polars_recur.charts.canvas import Chart
 
 
-class IntervalFit(IterativeFit):
+class IntervalFit(LikelihoodFit):
     """A fitted interval-censored pooled logistic model. Coefficients are log odds at one visit.
 
     `n_rows` counts the attended visits at risk. `loglik` leaves out any ridge penalty.
     `imputation` has a row for each imputed covariate: `column`, `method`, `n_imputed`, and the
-    `residual_sd` of its measured values about the subjects' lines.
+    `residual_sd` of its measured values about the subjects' lines. `se` is `"model"`, `"robust"` or
+    `"jackknife"`; with clusters the default is robust.
 
     >>> fit = pr.Panel(pr.simulate.screening(seed=1)).interval_logistic("event ~ x1")
     >>> fit.n_subjects, fit.imputation.select("column", "method").rows()
@@ -38,26 +40,38 @@ class IntervalFit(IterativeFit):
         design = coding.matrix(pooled.block.frame).T
         if not design.any():
             raise RecurError(f"every term of {coding.formula.text!r} is 0; add an intercept")
-        solution = solve(design, pooled.windows, coding.constant, ridge, max_iterations)
+        problem = design, pooled.windows, coding.constant, ridge, max_iterations
+        unknowns = pooled.unknowns
+        solution = (
+            search.solve(*problem) if unknowns is None else integrated.solve(*problem, unknowns)
+        )
         self._pooled, self._solution, self._ridge = pooled, solution, ridge
         self._names, self._groups = coding.names, coding.groups
-        self._estimate, self._covariance = solution.estimate, solution.covariance
+        self._estimate = solution.estimate
         self.n_subjects, self.n_rows = pooled.n_subjects, pooled.n_attended
-        self.n_clusters = self.n_subjects
+        self.n_clusters, self._cluster = int(pooled.numbers()[1][-1]) + 1, pooled.block.keys.cluster
+        self._table_cautions = pooled.table_cautions
+        self._choose_errors()
         self.converged, self.loglik = solution.converged, solution.posterior.loglik
         self.imputation = pooled.imputation
-        self._cautions = cautions(pooled, solution)
+        self._cautions = cautions(pooled, solution, self.vcov("model"), self.vcov())
         for caution in self._cautions:
             warn(caution)
 
-    def odds_ratios(self, *, level: float = 0.95) -> pl.DataFrame:
+    def _covariance_of(self, se: str) -> Floats:
+        return self._solution.covariance(se, *self._pooled.numbers())
+
+    def _totals(self) -> dict[str, float | bool | None]:
+        return {"n_events": len(self._pooled.windows.starts), **super()._totals()}
+
+    def odds_ratios(self, *, se: str | None = None, level: float = 0.95) -> pl.DataFrame:
         """`term, odds_ratio, conf_low, conf_high, p_value`. The intercept's is the baseline odds.
 
         >>> fit = pr.Panel(pr.simulate.screening(seed=1)).interval_logistic("event ~ x1 + x2")
         >>> fit.odds_ratios()["term"].to_list()
         ['Intercept', 'x1', 'x2']
         """
-        return ratios(self.tidy(level=level), "odds_ratio")
+        return ratios(self.tidy(se, level=level), "odds_ratio")
 
     def event_probabilities(self) -> pl.DataFrame:
         """The `probability` that an event happened at each visit where it can have, by id and time.
@@ -80,7 +94,8 @@ class IntervalFit(IterativeFit):
         >>> fit.imputed().columns
         ['id', 'time', 'x1']
         """
-        return self._pooled.block.filter(self._pooled.filled).frame.sort(self._keys)
+        columns = dict.fromkeys([*self._keys, *self._pooled.coding.formula.covariates])
+        return self._pooled.block.filter(self._pooled.filled).frame[list(columns)].sort(self._keys)
 
     def hazard(self) -> pl.DataFrame:
         """By `time`: the expected `at_risk` and `events`, their ratio `observed`, and `fitted`.
@@ -116,10 +131,14 @@ class IntervalFit(IterativeFit):
     def _summary(self) -> Summary:
         solution = self._solution
         tries = f"{solution.em_iterations} EM and {solution.newton_iterations} Newton iterations"
-        facts = self._pooled.facts() | ({"Ridge": f"{self._ridge:g}"} if self._ridge else {})
+        facts = self._pooled.facts(self._cluster_facts()) | (
+            {"Ridge": f"{self._ridge:g}"} if self._ridge else {}
+        )
         facts["Log-likelihood"] = f"{self.loglik:,.3f}"
         facts["Converged"] = f"{'yes' if self.converged else 'NO'}, after {tries}"
-        tables = {"Log odds of the event at a visit, with Louis' errors": self.tidy()}
+        growth = "" if self._pooled.unknowns is None else ", allowing for the growth model"
+        facts["Errors"] = self._errors_fact("from Louis' information") + growth
+        tables = {"Log odds of the event at a visit": self.tidy()}
         if len(self.imputation):
             tables["Imputed covariates"] = self.imputation
         title = "Interval-censored pooled logistic model"

@@ -21,8 +21,8 @@ def check_estimable(events: EventTable) -> None:
     if filled.sum(1).max() == 1:
         raise FitError(
             "each subject has events at one occasion only, so `rho_star`, the correlation between "
-            f"occasions, cannot be estimated; check that `{columns.id_name}` follows a subject over "
-            "time"
+            f"occasions, cannot be estimated; check that `{columns.id_name}` follows a subject "
+            "over time"
         )
     if not occasions.squares.any():
         raise FitError(

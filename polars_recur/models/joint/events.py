@@ -128,7 +128,14 @@ def _check_schema(schema: pl.Schema, columns: JointColumns) -> None:
             )
     if len(set(names)) < len(names):
         raise RecurError(
-            f"`severity`, `id`, `time` and `group` must be different columns; got {listing(names)}"
+            option("severity")
+            + ", "
+            + option("id")
+            + ", "
+            + option("time")
+            + " and "
+            + option("group")
+            + f" must be different columns; got {listing(names)}"
         )
     dtype = schema[columns.severity]
     if not (dtype.is_numeric() or dtype == pl.Null):

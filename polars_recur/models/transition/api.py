@@ -11,8 +11,8 @@ from polars_recur.formula.terms import parse
 from polars_recur.models.transition.eta import fixed_etas
 from polars_recur.models.transition.prepare import prepare
 from polars_recur.models.transition.reading import LastRun, TransitionOptions
-from polars_recur.options import option
 from polars_recur.models.transition.result import TransitionFit
+from polars_recur.options import option
 
 
 def transition(
@@ -50,17 +50,29 @@ def transition(
     check_choice("order", order, range(1, 5))
     check_whole("max_iterations", max_iterations, least=1)
     if status is not None and end is not None:
-        raise RecurError(option("status") + " already says where each follow-up ends; leave out " + option("end"))
+        raise RecurError(
+            option("status") + " already says where each follow-up ends; leave out " + option("end")
+        )
     check_choice("last_run", last_run, get_args(LastRun))
     if status is not None and last_run != "either":
-        raise RecurError(option("status") + " already says who dropped out; leave out " + option("last_run"))
+        raise RecurError(
+            option("status") + " already says who dropped out; leave out " + option("last_run")
+        )
     fixed = fixed_etas(eta)
 
     event = parse(formula)
     assert event.outcome is not None
     of_missing = replace(event, outcome=None) if missing is None else parse(missing, outcome=False)
     options = TransitionOptions(
-        event, of_missing, event.outcome.name, int(order), status, end, last_run, max_iterations, memory_gb
+        event,
+        of_missing,
+        event.outcome.name,
+        int(order),
+        status,
+        end,
+        last_run,
+        max_iterations,
+        memory_gb,
     )
     for name in options.lags:
         if name in event.covariates:

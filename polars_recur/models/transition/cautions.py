@@ -32,7 +32,11 @@ def facts(prepared: Prepared, clusters: dict[str, str], expected_dropouts: float
         f"with null covariates ({by_column(account.nulls)}), or later in such a gap": n_dropped,
         "observed after the end": account.n_after_end,
     }
-    left_out = "; ".join(f"{plural(n, 'row' if 'repeated' in why else 'visit')} {why}" for why, n in reasons.items() if n)
+    left_out = "; ".join(
+        f"{plural(n, 'row' if 'repeated' in why else 'visit')} {why}"
+        for why, n in reasons.items()
+        if n
+    )
     end = f"`{account.end}`" if isinstance(account.end, str) else account.end
     rule = f"by `{options.status}`" if options.status else f"last seen before the end, {end}"
     n_missed, n_dropouts = (account.count(status) for status in (MISSED, DROPOUT))
@@ -56,7 +60,12 @@ def facts(prepared: Prepared, clusters: dict[str, str], expected_dropouts: float
 
 
 def cautions(
-    prepared: Prepared, names: Sequence[str], estimates: TermEstimates, *, converged: bool, expected_dropouts: float
+    prepared: Prepared,
+    names: Sequence[str],
+    estimates: TermEstimates,
+    *,
+    converged: bool,
+    expected_dropouts: float,
 ) -> list[str]:
     problem, found = prepared.problem, []
 
@@ -78,7 +87,10 @@ def cautions(
     if not converged:
         found.append(
             "the fit did not converge, so these are not maximum likelihood estimates and have no "
-            "standard errors; raise " + option("max_iterations", ...) + ", use fewer terms, or " + _FIX
+            "standard errors; raise "
+            + option("max_iterations", ...)
+            + ", use fewer terms, or "
+            + _FIX
         )
     if problem.aliased.any():
         found.append(
@@ -93,7 +105,9 @@ def cautions(
         found.append(
             f"the data do not identify {_named(names, flat)}: the information is singular, as the "
             "likelihood is flat or greatest at infinity. The other estimates take that limit as "
-            "known, so their errors may be too small; use fewer terms, or " + _FIX + " and see `sensitivity()`"
+            "known, so their errors may be too small; use fewer terms, or "
+            + _FIX
+            + " and see `sensitivity()`"
         )
     is_eta = np.isin(np.arange(len(names)), list(problem.layout.etas.values()))
     if (weak := is_eta & (np.diag(estimates.covariance) > _WEAK**2)).any():
@@ -113,7 +127,10 @@ def bootstrap_cautions(
     if len(usable) < draws:
         found.append(
             f"{draws - len(usable):,} of {draws:,} bootstrap fits did not converge and are left "
-            "out, so the errors may be too small; raise " + option("max_iterations", ...) + ", or " + _FIX
+            "out, so the errors may be too small; raise "
+            + option("max_iterations", ...)
+            + ", or "
+            + _FIX
         )
     if (lost := np.isnan(usable).any(0) & ~np.isnan(estimate)).any():
         found.append(

@@ -17,7 +17,9 @@ def fixed_etas(eta: float | Mapping[str, float] | None, name: str = "eta") -> di
     by_move = eta if isinstance(eta, Mapping) else dict.fromkeys(MOVES, eta)
     for move, value in by_move.items():
         if move not in MOVES:
-            raise RecurError(option(name) + f" has no model `{move}`; {suggestion(str(move), MOVES)}")
+            raise RecurError(
+                option(name) + f" has no model `{move}`; {suggestion(str(move), MOVES)}"
+            )
         check_number(name, value, least=-_MOST, most=_MOST)
     return {move: float(value) for move, value in by_move.items()}
 

@@ -3,24 +3,18 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
-from operator import itemgetter
 
 import numpy as np
 import polars as pl
 
 from polars_recur.design.coding import Coding
-from polars_recur.design.study import Selection, check_terms
-from polars_recur.engine.follow_up import End, check_end
+from polars_recur.engine.follow_up import End
 from polars_recur.engine.recipe import Recipe
-from polars_recur.errors import DataError, FitError, check_columns, plural
-from polars_recur.formula import levels
-from polars_recur.formula.terms import Formula
-from polars_recur.models.capacity import Capacity
+from polars_recur.errors import FitError, plural
 from polars_recur.models.gathered import codings, gathered, unit_numbers
 from polars_recur.models.transition.reading import TransitionOptions, read_visits
 from polars_recur.options import option
-from polars_recur.solvers.arrays import Bools, Ints, Numbers
+from polars_recur.solvers.arrays import Bools, Numbers
 from polars_recur.solvers.history import Timeline
 from polars_recur.solvers.transition.estimation import ChainProblem
 from polars_recur.solvers.transition.series import (

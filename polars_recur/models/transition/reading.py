@@ -8,6 +8,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 import polars as pl
 
+from polars_recur.clock import Stride
 from polars_recur.clock.strays import bulk
 from polars_recur.design.study import Selection, blocks_for_fit, check_terms
 from polars_recur.engine.block import Block
@@ -62,7 +63,9 @@ class TableVisits:
 
 def read_visits(recipe: Recipe, options: TransitionOptions) -> TableVisits:
     """The visits are counted before any are made."""
-    attendance = Attendance(Selection(options.event), options.covariates, options.status, options.end)
+    attendance = Attendance(
+        Selection(options.event), options.covariates, options.status, options.end
+    )
     named = [name for name in (options.status, options.end) if isinstance(name, str)]
     columns = [*attendance.selection.columns, *options.covariates, *named]
     check_columns(columns, recipe.schema)
@@ -77,7 +80,7 @@ def read_visits(recipe: Recipe, options: TransitionOptions) -> TableVisits:
     seen = pl.concat(tallies).cast(pl.Int64).group_by("step").sum().sort("step")
     if seen.is_empty():
         raise DataError(f"`{options.outcome}` is never observed; check the column and any filter")
-    kept = _without_strays(seen, options)
+    kept = _without_strays(seen, recipe.keys.stride, options)
     if n_stray := int(seen["count"].sum() - kept["count"].sum()):
         first, last = clocks[0].times(kept["step"][[0, -1]]).cast(pl.String)
         blocks = blocks.map(partial(_within, kept["step"][0], kept["step"][-1])).cautioned(
@@ -100,10 +103,10 @@ def read_visits(recipe: Recipe, options: TransitionOptions) -> TableVisits:
     return TableVisits(list(blocks.each(attendance.visits)), end, n_stray, blocks.cautions)
 
 
-def _without_strays(seen: pl.DataFrame, options: TransitionOptions) -> pl.DataFrame:
+def _without_strays(seen: pl.DataFrame, stride: Stride, options: TransitionOptions) -> pl.DataFrame:
     """A stray time must not set everyone's end, nor add a gap longer than all the others."""
     steps = seen["step"].to_numpy()
-    kept = seen[bulk(steps, seen["count"].to_numpy())]
+    kept = seen[bulk(steps, seen["count"].to_numpy(), stride)]
     is_far = np.ptp(steps) - np.ptp(kept["step"].to_numpy()) > _FAR
     return kept if is_far or (options.status is None and options.end is None) else seen
 

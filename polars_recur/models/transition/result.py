@@ -13,9 +13,8 @@ from scipy.special import chdtrc
 
 from polars_recur.charts.summary import Summary
 from polars_recur.errors import FitError, RecurError, check_whole, listing, warn
-from polars_recur.models.fit import FEW_UNITS, chi_squared_table, few_units
 from polars_recur.models.errors_by_unit import LikelihoodFit
-from polars_recur.options import option
+from polars_recur.models.fit import FEW_UNITS, chi_squared_table, few_units
 from polars_recur.models.ratios import ratios
 from polars_recur.models.transition import cautions
 from polars_recur.models.transition.eta import ETAS, signed_etas
@@ -23,6 +22,7 @@ from polars_recur.models.transition.plots import TransitionPlots
 from polars_recur.models.transition.prepare import Prepared
 from polars_recur.models.transition.terms import ParameterNames
 from polars_recur.models.transition.visits import STATUSES
+from polars_recur.options import option
 from polars_recur.progress import progress
 from polars_recur.solvers.arrays import Floats
 from polars_recur.solvers.inference import Wald
@@ -42,9 +42,7 @@ class TransitionFit(LikelihoodFit):
     `"robust"` or `"jackknife"`; with clusters the default is robust.
     """
 
-    def __init__(
-        self, prepared: Prepared, fixed: dict[str, float], *, warns: bool = True
-    ) -> None:
+    def __init__(self, prepared: Prepared, fixed: dict[str, float], *, warns: bool = True) -> None:
         self._prepared, self._fixed = prepared, fixed
         problem = self._problem = prepared.problem
         self._peak = problem.solve(fixed)
@@ -142,7 +140,9 @@ class TransitionFit(LikelihoodFit):
         """For every visit; NaN where it is unobserved and was left out."""
         account = self._prepared.account
         chances = np.where(account.status == OBSERVED, account.outcome, np.nan)
-        chances[account.used] = self._problem.likelihood.event_chances(self._peak.point)[account.listed]
+        chances[account.used] = self._problem.likelihood.event_chances(self._peak.point)[
+            account.listed
+        ]
         return chances
 
     def last_runs(self) -> pl.DataFrame:
@@ -182,9 +182,14 @@ class TransitionFit(LikelihoodFit):
             raise RecurError("no visit is missing, so there is no η to vary")
         values = list(eta) if isinstance(eta, Iterable) else [eta]
         if not values:
-            raise RecurError(option("eta") + " is empty; give the values to try, such as [-1, 0, 1]")
+            raise RecurError(
+                option("eta") + " is empty; give the values to try, such as [-1, 0, 1]"
+            )
         settings = [signed_etas(value, signs) for value in values]
-        fits = [TransitionFit(self._prepared, each, warns=False) for each in progress(settings, "Sensitivity")]
+        fits = [
+            TransitionFit(self._prepared, each, warns=False)
+            for each in progress(settings, "Sensitivity")
+        ]
         if failed := [value for value, fit in zip(values, fits, strict=True) if not fit.converged]:
             warn(f"the fit did not converge at η = {listing(failed)}, so those rows are null")
         if not self._fixed and any(fit.loglik > self.loglik + _BETTER for fit in fits):
@@ -224,7 +229,9 @@ class TransitionFit(LikelihoodFit):
         if len(usable) < 2:
             raise FitError(
                 f"only {len(usable)} of {draws:,} bootstrap fits converged; raise "
-                + option("max_iterations", ...) + ", use fewer terms, or fix " + option("eta", ...)
+                + option("max_iterations", ...)
+                + ", use fewer terms, or fix "
+                + option("eta", ...)
             )
         # Measured from the estimate, a fixed η has a variance of exactly 0 and a null one has none.
         covariance = np.cov(usable - self._estimate, rowvar=False)

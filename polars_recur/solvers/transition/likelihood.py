@@ -5,12 +5,18 @@ from typing import Protocol
 
 import numpy as np
 
-from polars_recur.solvers.arrays import Bools, Floats, Ints
+from polars_recur.solvers.arrays import Floats, Ints
 from polars_recur.solvers.newton import Curvature
 from polars_recur.solvers.transition.gaps import Gaps
 from polars_recur.solvers.transition.last_runs import LastRuns
 from polars_recur.solvers.transition.logit import Counted, Logit
-from polars_recur.solvers.transition.series import DROPOUT, OBSERVED, ParameterLayout, VisitSeries, lags_of
+from polars_recur.solvers.transition.series import (
+    DROPOUT,
+    OBSERVED,
+    ParameterLayout,
+    VisitSeries,
+    lags_of,
+)
 
 _CACHED_CELLS = 150_000  # work arrays of about this size stay in the processor's cache
 _BATCH_CELLS = 20_000_000  # bounds the work arrays of a batch of long gaps

@@ -3,6 +3,7 @@ from numpy.testing import assert_allclose
 
 from polars_recur.solvers.history import Timeline
 from polars_recur.solvers.interval import likelihood as interval
+from polars_recur.solvers.interval import search
 
 
 def problem(n_rows):
@@ -22,9 +23,9 @@ def test_em_alone_never_falls_and_reaches_the_maximum():
     for _ in range(80):
         posterior = likelihood.expect(point)
         heights.append(posterior.loglik)
-        point = interval.em_update(likelihood, posterior, point)
+        point = search.em_update(likelihood, posterior, point)
     assert np.diff(heights).min() > -1e-10
-    assert_allclose(point, interval.solve(design, windows, [0], 0.0, 100).estimate, atol=1e-7)
+    assert_allclose(point, search.solve(design, windows, [0], 0.0, 100).estimate, atol=1e-7)
 
 
 def test_derivatives_equal_finite_differences_away_from_the_maximum():

@@ -1,0 +1,146 @@
+"""Maximise the likelihood with the unknown covariates integrated out, given their growth model.
+
+The two models' scores are stacked for the errors. With A the information of β, C the derivative of
+its score by the growth parameters and V their covariance, the model's own covariance is
+A⁻¹ + A⁻¹ C V C′ A⁻¹ (Murphy and Topel, 1985), as the scores of outcomes given covariates are
+uncorrelated with those of the covariates.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+
+from polars_recur.solvers.arrays import Bools, Floats, Ints
+from polars_recur.solvers.history import Timeline
+from polars_recur.solvers.interval.likelihood import EventWindows, WindowLikelihood, WindowPosterior
+from polars_recur.solvers.interval.mixed import FittedGrowth, Predictive
+from polars_recur.solvers.interval.quadrature import Integral, UncertainVisits, line_nodes
+from polars_recur.solvers.interval.search import Climb, CurvedPeak, IntervalSolution
+from polars_recur.solvers.newton import Curvature, maximise
+from polars_recur.solvers.unit_scores import UnitScores, by_unit, slopes
+from polars_recur.solvers.variance import outer, sandwich
+
+_NODES_AT_ONCE = 10_000  # visits times the nodes of a line
+
+
+@dataclass(frozen=True, eq=False)
+class Unknowns:
+    """The visits at risk whose part of the likelihood involves an unknown covariate."""
+
+    rows: Ints  # among those at risk
+    growth_rows: Ints  # the same, among the growth model's
+    effects: Floats  # [covariates, columns, visits], what 1 of each adds to the design
+    growth: FittedGrowth
+
+
+class IntegratedLikelihood:
+    def __init__(self, plain: WindowLikelihood, unknowns: Unknowns, mixing: Floats) -> None:
+        """`plain` has the covariates at their predictive means, in columns changed by `mixing`."""
+        rows, windows, growth = unknowns.rows, plain.windows, unknowns.growth
+        self._unknowns, self._given = unknowns, growth.at().predictive(unknowns.growth_rows)
+        self._is_certain: Bools = np.ones(plain.design.shape[1], np.bool_)
+        self._is_certain[rows] = False
+        kept = self._is_certain[windows.rows]
+        places = (np.cumsum(self._is_certain) - 1)[windows.rows[kept]]
+        certain = EventWindows(places, windows.timeline[kept])
+        self._certain = WindowLikelihood(plain.design[:, self._is_certain], certain, plain.penalty)
+
+        effects = mixing @ unknowns.effects
+        design = plain.design[:, rows] - np.einsum("kpn,nk->pn", effects, self._given.mean)
+        timeline = Timeline(growth.growth.subject[unknowns.growth_rows], rows)
+        in_window = np.isin(rows, windows.rows)
+        size = _NODES_AT_ONCE // len(line_nodes(self._given.lines.shape[2])[1])
+        cuts = [*np.unique(timeline.first_row[::size]).tolist(), len(rows)]
+        self._parts = [
+            UncertainVisits(
+                part, timeline[np.r_[part]], in_window[part], design[:, part], effects[..., part]
+            )
+            for part in (slice(*cut) for cut in pairwise(cuts))
+        ]
+
+    def observed(self, point: Floats) -> Curvature:
+        with np.errstate(all="ignore"):  # the line search backs away from an overflow
+            parts = (each.curvature() for each in self._integrals(point, self._given))
+            return sum(parts, self._certain.observed(point))
+
+    def expect(self, point: Floats) -> WindowPosterior:
+        certain, chances = self._certain.expect(point), np.empty((3, len(self._is_certain)))
+        chances[:, self._is_certain] = certain.hazard, certain.event, certain.at_risk
+        loglik = certain.loglik
+        for part, integral in zip(self._parts, self._integrals(point, self._given), strict=True):
+            chances[:, self._unknowns.rows[part.places]] = integral.chances()
+            loglik += integral.loglik
+        return WindowPosterior(loglik, *chances)
+
+    def by_growth(self, point: Floats) -> Floats:
+        """C: [columns, growth axes]"""
+
+        def gradient(shift: Floats) -> Floats:
+            given = self._unknowns.growth.at(shift).predictive(self._unknowns.growth_rows)
+            return np.sum([each.scores.sum(1) for each in self._integrals(point, given)], axis=0)  # type: ignore[no-any-return]
+
+        return slopes(gradient, np.eye(len(self._unknowns.growth.information)))
+
+    def stacked_scores(self, subject: Ints, point: Floats, shift: Floats) -> Floats:
+        """[subjects, columns + growth axes]. `subject` numbers the rows at risk."""
+        growth = self._unknowns.growth
+        at = growth.at(shift)
+        of_growth = at.scores() @ growth.axes
+        scores = self._certain.scores(point, subject[self._is_certain], len(of_growth))
+        integrals = self._integrals(point, at.predictive(self._unknowns.growth_rows))
+        for part, integral in zip(self._parts, integrals, strict=True):
+            scores[part.timeline.subject[part.timeline.is_first]] += integral.scores.T
+        return np.hstack([scores, of_growth])
+
+    def _integrals(self, point: Floats, given: Predictive) -> Iterator[Integral]:
+        return (Integral(part, given, point) for part in self._parts)
+
+
+def solve(
+    design: Floats,
+    windows: EventWindows,
+    constant: Sequence[int],
+    ridge: float,
+    max_iterations: int,
+    unknowns: Unknowns,
+) -> IntervalSolution:
+    """As `search.solve`, from whose maximum it starts."""
+    first = Climb.of(design, windows, constant, ridge, max_iterations)
+    likelihood = IntegratedLikelihood(first.likelihood, unknowns, first.mixing)
+    top = maximise(likelihood.observed, first.top.point, max_iterations=max_iterations)
+    top = replace(top, iterations=first.top.iterations + top.iterations)
+    errors = partial(_covariance, likelihood, unknowns.growth, likelihood.by_growth(top.point))
+    solution = replace(first, top=top).solution(likelihood.expect(top.point), errors)
+    return replace(solution, converged=solution.converged and unknowns.growth.converged)
+
+
+def _covariance(
+    likelihood: IntegratedLikelihood,
+    growth: FittedGrowth,
+    by_growth: Floats,
+    peak: CurvedPeak,
+    se: str,
+    subject: Ints,
+    unit: Ints,
+) -> Floats:
+    size, cross = len(peak.information), peak.axes.T @ by_growth
+    if se == "model":
+        # The growth model's part is a sandwich, since covariates need not be normal.
+        moves = growth.at().scores() @ growth.axes / growth.information @ cross.T
+        inverse = np.diag(1 / peak.information)
+        return inverse + sandwich(inverse, outer(moves))
+
+    def scores(shift: Floats) -> Floats:
+        point = peak.point + peak.axes @ shift[:size]
+        own, others = np.split(
+            likelihood.stacked_scores(subject, point, shift[size:]).T, [len(point)]
+        )
+        return by_unit(unit, np.vstack([peak.axes.T @ own, others]), int(unit[-1]) + 1)
+
+    information = np.diag(np.append(peak.information, growth.information))
+    information[:size, size:] = -cross
+    penalty = np.pad(peak.penalty, (0, len(growth.information)))
+    return UnitScores(scores, information, penalty).covariance(se)[:size, :size]
