@@ -12,6 +12,7 @@ from polars_recur.errors import check_columns
 from polars_recur.io.inputs import Table, as_polars, as_source
 from polars_recur.io.reshape.spells import SpellMaker
 from polars_recur.models import describe
+from polars_recur.models.negative_binomial import negative_binomial
 from polars_recur.models.proportional import proportional
 from polars_recur.table import SubjectTable, as_method, as_verb
 from polars_recur.verbs import interval_count, interval_split, row_wise
@@ -107,6 +108,7 @@ class Intervals(SubjectTable):
     filter = as_verb(row_wise.filter)
 
     proportional = as_method(proportional)
+    negative_binomial = as_method(negative_binomial)
     rates = as_method(describe.rates)
     mean_count = as_method(describe.mean_count)
     while_alive = as_method(describe.while_alive)

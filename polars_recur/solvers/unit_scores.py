@@ -38,14 +38,16 @@ class UnitScores:
     information: Floats  # [k, k], minus the derivative of their sum, with any penalty
     penalty: Floats | float = 0.0
 
-    def covariance(self, se: str) -> Floats:
-        """[k, k], of the kind `"robust"` or `"jackknife"`."""
+    def covariance(self, se: str, to_terms: Floats) -> Floats:
+        """Of the terms `to_terms @ coordinates`, and of the kind `"robust"` or `"jackknife"`."""
         size = len(self.information)
         scores = self.at(np.zeros(size))
         if len(scores) < 2:
-            return np.full((size, size), np.nan)
+            return np.full((len(to_terms),) * 2, np.nan)
         if se == "robust":
-            return variance.sandwich(np.linalg.inv(self.information), variance.outer(scores))
+            return variance.sandwich(
+                to_terms @ np.linalg.inv(self.information), variance.outer(scores)
+            )
         if (needed := 16 * scores.size * size) > _MOST_BYTES:
             raise FitError(
                 f"the jackknife may take {_MOST_BYTES / 1e9:g} GB, but {len(scores):,} units and "
@@ -55,8 +57,10 @@ class UnitScores:
         # Its own sum, so that a unit without which a term is lost leaves exactly nothing.
         bread = shares.sum(0) + self.penalty
         batch = _BATCH_VALUES // size**2 + 1
-        squares = np.zeros((size, size))
+        squares = np.zeros((len(to_terms),) * 2)
         for first in range(0, len(scores), batch):
             units = slice(first, first + batch)
-            squares += variance.deleted_outer(bread, scores[units], shares[units])
+            squares += variance.outer(
+                variance.term_deletions(bread, scores[units], shares[units], to_terms)
+            )
         return variance.jackknife(squares, len(scores))

@@ -152,7 +152,7 @@ def _check_schema(schema: pl.Schema, columns: JointColumns) -> None:
 
 
 def _aggregate(rows: pl.LazyFrame, columns: JointColumns) -> pl.DataFrame:
-    """The keys of each occasion that has rows, and its statistics as a struct under the severity."""
+    """The keys of each occasion with rows, and its statistics as a struct under the severity."""
     name, keys = columns.severity, columns.keys
     severity = pl.col(name)
     low, high, count = severity.min(), severity.max(), severity.count()

@@ -1,6 +1,7 @@
 """From a study to the solver's chunks, and from its solution to the terms and their errors."""
 
 import operator
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial, reduce
 
@@ -69,20 +70,19 @@ class FrailtyModel:
         unknown = self.design.aliased | self.solution.is_infinite(to_terms)
         return np.where(unknown, np.nan, to_terms @ self.solution.point)
 
-    def covariance(self, se: str) -> Floats:
-        """Of the coefficients of the chunks' columns, with α taken as known."""
-        blocks, solution = self.design.blocks, self.solution
-        if not solution.converged:
-            return np.full((len(solution.point),) * 2, np.nan)
-        matrix: Floats = np.linalg.inv(self.information)
-        n_units = self.study.tally.n_units
+    def covariance(self, se: str, combinations: Floats) -> Floats:
+        """Of `combinations` of the chunks' coefficients, with α taken as known."""
+        blocks, solution, n_units = self.design.blocks, self.solution, self.study.tally.n_units
+        if not solution.converged or (se != "model" and n_units < 2):
+            return np.full((len(combinations),) * 2, np.nan)
+        loading, inverse = combinations @ solution.finite, np.linalg.inv(self.information)
+        if se == "model":
+            return variance.sandwich(loading, inverse)
         if se == "robust":
             meat = blocks.sum(partial(_by_unit, solution, None)).total()
-            matrix = variance.sandwich(matrix, meat) * (1 if n_units > 1 else np.nan)
-        elif se == "jackknife":
-            squares = blocks.sum(partial(_by_unit, solution, self.information)).total()
-            matrix = variance.jackknife(squares, n_units)
-        return variance.sandwich(solution.finite, matrix)
+            return variance.sandwich(loading @ inverse, meat)
+        square = partial(_deleted_outer, self.information, loading)
+        return variance.jackknife(blocks.sum(partial(_by_unit, solution, square)).total(), n_units)
 
 
 def log_time(cases: Cases) -> Floats:
@@ -121,19 +121,25 @@ def _information(solution: FrailtySolution, chunk: glm.Chunk) -> Floats:
     return variance.sandwich(solution.finite.T, whole)
 
 
+def _deleted_outer(bread: Floats, loading: Floats, scores: Floats, shares: Floats) -> Floats:
+    return variance.outer(variance.term_deletions(bread, scores, shares, loading))
+
+
 def _by_unit(
-    solution: FrailtySolution, bread: Floats | None, block: PooledBlock
+    solution: FrailtySolution,
+    deleted: Callable[[Floats, Floats], Floats] | None,
+    block: PooledBlock,
 ) -> variance.UnitSum[Floats]:
-    """The sandwich's meat or, given the bread, the jackknife's squares."""
+    """The sandwich's meat or, given their function, the jackknife's squares."""
 
     def totals(chunk: glm.Chunk, starts: Ints) -> list[Floats]:
         at = Frailties(chunk, solution.point, solution.dispersion)
         firsts = np.searchsorted(chunk.starts, starts)
         scores = np.add.reduceat(at.scores(), firsts) @ solution.finite
-        if bread is None:
+        if deleted is None:
             return [scores]
         return [scores, variance.sandwich(solution.finite.T, np.add.reduceat(at.shares(), firsts))]
 
-    square = variance.outer if bread is None else partial(variance.deleted_outer, bread)
+    square: Callable[..., Floats] = deleted or variance.outer
     sums = (block.units.sum_totals(square, unit, *each) for unit, each in block.by_unit(totals))
     return reduce(operator.add, sums)

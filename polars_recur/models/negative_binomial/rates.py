@@ -45,7 +45,7 @@ def first_arm_column(model: FrailtyModel) -> str | None:
 
 
 def rates(
-    model: FrailtyModel, by: str | None, covariance: Floats, unit: float, level: float, df: float
+    model: FrailtyModel, by: str | None, se: str, unit: float, level: float, df: float
 ) -> pl.DataFrame:
     """`unit` is the length of 1 on the table's scale of time, in the unit wanted."""
     arms = None if by is None else _checked(arms_of(model, by))
@@ -53,7 +53,7 @@ def rates(
     sums = model.runs.sum(partial(_arm_sums, model.design.coder, solution.point, arms))
     subjects, events, time, weight, total = sums[:, :5].T
     slopes = sums[:, 5:] / total[:, None]
-    spread = np.einsum("ai,ij,aj->a", slopes, covariance, slopes)
+    spread = np.diag(model.covariance(se, slopes))
     # The limit of an infinite coefficient is a rate of 0, or else one that is not identified.
     is_limit, rate = solution.is_infinite(slopes), total / weight / unit
     on_log = estimates(np.log(rate), np.where(is_limit, np.nan, spread), level, df)

@@ -25,7 +25,6 @@ from polars_recur.models.ratios import ratios
 from polars_recur.options import option
 from polars_recur.solvers.arrays import Floats
 from polars_recur.solvers.inference import Wald
-from polars_recur.solvers.variance import sandwich
 
 if TYPE_CHECKING:
     from polars_recur.charts.canvas import Chart
@@ -45,7 +44,6 @@ class NegativeBinomialFit(LikelihoodFit):
         self._model, self._notes = model, notes
         self._count(study)
         self._names, self._groups = study.coding.names, study.coding.groups
-        self._of_columns: dict[str, Floats] = {}
         self._estimate = model.estimate
         self._choose_errors(None if study.selection.weights is None else "robust")
         self.converged, self.loglik = solution.converged, solution.loglik
@@ -83,7 +81,9 @@ class NegativeBinomialFit(LikelihoodFit):
         """
         axis = self._model.extent.axis
         unit = 1.0 if axis.unit == "unit" and units_per_year is None else axis.years(units_per_year)
-        return rates.rates(self._model, by, self._column_covariance(se), unit, level, self._df(se))
+        se = self._errors[0] if se is None else se
+        check_choice("se", se, self._errors)
+        return rates.rates(self._model, by, se, unit, level, self._df(se))
 
     def predict(self, frame: Table, *, duration: float | str = 1) -> pl.Series:
         """The expected number of events of a new subject with each row's covariates.
@@ -141,16 +141,9 @@ class NegativeBinomialFit(LikelihoodFit):
         tables = RateTables(coding, self.rates, self.distribution, has_dates)
         return NegativeBinomialPlots(self, tables)
 
-    def _column_covariance(self, se: str | None) -> Floats:
-        se = self._errors[0] if se is None else se
-        check_choice("se", se, self._errors)
-        if se not in self._of_columns:
-            self._of_columns[se] = self._model.covariance(se)
-        return self._of_columns[se]
-
     def _covariance_of(self, se: str) -> Floats:
         known = ~np.isnan(self._estimate)
-        matrix = sandwich(self._model.design.to_terms, self._column_covariance(se))
+        matrix = self._model.covariance(se, self._model.design.to_terms)
         return np.where(np.outer(known, known), matrix, np.nan)
 
     def _totals(self) -> dict[str, float | bool | None]:

@@ -119,6 +119,19 @@ def cautions(
     return found
 
 
+def assumed_dropouts(prepared: Prepared) -> list[str]:
+    """Known to the user, who chose it, and so no warning."""
+    if not prepared.assumes_dropout or not {"dropout", "return"} <= set(
+        prepared.problem.layout.etas
+    ):
+        return []
+    chosen = "status" if prepared.options.status else "last_run"
+    return [
+        "subjects who merely missed the last visits count as dropouts, which biases the models of "
+        "missingness, so do not read their intercepts; leave out " + option(chosen)
+    ]
+
+
 def bootstrap_cautions(
     names: Sequence[str], estimate: Floats, usable: Floats, draws: int
 ) -> list[str]:
@@ -156,11 +169,6 @@ def notes(prepared: Prepared, fixed: dict[str, float], expected_dropouts: float)
         found.append(
             "Missed visits explain every last run, so the chance of dropout is estimated as 0 and "
             "its terms are null."
-        )
-    if prepared.options.last_run == "dropout" and "return" in moves and "dropout" in moves:
-        found.append(
-            "Subjects who merely missed the last visits count as dropouts, so do not read the "
-            "intercepts of miss, dropout and return."
         )
     if absent := [move for move in MOVES if move not in moves]:
         found.append(f"Not modelled, as it never or always happens: {', '.join(absent)}.")

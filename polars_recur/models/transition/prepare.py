@@ -82,6 +82,7 @@ class Prepared:
     missing: Coding
     problem: ChainProblem
     histories: list[str]  # the columns that the panel's history verbs made
+    assumes_dropout: bool  # at the start of every last run
     cluster: str | None
     table_cautions: Sequence[str]
 
@@ -135,9 +136,13 @@ def prepare(recipe: Recipe, options: TransitionOptions) -> Prepared:
         of_missing,
     )
     problem = ChainProblem.of(series, options.order, whitening, by_origin, options.max_iterations)
-    histories = lineage(recipe).histories(options.covariates)
-    cluster = recipe.keys.cluster
-    return Prepared(options, account, event, missing, problem, histories, cluster, read.cautions)
+    origins = lineage(recipe)
+    histories = origins.histories(options.covariates)
+    by_grid = any(verb.keyword == "grid" for verb in origins[options.status or ""].verbs)
+    assumed, cluster = by_grid or options.last_run == "dropout", recipe.keys.cluster
+    return Prepared(
+        options, account, event, missing, problem, histories, assumed, cluster, read.cautions
+    )
 
 
 def _check_estimable(account: VisitAccount, recipe: Recipe, options: TransitionOptions) -> None:

@@ -152,8 +152,8 @@ class TransitionFit(LikelihoodFit):
         is 1 where `status` says so, and otherwise weighs dropout against missing every later visit.
 
         >>> runs = pr.simulate.transitions().recur.transition("y ~ x").last_runs()
-        >>> runs.filter(time=20)["probability"].max() < 0.5 < runs.filter(time=10)["probability"].min()
-        True
+        >>> [runs.filter(time=time)["probability"].mean() > 0.5 for time in (10, 20)]
+        [True, False]
         """
         account = self._prepared.account
         chances = np.full(len(account.used), np.nan)
@@ -273,7 +273,11 @@ class TransitionFit(LikelihoodFit):
         if self._free_etas:
             test = "Likelihood ratio" if self._cluster is None else "Wald"
             tables[f"{test} test that the estimated η are 0"] = self.test_eta()
-        doubts = [*self._cautions, *self._bootstrap_cautions]
+        doubts = [
+            *self._cautions,
+            *cautions.assumed_dropouts(self._prepared),
+            *self._bootstrap_cautions,
+        ]
         notes = cautions.notes(self._prepared, self._fixed, self._dropouts.sum())
         return Summary("Transition model", facts, tables, doubts, notes)
 

@@ -131,7 +131,7 @@ def _covariance(
         # The growth model's part is a sandwich, since covariates need not be normal.
         moves = growth.at().scores() @ growth.axes / growth.information @ cross.T
         inverse = np.diag(1 / peak.information)
-        return inverse + sandwich(inverse, outer(moves))
+        return sandwich(peak.to_terms, inverse + sandwich(inverse, outer(moves)))
 
     def scores(shift: Floats) -> Floats:
         point = peak.point + peak.axes @ shift[:size]
@@ -143,4 +143,5 @@ def _covariance(
     information = np.diag(np.append(peak.information, growth.information))
     information[:size, size:] = -cross
     penalty = np.pad(peak.penalty, (0, len(growth.information)))
-    return UnitScores(scores, information, penalty).covariance(se)[:size, :size]
+    to_terms = np.pad(peak.to_terms, [(0, 0), (0, len(growth.information))])
+    return UnitScores(scores, information, penalty).covariance(se, to_terms)

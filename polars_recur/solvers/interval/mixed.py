@@ -163,7 +163,9 @@ def least_squares(growth: Growth) -> tuple[Floats, Floats]:
 def fit(growth: Growth, means: Floats, noise: Floats) -> FittedGrowth:
     """From `least_squares`. A covariate gets lines of its own if the subjects differ in it."""
     start = growth.pack(means, noise, np.zeros((0, 0)))
-    if (has_lines := _differ(growth, GrowthAt(growth, start))).any():
+    apart = growth.pack(means, np.diag(np.diag(noise)), np.zeros((0, 0)))
+    # Lines that two covariates share show only when each is taken alone.
+    if (has_lines := _differ(growth, start) | _differ(growth, apart)).any():
         growth = replace(growth, has_lines=has_lines)
         size = np.sqrt(np.diag(noise))[has_lines]
         left = np.where(has_lines, 0.6, 1.0)
@@ -187,9 +189,9 @@ def fit(growth: Growth, means: Floats, noise: Floats) -> FittedGrowth:
     return FittedGrowth(growth, point + axes @ top.point, axes, information, converged)
 
 
-def _differ(growth: Growth, at: GrowthAt) -> Bools:
+def _differ(growth: Growth, point: Floats) -> Bools:
     """The score tests of a variance of levels and of slopes (Lin, 1997)."""
-    found = np.zeros(len(growth.has_lines), np.bool_)
+    at, found = GrowthAt(growth, point), np.zeros(len(growth.has_lines), np.bool_)
     for shape in (1.0, growth.time[:, None]):
         variance = growth.by_subject(np.diagonal(at.precision, axis1=1, axis2=2) * shape**2)
         score = (growth.by_subject(at.pull * shape) ** 2 - variance).sum(0)

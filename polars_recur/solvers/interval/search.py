@@ -38,10 +38,11 @@ class CurvedPeak:
     axes: Floats  # [columns, curved]
     information: Floats  # [curved]
     penalty: Floats  # [curved, curved]
+    to_terms: Floats  # [terms, curved]
 
 
-# From the kind of error, each row's subject and each subject's unit, to a covariance on the axes.
-AxesCovariance: TypeAlias = Callable[[CurvedPeak, str, Ints, Ints], Floats]
+# From the kind of error, each row's subject and each subject's unit, to the terms' covariance.
+CovarianceOf: TypeAlias = Callable[[CurvedPeak, str, Ints, Ints], Floats]
 
 
 @dataclass(frozen=True)
@@ -53,15 +54,14 @@ class IntervalSolution:
     em_iterations: int
     newton_iterations: int
     peak: CurvedPeak
-    loading: Floats  # [terms, curved]
-    on_axes: AxesCovariance
+    covariance_of: CovarianceOf
 
     def covariance(self, se: str, subject: Ints, unit: Ints) -> Floats:
         """`subject` numbers the rows and `unit` the subjects, both from 0."""
         known = ~np.isnan(self.estimate)
         if not known.any():
             return np.full((len(known),) * 2, np.nan)
-        covariance = sandwich(self.loading, self.on_axes(self.peak, se, subject, unit))
+        covariance = self.covariance_of(self.peak, se, subject, unit)
         return np.where(np.outer(known, known), covariance, np.nan)
 
 
@@ -90,7 +90,7 @@ class Climb:
         top = maximise(likelihood.observed, point, max_iterations=max_iterations - used)
         return Climb(likelihood, mixing, to_terms, aliased, top, used)
 
-    def solution(self, posterior: WindowPosterior, on_axes: AxesCovariance) -> IntervalSolution:
+    def solution(self, posterior: WindowPosterior, covariance_of: CovarianceOf) -> IntervalSolution:
         # `inference.invert` rescales each column, which would hide a coefficient that runs off.
         curvature, directions = np.linalg.eigh(self.top.at.information)
         curved, squares = curvature > _FLAT, (self.to_terms @ directions) ** 2
@@ -105,9 +105,10 @@ class Climb:
             bool(self.top.converged and not is_saddle),
             self.em_iterations,
             self.top.iterations,
-            CurvedPeak(self.top.point, axes, curvature[curved] * n_rows, penalty),
-            self.to_terms @ axes,
-            on_axes,
+            CurvedPeak(
+                self.top.point, axes, curvature[curved] * n_rows, penalty, self.to_terms @ axes
+            ),
+            covariance_of,
         )
 
 
@@ -131,13 +132,13 @@ def _covariance(
     likelihood: WindowLikelihood, peak: CurvedPeak, se: str, subject: Ints, unit: Ints
 ) -> Floats:
     if se == "model":
-        return np.diag(1 / peak.information)
+        return sandwich(peak.to_terms, np.diag(1 / peak.information))
     owner, n_units = unit[subject], int(unit[-1]) + 1
 
     def scores(shift: Floats) -> Floats:
         return likelihood.scores(peak.point + peak.axes @ shift, owner, n_units) @ peak.axes
 
-    return UnitScores(scores, np.diag(peak.information), peak.penalty).covariance(se)
+    return UnitScores(scores, np.diag(peak.information), peak.penalty).covariance(se, peak.to_terms)
 
 
 def em_update(likelihood: WindowLikelihood, posterior: WindowPosterior, point: Floats) -> Floats:

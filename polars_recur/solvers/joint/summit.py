@@ -47,13 +47,13 @@ class Summit:
         covariance, known = np.nan_to_num(inverse.matrix), inverse.identified
         if se == "robust":
             covariance = sandwich(covariance, sandwich(jacobian.T, score_products(filled, at)))
-        elif se == "jackknife" and known.any():
+        covariance = sandwich(self.slopes, covariance)
+        if se == "jackknife" and known.any():
             axes, kept = np.eye(len(self.point))[:, self.free][:, known], np.ix_(known, known)
             scores = UnitScores(lambda shift: self._scores(axes @ shift) @ axes, information[kept])
-            covariance[kept] = scores.covariance(se)
+            covariance = scores.covariance(se, self.slopes[:, known])
         # What rests on a coordinate without a variance has none; the rest keep theirs.
         unknown = self.slopes[:, ~known].any(1)
-        covariance = sandwich(self.slopes, covariance)
         covariance[unknown] = covariance[:, unknown] = np.nan
         return covariance
 

@@ -11,7 +11,6 @@ from polars_recur.solvers.transition.likelihood import ChainLikelihood
 from polars_recur.solvers.transition.search import FLAT, Peak, approach, climb, directions
 from polars_recur.solvers.transition.series import MOVES, ParameterLayout, VisitSeries
 from polars_recur.solvers.unit_scores import UnitScores
-from polars_recur.solvers.variance import sandwich
 from polars_recur.solvers.whitening import Whitening
 
 _UNMOVED = 1e-10  # a term with less than this share of itself in flat directions is identified
@@ -106,5 +105,5 @@ class ChainProblem:
             lambda shift: self.likelihood.unit_scores(peak.point + axes @ shift) @ axes,
             np.diag(values[curved]),
         )
-        by_unit = sandwich(self.to_terms @ axes, scores.covariance(se))
+        by_unit = scores.covariance(se, self.to_terms @ axes)
         return np.where(np.isnan(of_model), np.nan, by_unit)

@@ -84,7 +84,9 @@ def test_a_case_in_exact_fractions():
 
 def test_a_window_of_thousands_of_visits(visits):
     far = pl.DataFrame({"id": -1, "time": [1, 3000], "event": [0, 1], "x": 0.0, "arm": 0})
-    fit = fitted(pl.concat([visits, far], how="vertical_relaxed"))
+    with pytest.warns(pr.RecurWarning, match="`time` is 3000 for subject -1"):
+        fit = fitted(pl.concat([visits, far], how="vertical_relaxed"))
+    assert "3000" in fit.cautions[0]
     # An event somewhere in so long a window is certain, so only the first visit tells anything.
     first_only = fitted(pl.concat([visits, far.head(1)], how="vertical_relaxed"))
     assert_allclose(estimate(fit), estimate(first_only), rtol=1e-8)

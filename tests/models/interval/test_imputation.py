@@ -76,7 +76,8 @@ def test_a_label_of_the_time_is_not_carried_forward(visits):
 
 def test_the_account_of_imputation_finds_the_noise():
     table = pr.simulate.screening(3000, noise=0.2)
-    fit = pr.Panel(table).interval_logistic("event ~ x1")
+    with pytest.warns(pr.RecurWarning, match="probably biases 'x1'"):
+        fit = pr.Panel(table).interval_logistic("event ~ x1")
     n_missed = table.group_by("id").agg(pl.max("time") - pl.len())["time"].sum()
     assert fit.imputation.rows() == [("x1", "line", n_missed, pytest.approx(0.2, rel=0.05))]
 

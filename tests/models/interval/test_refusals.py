@@ -58,7 +58,7 @@ def test_a_time_that_nobody_attended():
 
 
 def test_a_forgotten_spacing(visits):
-    cautioned(visits.with_columns(pl.col("time") * 6), "event ~ x", "multiples of 6.*`every=`")
+    cautioned(visits.with_columns(pl.col("time") * 6), "event ~ x", "6 units apart.*every=6")
 
 
 def test_subjects_left_out_are_counted():
@@ -117,7 +117,8 @@ def test_bad_hypotheses(visits, values):
 
 def test_a_mistyped_time_is_refused_before_its_visits_are_made(visits):
     table = with_rows(visits, id=-1, time=[1, 2_000_000_000], event=0, x=0.0)
-    with pytest.raises(pr.DataError, match=r"up to 4 GB.*about 600 GB.*mistyped time"):
+    refused = pytest.raises(pr.DataError, match=r"up to 4 GB.*about 600 GB.*mistyped time")
+    with refused, pytest.warns(pr.RecurWarning, match="far from the other times"):
         table.recur.interval_logistic("event ~ x")
 
 

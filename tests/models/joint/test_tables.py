@@ -127,7 +127,7 @@ def test_refusals(message):
 
 @pytest.mark.parametrize(
     "option",
-    [{"counts": "nb"}, {"absent": 0}, {"se": "robust"}, {"max_iterations": 0}, {"group": "id"}],
+    [{"counts": "nb"}, {"absent": 0}, {"se": "hc3"}, {"max_iterations": 0}, {"group": "id"}],
 )
 def test_bad_options(option):
     with pytest.raises(pr.RecurError, match=f"`{next(iter(option))}`"):

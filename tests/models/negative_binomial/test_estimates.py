@@ -9,7 +9,6 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import polars_recur as pr
-from polars_recur.intervals import Intervals
 from tests.by_hand.interval import hessian
 from tests.data import real, reference
 
@@ -29,7 +28,7 @@ def assert_equals_r(fit, name, signs=1):
 
 def test_cgd_is_glm_nb(cgd):
     fit, expected = (
-        Intervals(cgd).negative_binomial("status ~ treat + age"),
+        pr.Intervals(cgd).negative_binomial("status ~ treat + age"),
         reference("negative_binomial")["cgd"],
     )
     assert_equals_r(fit, "cgd")
@@ -44,7 +43,7 @@ def test_cgd_is_glm_nb(cgd):
 
 @pytest.mark.parametrize("block_rows", [None, 12])
 def test_cgd_by_centre_is_the_sandwich_of_r(cgd, block_rows):
-    table = Intervals(cgd.lazy(), cluster="center", block_rows=block_rows)
+    table = pr.Intervals(cgd.lazy(), cluster="center", block_rows=block_rows)
     fit, expected = (
         table.negative_binomial("status ~ treat + age"),
         reference("negative_binomial")["cgd"],
@@ -58,14 +57,14 @@ def test_cgd_by_centre_is_the_sandwich_of_r(cgd, block_rows):
 
 
 def test_weights_of_subjects_are_those_of_glm_nb(cgd):
-    table = Intervals(cgd.with_columns(w=1 + pl.col("id") % 3 / 2))
+    table = pr.Intervals(cgd.with_columns(w=1 + pl.col("id") % 3 / 2))
     fit = table.negative_binomial("status ~ treat + age", weights="w")
     assert_equals_r(fit, "cgd_weighted")
     assert errors(fit).equals(errors(fit, "robust"))
 
 
 def test_bladder_is_glm_nb():
-    table = Intervals(real("survival", "bladder2"))
+    table = pr.Intervals(real("survival", "bladder2"))
     assert_equals_r(table.negative_binomial("event ~ rx + size + number"), "bladder")
 
 
@@ -75,7 +74,7 @@ def test_rhdnase_with_dates_is_glm_nb():
         .group_by("id", "trt", "fev", pl.col("entry.dt", "end.dt").str.to_date())
         .agg(y=(pl.col("ivstart") > 0).sum())
     )
-    table = Intervals(patients, start="entry.dt", stop="end.dt")
+    table = pr.Intervals(patients, start="entry.dt", stop="end.dt")
     assert_equals_r(table.negative_binomial("y ~ trt + fev"), "rhdnase")
 
 
@@ -118,7 +117,7 @@ def test_a_dispersion_of_zero_is_the_poisson_fit():
     rows = pl.DataFrame(
         {"id": range(60), "arm": [0] * 30 + [1] * 30, "y": [2, 3, 4] * 10 + [1] * 30}
     )
-    fit = Intervals(rows.with_columns(start=0, stop=2)).negative_binomial("y ~ arm")
+    fit = pr.Intervals(rows.with_columns(start=0, stop=2)).negative_binomial("y ~ arm")
     assert (fit.dispersion, fit.converged, fit.cautions) == (0, True, [])
     assert_allclose(fit.rate_ratios()["rate_ratio"], [1.5, 1 / 3])
     assert_allclose(errors(fit) ** 2, [1 / 90, 1 / 90 + 1 / 30])
@@ -138,7 +137,7 @@ def test_an_arm_without_events_has_an_infinite_coefficient_and_a_rate_of_zero(di
 
 
 def test_rates_are_means_of_predictions_with_delta_errors(cgd):
-    fit = Intervals(cgd).negative_binomial("status ~ treat + age")
+    fit = pr.Intervals(cgd).negative_binomial("status ~ treat + age")
     table, children = fit.rates("treat", units_per_year=365.25), cgd.unique("id")
     for arm, row in enumerate(table.iter_rows(named=True)):
         x = np.column_stack([np.ones(128), np.full(128, arm), children["age"]])
@@ -156,7 +155,7 @@ def test_rates_are_means_of_predictions_with_delta_errors(cgd):
 
 
 def test_the_fitted_distribution_is_scipys(cgd):
-    fit = Intervals(cgd).negative_binomial("status ~ treat")
+    fit = pr.Intervals(cgd).negative_binomial("status ~ treat")
     children = cgd.group_by("id", "treat").agg(pl.max("stop"), pl.sum("status"))
     mean, theta = fit.predict(children, duration="stop").to_numpy(), 1 / fit.dispersion
     law = stats.nbinom(theta, theta / (theta + mean))

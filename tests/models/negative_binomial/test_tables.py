@@ -7,7 +7,6 @@ import pytest
 from numpy.testing import assert_allclose
 
 import polars_recur as pr
-from polars_recur.intervals import Intervals
 
 FORMULA = "y ~ arm + x"
 TIME = pl.col("time")
@@ -25,13 +24,13 @@ def fit(diary):
 
 
 def as_intervals(diary):
-    return Intervals(diary.with_columns(start=TIME - 1), stop="time", cluster="site")
+    return pr.Intervals(diary.with_columns(start=TIME - 1), stop="time", cluster="site")
 
 
 def as_split_intervals(diary):
     early = diary.with_columns(start=TIME - 1.0, stop=TIME - 0.7, y=0 * pl.col("y"))
     late = diary.with_columns(start=TIME - 0.7, stop=TIME + 0.0)
-    return Intervals(pl.concat([late, early]), cluster="site")
+    return pr.Intervals(pl.concat([late, early]), cluster="site")
 
 
 def as_dates(diary):

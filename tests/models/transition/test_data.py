@@ -58,10 +58,15 @@ def test_levels_without_an_intercept(visits, plain):
     assert_allclose(difference[:, 1:3], plain.tidy().filter(model="miss", term="treated")[:, 2:4])
 
 
-def test_without_status_a_last_run_is_dropout(visits, plain):
+@pytest.fixture(scope="module")
+def as_dropout(visits):
+    return visits.recur.transition(FORMULA, last_run="dropout")
+
+
+def test_a_last_run_can_be_taken_for_dropout(visits, as_dropout):
     gone = pl.col("time") > pl.col("time").filter(SEEN).max().over("id")
     table = visits.with_columns(status=pl.when(gone).then(pl.lit(" Dropout")).otherwise("status"))
-    assert_same(table.recur.transition(FORMULA, status="status"), plain)
+    assert_same(table.recur.transition(FORMULA, status="status"), as_dropout)
 
 
 def test_with_status_absent_rows_inside_follow_up_are_missed(visits, fit):
@@ -70,9 +75,11 @@ def test_with_status_absent_rows_inside_follow_up_are_missed(visits, fit):
     assert_same(table.recur.transition(FORMULA, status="status"), fit)
 
 
-def test_the_status_of_grid_gives_the_default(visits, plain):
+def test_the_status_of_grid_takes_it_for_dropout_and_says_so(visits, as_dropout):
     panel = pr.Panel(visits.filter(SEEN).drop("status")).grid("y")
-    assert_same(panel.transition(FORMULA, status="status"), plain)
+    fit = panel.transition(FORMULA, status="status")
+    assert_same(fit, as_dropout)
+    assert "do not read" in fit.cautions[0]
 
 
 def test_late_entry_with_its_own_end_is_the_same_study(visits, plain):
@@ -160,6 +167,8 @@ def test_a_contradictory_status_is_refused(y, status, message):
         ("y ~ x", {"status": "state"}, "did you mean `status`"),
         ("y ~ x", {"status": "treated"}, "must hold the words"),
         ("y ~ x", {"status": "status", "end": 5}, "leave out `end`"),
+        ("y ~ x", {"last_run": "missed"}, "`last_run` must be one of"),
+        ("y ~ x", {"status": "status", "last_run": "dropout"}, "leave out `last_run`"),
         ("y ~ x", {"end": "time"}, "one value for each subject"),
         ("y ~ x", {"end": date(2001, 1, 1)}, "must be a time like those in `time`"),
         ("y ~ x", {"end": timedelta(1)}, "must be a time"),
@@ -177,7 +186,10 @@ def test_bad_options_are_refused(visits, formula, options, message):
 
 
 def test_tables_with_nothing_to_fit_are_refused(visits):
-    with pytest.raises(pr.FitError, match="`every=`"):
+    with (
+        pytest.raises(pr.FitError, match="`every=`"),
+        pytest.warns(pr.RecurWarning, match="every=7"),
+    ):
         visits.with_columns(pl.col("time") * 7).recur.transition(FORMULA)
     with pytest.raises(pr.DataError, match="never observed"):
         visits.with_columns(y=None).recur.transition(FORMULA)

@@ -34,7 +34,7 @@ def bacteria():
 
 
 def test_ignorable_missingness_is_multinom_and_glm(bacteria):
-    tidy = bacteria.recur.transition("y ~ drug", eta=0).tidy()
+    tidy = bacteria.recur.transition("y ~ drug", eta=0, last_run="dropout").tidy()
     moves = tidy.filter(pl.col("model") != "event", pl.col("term") != "y")
     expected = reference("transition")["bacteria"]
     assert_allclose(moves["estimate"], expected["estimate"], atol=1e-6)
@@ -72,7 +72,7 @@ def test_a_fit_across_a_gap_of_300_days(visits):
     status = ["observed", *["missed"] * 300, "observed"]
     long = pl.DataFrame({"id": 0, "time": range(1, 303), "y": y, "status": status})
     table = pl.concat([visits.select(long.columns), long], how="vertical_relaxed")
-    fit = table.filter(pl.col("y").is_not_null() | (pl.col("id") > 0)).recur.transition(
+    fit = table.recur.transition(
         "y ~ 1", status="status", eta={"miss": 1, "dropout": 1, "return": 0}
     )
     effects = by_hand.effects_of(fit.tidy(), fit.tidy()["estimate"])
@@ -113,7 +113,7 @@ def test_urine_screens_of_ctn0027():
 
 def test_unidentified_eta_is_null_and_says_so(bacteria):
     with pytest.warns(pr.RecurWarning, match="do not identify.*miss/y"):
-        fit = bacteria.recur.transition("y ~ drug + time", missing="~ 1")
+        fit = bacteria.recur.transition("y ~ drug + time", missing="~ 1", last_run="dropout")
     assert fit.tidy().filter(model="miss", term="y")["estimate"].item() is None
     assert fit.tidy().filter(model="event")["std_error"].null_count() == 0
     assert fit.wald("y")["p_value"].item() is None
