@@ -101,11 +101,6 @@ def show_fit(fit: Fit, options: argparse.Namespace, facts: Mapping[str, object])
     return Exit.FIT
 
 
-def text_of(summary: Summary, options: argparse.Namespace) -> str:
-    """A summary as the command prints it."""
-    return summary.text()
-
-
 def write_out(content: str) -> None:
     """Print in UTF-8, whatever locale a scheduler has set."""
     if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():

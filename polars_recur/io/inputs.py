@@ -1,7 +1,7 @@
 """Take whatever table a user brings as a polars frame."""
 
 from contextlib import suppress
-from typing import Any, Protocol, TypeAlias
+from typing import Any, Protocol, TypeAlias, cast
 
 import polars as pl
 
@@ -41,7 +41,7 @@ def as_polars(frame: Table) -> pl.DataFrame | pl.LazyFrame:
         if any(is_a(frame, "pyarrow", kind) for kind in ("Table", "RecordBatch")):
             return from_arrow(frame)
         if is_a(frame, "pyarrow", "RecordBatchReader"):
-            return from_arrow(frame.read_all())  # type: ignore[attr-defined]
+            return from_arrow(cast(Any, frame).read_all())
         if hasattr(frame, "__arrow_c_stream__"):
             with suppress(pl.exceptions.SchemaError):  # a single column speaks Arrow too
                 return with_periods_as_dates(pl.DataFrame(frame))

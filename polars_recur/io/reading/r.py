@@ -83,7 +83,7 @@ class _Converter:
         elif "data.frame" in self._words(item, "class"):
             yield name, item
         elif _type(item) == "VEC":
-            names = self._words(item, "names") or range(1, len(item.value) + 1)
+            names = self._words(item, "names") or list(map(str, range(1, len(item.value) + 1)))
             for each, value in zip(names, item.value, strict=True):
                 yield from self.frames(value, f"{name}${each}")
 

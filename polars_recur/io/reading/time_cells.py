@@ -47,7 +47,7 @@ class TimeFormat:
                 + as_codes(cells.name)
             )
         if self.months:
-            months = numbers.floor().cast(pl.Int64) * self.months
+            months = pl.lit(numbers).floor().cast(pl.Int64) * self.months
             days = pl.date(self.origin.year + months // 12, months % 12 + 1, 1)
             return pl.select(days.alias(cells.name)).to_series()
         # The origin is added in integers, as a float would lose the microseconds.

@@ -1,6 +1,7 @@
 """Checks that the reshapers share, and the way to run them only when a frame is collected."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
 
 import polars as pl
 
@@ -30,7 +31,7 @@ def when_collected(
 
 def column_list(keyword: str, names: str | Sequence[str]) -> list[str]:
     """An option that takes one column or several."""
-    several = list(dict.fromkeys(names)) if isinstance(names, list | tuple) else [names]
+    several: list[Any] = list(dict.fromkeys(names)) if isinstance(names, list | tuple) else [names]
     if not several:
         raise RecurError(option(keyword) + " is empty; name a column")
     return several
