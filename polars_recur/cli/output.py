@@ -13,7 +13,6 @@ from pathlib import Path
 
 import polars as pl
 
-from polars_recur.charts.summary import Summary
 from polars_recur.cli import models
 from polars_recur.cli.exits import Exit
 from polars_recur.cli.messages import say

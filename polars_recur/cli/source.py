@@ -92,7 +92,10 @@ def subject_table(options: argparse.Namespace, mentions: Iterable[str]) -> Panel
     """The file with no verbs. `mentions` are the names and formulas that will use it."""
     if not has_intervals(options):
         return panel(options, mentions)
-    unused = [*given(options, ["every", "duplicates"]), *(["time"] if options.time != "time" else [])]
+    unused = [
+        *given(options, ["every", "duplicates"]),
+        *(["time"] if options.time != "time" else []),
+    ]
     if unused:
         raise RecurError(f"{flag(unused[0])} does not apply to (start, stop] rows; leave it out")
     ends: dict[str, Any] = {"start": "start", "stop": "stop"} | given(options, ["start", "stop"])

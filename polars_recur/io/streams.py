@@ -20,7 +20,7 @@ def rereadable(frame: pl.LazyFrame) -> pl.LazyFrame:
     """A frame that gives all of its rows each time, also while another is being read."""
     sources = leaves(frame)
     return (
-        scan(_Stream(frame, sources).pieces, frame.collect_schema())
+        scan(_PythonSource(frame, sources).pieces, frame.collect_schema())
         if "python" in sources
         else frame
     )
@@ -52,7 +52,7 @@ class _Copy:
             yield pl.read_ipc(BytesIO(content))
 
 
-class _Stream:
+class _PythonSource:
     """Nothing says whether a source can be read again, so each reading is kept for the next."""
 
     def __init__(self, frame: pl.LazyFrame, sources: list[str]) -> None:

@@ -9,7 +9,7 @@ import polars as pl
 from polars_recur.errors import check_columns, listing, warn
 from polars_recur.io.reading import dates, durations, layout, numbers
 from polars_recur.io.reading.options import ReadOptions, as_text
-from polars_recur.io.reading.survey import Survey, is_named_as_date, survey, together
+from polars_recur.io.reading.survey import CellSurvey, is_named_as_date, survey, together
 from polars_recur.options import option
 from polars_recur.values import BINARY_WORDS
 
@@ -18,7 +18,7 @@ _MISSING_UNLESS_TEXT = r"(?i)^(na|n/a|n\.a\.?|nan|null|[-–—]|\.[a-z])$"
 _SHEET_ERROR = r"^#(DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!|#+)$"
 
 
-def type_columns(surveys: list[Survey], options: ReadOptions) -> pl.LazyFrame:
+def type_columns(surveys: list[CellSurvey], options: ReadOptions) -> pl.LazyFrame:
     """The table proper, typed, without its empty rows and its empty unnamed columns."""
     check_columns(options.text, surveys[0].distinct)
     found = together([_without_margins(each, options) for each in surveys])
@@ -40,7 +40,7 @@ def as_truths(words: pl.Series) -> pl.Series | None:
     return truths if truths.count() == words.count() > 0 else None
 
 
-def _without_margins(found: Survey, options: ReadOptions) -> Survey:
+def _without_margins(found: CellSurvey, options: ReadOptions) -> CellSurvey:
     """Leave out a row of units, a footer, and the header where joined files repeat it."""
     first = layout.count_unit_rows(found.top)
     footer = layout.count_footer_rows(found.bottom)

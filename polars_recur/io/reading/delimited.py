@@ -21,7 +21,7 @@ from polars_recur.io.reading import layout, spaced
 from polars_recur.io.reading.decoding import decode, wide_encoding
 from polars_recur.io.reading.options import ReadOptions
 from polars_recur.io.reading.paths import first_bytes
-from polars_recur.io.reading.survey import Survey, survey
+from polars_recur.io.reading.survey import CellSurvey, survey
 from polars_recur.options import option
 
 _START_BYTES = 1 << 20
@@ -37,19 +37,19 @@ class _Shape:
     usual_fields: int  # In a row of data; more than the names if rows end with a separator.
 
 
-def survey_delimited(path: Path, options: ReadOptions, *, lazy: bool) -> Survey:
+def survey_delimited(path: Path, options: ReadOptions, *, lazy: bool) -> CellSurvey:
     """The cells of a text file."""
     found, separator = _scan_in_place(path, options, lazy=lazy) or _rewrite(path, options)
     _report_swallowed_rows(found, separator)
     return found
 
 
-def _survey(cells: pl.LazyFrame, shape: _Shape, options: ReadOptions) -> Survey:
+def _survey(cells: pl.LazyFrame, shape: _Shape, options: ReadOptions) -> CellSurvey:
     # Semicolons are what a spreadsheet writes where the comma is the decimal mark.
     return survey(cells, options, point_is_usual=shape.separator != ";")
 
 
-def _report_swallowed_rows(found: Survey, separator: str) -> None:
+def _report_swallowed_rows(found: CellSurvey, separator: str) -> None:
     """Two stray quotes, such as ditto marks, make one value of all the rows between them."""
     needed = max(len(found.distinct) - 1, 2)
     for name, values in found.distinct.items():
@@ -63,7 +63,9 @@ def _report_swallowed_rows(found: Survey, separator: str) -> None:
                 return
 
 
-def _scan_in_place(path: Path, options: ReadOptions, *, lazy: bool) -> tuple[Survey, str] | None:
+def _scan_in_place(
+    path: Path, options: ReadOptions, *, lazy: bool
+) -> tuple[CellSurvey, str] | None:
     """None if the file turns out not to be regular."""
     start = first_bytes(path, _START_BYTES)
     if len(start) == _START_BYTES:
@@ -218,7 +220,7 @@ def _first_rows(text: str, separator: str) -> list[list[str]]:
     return [row for _, row in islice(_records(text, separator), layout.EDGE_ROWS)]
 
 
-def _rewrite(path: Path, options: ReadOptions) -> tuple[Survey, str]:
+def _rewrite(path: Path, options: ReadOptions) -> tuple[CellSurvey, str]:
     text = decode(first_bytes(path), options.encoding)
     if (separator := _separator(text, options)) == " ":
         text = spaced.with_spaces_only(text)

@@ -11,14 +11,14 @@ from polars_recur.io.reading import durations, layout
 from polars_recur.io.reading.markup import Markup, Merged, read_markup
 from polars_recur.io.reading.numbers import BOTH_WAYS
 from polars_recur.io.reading.options import ReadOptions
-from polars_recur.io.reading.survey import Survey, survey
+from polars_recur.io.reading.survey import CellSurvey, survey
 from polars_recur.options import option
 
 _BEFORE_1920 = r"^(18..|19[01].)-..-.. "
 _NO_DATE = timedelta(days=365)  # a column wholly within this of day 0 holds no dates
 
 
-def survey_sheet(path: Path, options: ReadOptions) -> Survey:
+def survey_sheet(path: Path, options: ReadOptions) -> CellSurvey:
     """The cells of the table on one sheet."""
     fastexcel = import_extra("fastexcel", extra="files", purpose="reading a workbook")
     try:

@@ -18,7 +18,7 @@ _PLAIN_NUMBERS = (r"^-?(0|[1-9][0-9]{0,14})\.[0-9]{4,}$", r"^-?[1-9][0-9]{4,14}$
 
 
 @dataclass(frozen=True)
-class Survey:
+class CellSurvey:
     """Cells of text, each column's distinct values, and the rows at both ends."""
 
     cells: pl.LazyFrame
@@ -29,7 +29,7 @@ class Survey:
     point_is_usual: bool  # as the decimal mark, in this kind of file
 
 
-def survey(cells: pl.LazyFrame, options: ReadOptions, *, point_is_usual: bool) -> Survey:
+def survey(cells: pl.LazyFrame, options: ReadOptions, *, point_is_usual: bool) -> CellSurvey:
     """Look at every row, a batch at a time."""
     top = bottom = pl.DataFrame(schema=cells.collect_schema())
     distinct = top.to_dict()
@@ -43,15 +43,15 @@ def survey(cells: pl.LazyFrame, options: ReadOptions, *, point_is_usual: bool) -
         bottom = pl.concat([bottom, batch.tail(layout.EDGE_ROWS)]).tail(layout.EDGE_ROWS)
         height += batch.height
     ordered = {name: values.sort().alias(name) for name, values in distinct.items()}
-    return Survey(cells, ordered, _rows(top), _rows(bottom), height, point_is_usual)
+    return CellSurvey(cells, ordered, _rows(top), _rows(bottom), height, point_is_usual)
 
 
-def together(surveys: list[Survey]) -> Survey:
+def together(surveys: list[CellSurvey]) -> CellSurvey:
     """Files with the same columns, one below the other."""
     first, *others = surveys
     if not others:
         return first
-    return Survey(
+    return CellSurvey(
         pl.concat([each.cells for each in surveys], how="diagonal"),
         {
             name: pl.concat(each.distinct[name] for each in surveys).unique().sort()

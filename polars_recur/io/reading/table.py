@@ -26,7 +26,7 @@ _OF_CELLS = ("header_row", "names", "decimal", "date_order", "text")
 _OF_LABELS = ("encoding", "labels", "codes", "text")
 
 
-class _Keywords(TypedDict, total=False):
+class _ReadKeywords(TypedDict, total=False):
     sheet: str | int | None
     header_row: int | None
     separator: str | None
@@ -43,15 +43,15 @@ class _Keywords(TypedDict, total=False):
 
 @overload
 def read_table(
-    path: Files, *, lazy: Literal[False] = False, **options: Unpack[_Keywords]
+    path: Files, *, lazy: Literal[False] = False, **options: Unpack[_ReadKeywords]
 ) -> pl.DataFrame: ...
 @overload
 def read_table(
-    path: Files, *, lazy: Literal[True], **options: Unpack[_Keywords]
+    path: Files, *, lazy: Literal[True], **options: Unpack[_ReadKeywords]
 ) -> pl.LazyFrame: ...
 @overload
 def read_table(
-    path: Files, *, lazy: bool, **options: Unpack[_Keywords]
+    path: Files, *, lazy: bool, **options: Unpack[_ReadKeywords]
 ) -> pl.DataFrame | pl.LazyFrame: ...
 def read_table(
     path: Files,

@@ -15,7 +15,7 @@ from polars_recur.options import option
 from polars_recur.values import is_text
 
 
-class _Keywords(TypedDict, total=False):
+class _EventKeywords(TypedDict, total=False):
     id: Required[str | Sequence[str]]
     entry: Required[str]
     exit: Required[str]
@@ -32,15 +32,15 @@ class _Keywords(TypedDict, total=False):
 
 @overload
 def from_events(
-    subjects: pl.LazyFrame, events: Table, **options: Unpack[_Keywords]
+    subjects: pl.LazyFrame, events: Table, **options: Unpack[_EventKeywords]
 ) -> pl.LazyFrame: ...
 @overload
 def from_events(
-    subjects: Table, events: pl.LazyFrame, **options: Unpack[_Keywords]
+    subjects: Table, events: pl.LazyFrame, **options: Unpack[_EventKeywords]
 ) -> pl.LazyFrame: ...
 @overload
 def from_events(
-    subjects: ArrowStream, events: ArrowStream, **options: Unpack[_Keywords]
+    subjects: ArrowStream, events: ArrowStream, **options: Unpack[_EventKeywords]
 ) -> pl.DataFrame: ...
 def from_events(
     subjects: Table,

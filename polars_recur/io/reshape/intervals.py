@@ -25,7 +25,7 @@ _EVENT_WORDS = {"event", "events", "status", "censor", "censored", "cens", "fail
 _FEW_SUBJECTS = 3
 
 
-class _Keywords(TypedDict, total=False):
+class _IntervalKeywords(TypedDict, total=False):
     id: Required[str | Sequence[str]]
     start: Required[str]
     stop: Required[str]
@@ -37,9 +37,9 @@ class _Keywords(TypedDict, total=False):
 
 
 @overload
-def from_intervals(frame: pl.LazyFrame, **options: Unpack[_Keywords]) -> pl.LazyFrame: ...
+def from_intervals(frame: pl.LazyFrame, **options: Unpack[_IntervalKeywords]) -> pl.LazyFrame: ...
 @overload
-def from_intervals(frame: ArrowStream, **options: Unpack[_Keywords]) -> pl.DataFrame: ...
+def from_intervals(frame: ArrowStream, **options: Unpack[_IntervalKeywords]) -> pl.DataFrame: ...
 def from_intervals(
     frame: Table,
     *,

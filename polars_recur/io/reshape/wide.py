@@ -29,7 +29,7 @@ from polars_recur.values import is_text
 Time: TypeAlias = int | date
 
 
-class _Keywords(TypedDict, total=False):
+class _WideKeywords(TypedDict, total=False):
     id: Required[str | Sequence[str]]
     prefixes: Required[str | Iterable[str] | Mapping[str, str]]
     time: str
@@ -37,9 +37,9 @@ class _Keywords(TypedDict, total=False):
 
 
 @overload
-def from_wide(frame: pl.LazyFrame, **options: Unpack[_Keywords]) -> pl.LazyFrame: ...
+def from_wide(frame: pl.LazyFrame, **options: Unpack[_WideKeywords]) -> pl.LazyFrame: ...
 @overload
-def from_wide(frame: ArrowStream, **options: Unpack[_Keywords]) -> pl.DataFrame: ...
+def from_wide(frame: ArrowStream, **options: Unpack[_WideKeywords]) -> pl.DataFrame: ...
 def from_wide(
     frame: Table,
     *,
