@@ -17,6 +17,7 @@ from polars_recur.models.gee import GeeFit
 from polars_recur.models.interval import IntervalFit
 from polars_recur.models.joint import JointFit, joint
 from polars_recur.models.logistic.result import LogisticFit
+from polars_recur.models.negative_binomial import NegativeBinomialFit
 from polars_recur.models.proportional import ProportionalFit
 from polars_recur.models.transition import TransitionFit
 from polars_recur.monitor import Monitor, Update
@@ -34,6 +35,7 @@ __all__ = [
     "JointFit",
     "LogisticFit",
     "Monitor",
+    "NegativeBinomialFit",
     "Panel",
     "ProportionalFit",
     "RecurError",

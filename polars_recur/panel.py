@@ -14,6 +14,7 @@ from polars_recur.models.additive.api import additive
 from polars_recur.models.gee import gee
 from polars_recur.models.interval import interval_logistic
 from polars_recur.models.logistic.api import logistic
+from polars_recur.models.negative_binomial import negative_binomial
 from polars_recur.models.proportional import proportional
 from polars_recur.models.transition import transition
 from polars_recur.models.windows import compare_windows
@@ -78,6 +79,7 @@ class Panel(SubjectTable):
     transition = as_method(transition)
     interval_logistic = as_method(interval_logistic)
     proportional = as_method(proportional)
+    negative_binomial = as_method(negative_binomial)
     weighting = as_method(dropout.weighting)
     monitor = as_method(monitor)
 

@@ -9,6 +9,7 @@ from polars_recur.charts.canvas import BLUE, GREY, Chart, inline, time_axis
 from polars_recur.charts.trends import WIDTH, Words, grouped
 from polars_recur.clock import SECONDS_A_DAY, Stride
 from polars_recur.errors import RecurError, plural
+from polars_recur.options import option
 
 _MOST_LANES = 1000
 _SECONDS = {"second": 1, "day": SECONDS_A_DAY, "month": SECONDS_A_DAY * 365.25 / 12}
