@@ -79,7 +79,7 @@ def lorelograms(runs):
         covered = (ends[..., 0] <= truths) & (truths <= ends[..., 1])
         rows.append([name, *(100 * covered.mean(axis=0)[[0, -1]])])
 
-    for n in (12, 40, 200):
+    for n in (12, 40, 60, 200):
         options = {"outside": 0.05, "transmission": 0, "frailty": 0.5}
         diaries = (pr.simulate.households(n, DAYS, seed=seed, **options) for seed in range(runs))
         tables = (diary.recur.lorelogram("ill", within="home", max_lag=2) for diary in diaries)

@@ -12,6 +12,7 @@ from polars_recur.engine.block import Block
 from polars_recur.engine.keys import numbered
 from polars_recur.engine.recipe import Recipe
 from polars_recur.errors import DataError, RecurError, check_number, check_whole, warn
+from polars_recur.models.contagion import cautions
 from polars_recur.models.contagion.distance import rings
 from polars_recur.models.contagion.rows import Stays, stays_by_stratum
 from polars_recur.models.fit import check_level, estimates
@@ -22,6 +23,8 @@ from polars_recur.solvers.exposure.space import Coordinates, Reach
 from polars_recur.verbs.exposure.near import Map
 from polars_recur.verbs.exposure.ties import Groups
 from polars_recur.verbs.exposure.verb import column_names
+
+_Found = tuple[pl.DataFrame, list[str]]  # a stratum's table and cautions
 
 _MOST_BINS = 1000
 _RESULTS = ["log_odds_ratio", "std_error", "conf_low", "conf_high"]
@@ -56,6 +59,7 @@ def lorelogram_between(
         raise RecurError(
             "pairs are chosen by one of " + option("within", ...) + " and " + option("near", ...)
         )
+    said: list[str] = []
     if within is not None:
         if (radius, lag, coordinates) != (None, 0, "planar") or not np.array_equal(bins, 5):
             raise RecurError(
@@ -69,19 +73,21 @@ def lorelogram_between(
         check_whole("lag", lag, least=0)
         columns, edges = column_names(near), _edges(bins, radius)
         place = Map(columns, coordinates)
-        for caution in place.cautions():
-            warn(caution)
+        said += place.cautions()
         places = partial(_positions, place)
         table_of = partial(_by_distance, Reach(edges[-1], coordinates), edges, min(lag, 2**32))
-    tables = [
-        table_of(stays).join(stays.stratum.to_frame(), how="cross", maintain_order="left")
-        for stays in stays_by_stratum(recipe, col, by, list(columns), places)
-    ]
+    tables = []
+    for stays in stays_by_stratum(recipe, col, by, list(columns), places):
+        table, of_stratum = table_of(stays)
+        tables.append(table.join(stays.stratum.to_frame(), how="cross", maintain_order="left"))
+        said += of_stratum
     if not any(map(len, tables)):
         raise DataError(
             f"no two subjects have `{col}` observed together; check the column and "
             + option("within" if near is None else "radius")
         )
+    for caution in dict.fromkeys(said):
+        warn(caution)
     table = pl.concat(tables).sort("stratum", nulls_last=True, maintain_order=True)
     return _with_intervals(table, level).drop(["stratum"] if by is None else [])
 
@@ -110,17 +116,14 @@ def _edges(bins: int | Sequence[float], radius: float | None) -> Floats:
 
 def _ratios(tables: Sequence[LogOddsRatio], keys: pl.DataFrame, same_step: pl.Expr) -> pl.DataFrame:
     """At lag 0 each pair was counted in both orders."""
-    types = {
-        "pairs": pl.Float64,
-        "estimate": pl.Float64,
-        "variance": pl.Float64,
-        "n_units": pl.Int64,
+    types = dict.fromkeys(["pairs", "estimate", "variance", "df"], pl.Float64) | {
+        "n_units": pl.Int64
     }
     table = keys.hstack(pl.DataFrame(map(asdict, tables), types)).filter(pl.col("pairs") > 0)
     return table.with_columns((pl.col("pairs") / (1 + same_step)).cast(pl.Int64))
 
 
-def _by_lag(max_lag: int, stays: Stays) -> pl.DataFrame:
+def _by_lag(max_lag: int, stays: Stays) -> _Found:
     group = numbered(stays.places)
     unit = np.arange(group.max() + 1)
     if stays.cluster is not None:
@@ -129,23 +132,25 @@ def _by_lag(max_lag: int, stays: Stays) -> pl.DataFrame:
         unit = cluster if (cluster[group] == stays.cluster).all() else unit
     cells = tables_in_groups(stays.timeline, stays.event, group, unit, max_lag)
     ratios = list(map(LogOddsRatio.of, cells))
-    return _ratios(ratios, pl.DataFrame({"lag": np.arange(len(ratios))}), pl.col("lag") == 0)
+    table = _ratios(ratios, pl.DataFrame({"lag": np.arange(len(ratios))}), pl.col("lag") == 0)
+    return table, cautions.of_units(max(ratio.n_units for ratio in ratios))
 
 
-def _by_distance(reach: Reach, edges: Floats, lag: int, stays: Stays) -> pl.DataFrame:
+def _by_distance(reach: Reach, edges: Floats, lag: int, stays: Stays) -> _Found:
     found = rings(stays, reach, edges, lag)
     keys = {
         "distance_from": np.append(0, edges[:-1]),
         "distance_to": edges,
         "distance": found.distance / np.maximum(found.cells.sum(axis=(1, 2)), 1),
     }
-    return _ratios(list(map(LogOddsRatio.of, found.cells)), pl.DataFrame(keys), pl.lit(lag == 0))
+    ratios = list(map(LogOddsRatio.of, found.cells))
+    return _ratios(ratios, pl.DataFrame(keys), pl.lit(lag == 0)), found.cautions
 
 
 def _with_intervals(table: pl.DataFrame, level: float) -> pl.DataFrame:
     results = pl.concat(
-        estimates(np.array([estimate]), np.array([variance]), level, max(n_units - 1, 1))
-        for estimate, variance, n_units in table["estimate", "variance", "n_units"].iter_rows()
+        estimates(np.array([estimate]), np.array([variance]), level, df)
+        for estimate, variance, df in table["estimate", "variance", "df"].iter_rows()
     ).rename({"estimate": "log_odds_ratio"})
-    keys = table.select("stratum", pl.exclude("stratum", "estimate", "variance"))
+    keys = table.select("stratum", pl.exclude("stratum", "estimate", "variance", "df"))
     return keys.rename({"n_units": "units"}).hstack(results[_RESULTS])

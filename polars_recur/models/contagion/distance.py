@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from polars_recur.models.contagion import cautions
 from polars_recur.models.contagion.rows import Stays
 from polars_recur.solvers.arrays import Floats, Ints, Numbers
 from polars_recur.solvers.exposure.association import Packed, Regions
@@ -18,6 +19,7 @@ _PAIRS_A_PASS = 500_000
 class Rings:
     cells: Floats  # [rings, units, 4]
     distance: Floats  # [rings], the sum over pairs
+    cautions: list[str]
 
 
 def rings(stays: Stays, reach: Reach, edges: Floats, lag: int) -> Rings:
@@ -36,7 +38,9 @@ def rings(stays: Stays, reach: Reach, edges: Floats, lag: int) -> Rings:
             _add(by_cluster, ring, cluster[one], cells)
         else:
             cluster = None
-    return Rings(by_region if cluster is None else by_cluster, distances)
+    if cluster is None:
+        return Rings(by_region, distances, cautions.of_regions(regions))
+    return Rings(by_cluster, distances, cautions.of_units(by_cluster.shape[1]))
 
 
 def _add(sums: Floats, ring: Ints, unit: Ints, cells: Numbers) -> None:

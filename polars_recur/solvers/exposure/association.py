@@ -2,7 +2,8 @@
 
 The lorelogram is that of Heagerty and Zeger (1998), between subjects. Pairs are not independent,
 so the variance is a jackknife that leaves out all the pairs of one unit at a time: a group, or a
-region of the map, as in the block jackknife of Künsch (1989).
+region of the map, as in the block jackknife of Künsch (1989). Where a few units make most of that
+variance, its t distribution has fewer degrees of freedom, by Satterthwaite's (1946) approximation.
 """
 
 from collections.abc import Iterator
@@ -26,6 +27,7 @@ class LogOddsRatio:
     pairs: float
     estimate: float  # NaN if a cell is empty
     variance: float  # NaN too if one unit has all of a cell
+    df: float
     n_units: int
 
     @staticmethod
@@ -34,11 +36,13 @@ class LogOddsRatio:
         cells = cells[cells.any(axis=1)]
         total = cells.sum(axis=0)
         estimate = np.log(total) @ _SIGNS if total.all() else np.nan
-        squares = np.nan
+        n_units, spread, df = len(cells), np.nan, 1.0
         if total.all() and (cells < total).all():
-            squares = np.square(np.log1p(-cells / total) @ _SIGNS).sum()
-        spread = variance.jackknife(np.asarray(squares), len(cells))
-        return LogOddsRatio(total.sum(), estimate, spread if spread > 1e-24 else np.nan, len(cells))
+            squares = np.square(np.log1p(-cells / total) @ _SIGNS)
+            if squares.sum() > 1e-24:
+                spread = float(variance.jackknife(squares.sum(), n_units))
+                df = 2 / max(n_units * (squares / squares.sum()).var(), 2 / (n_units - 1))
+        return LogOddsRatio(total.sum(), estimate, spread, df, n_units)
 
 
 @dataclass(frozen=True)
@@ -114,10 +118,12 @@ class Regions:
     def __init__(self, places: Floats, radius: float) -> None:
         self._cuts: list[tuple[Ints, Floats]] = []
         parts = [places]
-        while len(self._cuts) < _MOST_CUTS:
+        while True:
             widths = np.array([np.ptp(p, axis=0) if len(p) else 0 * places[0] for p in parts])
-            is_wide = np.median(widths.max(axis=1)) >= 2 * _RADII_A_REGION * radius
-            if len(self._cuts) >= _FEWEST_CUTS and not is_wide:
+            room = np.median(widths.max(axis=1)) - _RADII_A_REGION * radius
+            n_cuts, can_halve = len(self._cuts), room >= _RADII_A_REGION * radius
+            if n_cuts == _MOST_CUTS or (n_cuts >= _FEWEST_CUTS and not can_halve):
+                self.are_narrow = bool(room < 0)
                 break
             axes = widths.argmax(axis=1)
             along = [part[:, axis] for part, axis in zip(parts, axes, strict=True)]

@@ -10,7 +10,7 @@ from polars_recur import values
 from polars_recur.engine.block import Block
 from polars_recur.engine.keys import Keys, labels, rows_of_runs
 from polars_recur.engine.stores import Blocks
-from polars_recur.errors import DataError, listing
+from polars_recur.errors import DataError, listing, plural
 from polars_recur.io.inputs import Table, as_polars
 from polars_recur.solvers.arrays import Ints
 from polars_recur.verbs.exposure.ties import Links, Network
@@ -170,7 +170,7 @@ class Contacts(Network):
         self._matrix = csr_array((np.repeat(weight, lengths), cells), shape=shape)
         if "weight" not in pairs:  # a pair that is listed twice is one contact
             self._matrix.data[:] = 1.0
-        self._pairs = receiver, sender
+        self._pairs, self._table = (receiver, sender), pairs
 
     def _numbers(self, ids: pl.DataFrame) -> pl.Series:
         names = self._nodes.columns[1:]
@@ -202,6 +202,24 @@ class Contacts(Network):
         return np.searchsorted(self._periods, keys, side="right") - 1
 
     def cautions(self, blocks: Blocks[Block]) -> list[str]:
+        return self._unmatched(blocks) + (self._between_times(blocks) if self._dates else [])
+
+    def _between_times(self, blocks: Blocks[Block]) -> list[str]:
+        times = pl.concat(blocks.each(_times))
+        times = _as(times, self._table["start"].dtype).unique().sort()
+        closed = self._table.drop_nulls(_DATES)
+        before = times.search_sorted(closed["start"], "left")
+        is_empty = before == times.search_sorted(closed["end"], "right")
+        lost = closed.filter(is_empty & (before > 0) & (before < len(times)))
+        if lost.is_empty():
+            return []
+        return [
+            f"{plural(len(lost), 'contact')} fall{'s' * (len(lost) == 1)} between the table's "
+            f"times, first at {lost['start'].min()!s}, where there are no values to count; give "
+            "a contact the time of the step that it belongs to"
+        ]
+
+    def _unmatched(self, blocks: Blocks[Block]) -> list[str]:
         found = np.zeros(len(self._nodes), dtype=np.bool_)
         for nodes in blocks.each(self._nodes_of):
             found[nodes.drop_nulls().to_numpy()] = True
@@ -228,3 +246,7 @@ class Contacts(Network):
 def _side(pairs: pl.DataFrame, side: str) -> pl.DataFrame:
     names: Sequence[str] = [name for name in pairs.columns if name.startswith(side)]
     return pairs.select(pl.col(name).alias(name.replace(side, "id")) for name in names)
+
+
+def _times(block: Block) -> pl.Series:
+    return block.frame[block.keys.time].unique()

@@ -8,9 +8,9 @@ import numpy as np
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
-from scipy import stats
 
 import polars_recur as pr
+from polars_recur.solvers.exposure.association import LogOddsRatio
 
 
 def diary():
@@ -36,6 +36,7 @@ def diary():
 
 
 DIARY = diary()
+pytestmark = pytest.mark.filterwarnings("ignore:.*a little too narrow")
 
 
 def by_hand(table, lag, paired, unit):
@@ -68,8 +69,12 @@ def test_within_groups(cluster, unit):
     expected = [by_hand(DIARY, lag, same_home, unit) for lag in range(4)]
     assert found["lag"].to_list() == [0, 1, 2, 3]
     assert numbers(found) == pytest.approx(np.array(expected))
-    margin = stats.t.ppf(0.975, expected[0][1] - 1) * expected[0][3]
-    assert found["conf_high"][0] == pytest.approx(expected[0][2] + margin)
+
+
+def test_the_interval_is_wider_where_one_unit_makes_most_of_the_variance():
+    even = LogOddsRatio.of(np.array([[2.0, 9, 9, 80], [3, 9, 9, 80]] * 10))
+    uneven = LogOddsRatio.of(np.array([[30.0, 9, 9, 80]] + [[2, 9, 9, 80]] * 19))
+    assert (even.df, uneven.df) == pytest.approx((19, 2.2), abs=0.1)
 
 
 @pytest.mark.parametrize("lag", [0, 2])
@@ -84,6 +89,13 @@ def test_by_distance(lag):
     ]
     assert numbers(found) == pytest.approx(np.array(expected))
     assert found["distance"].is_between(found["distance_from"], found["distance_to"]).all()
+
+
+def test_few_groups_or_a_small_map_earn_a_warning():
+    with pytest.warns(pr.RecurWarning, match="rest on 6 independent groups"):
+        DIARY.recur.lorelogram("ill", within="home")
+    with pytest.warns(pr.RecurWarning, match="only a few radii wide"):
+        DIARY.recur.lorelogram("ill", near=("x", "y"), radius=50)
 
 
 def test_regions_are_the_units_where_pairs_join_clusters():
