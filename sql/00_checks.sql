@@ -4,7 +4,7 @@
 -- TRY_CAST after a test of typeof(). The optimiser keeps only the branch that applies.
 
 CREATE OR REPLACE MACRO _recur_is_number(x) AS
-    regexp_full_match(typeof(x), 'U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER|FLOAT|DOUBLE|DECIMAL\(.*\)');
+    regexp_full_match(typeof(x), 'U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER|BIGNUM|FLOAT|DOUBLE|DECIMAL\(.*\)');
 
 CREATE OR REPLACE MACRO _recur_is_text(x) AS
     regexp_full_match(typeof(x), '(?s)VARCHAR|ENUM\(.*\)');
@@ -28,6 +28,12 @@ CREATE OR REPLACE MACRO _recur_check_whole(label, x, lowest) AS
     _recur_require(
         _recur_is_whole(x) AND TRY_CAST(x AS BIGINT) >= lowest,
         format('`{}` must be a whole number, {} or more; got {}', label, lowest, _recur_show(x))
+    );
+
+CREATE OR REPLACE MACRO _recur_check_choice(label, x, choices) AS
+    _recur_require(
+        list_contains(choices, x::VARCHAR),
+        format('`{}` must be one of ''{}''; got {}', label, array_to_string(choices, ''', '''), _recur_show(x))
     );
 
 CREATE OR REPLACE MACRO _recur_check_decay(x) AS
@@ -60,6 +66,29 @@ CREATE OR REPLACE MACRO _recur_is_nan(x) AS
 -- A label, such as a subject or a stratum, with NaN as NULL.
 CREATE OR REPLACE MACRO _recur_label(x) AS CASE WHEN NOT _recur_is_nan(x) THEN _recur_column(x) END;
 
+-- Whether an argument is several columns, as in (home, child).
+CREATE OR REPLACE MACRO _recur_is_several(x) AS regexp_full_match(typeof(x), '(?s)(TUPLE|STRUCT)\(.*|.*\]');
+
+-- A subject or a group, or NULL if any of its columns is NULL or NaN. Such text would be quoted.
+CREATE OR REPLACE MACRO _recur_key(x) AS
+    CASE
+        WHEN NOT _recur_is_several(x) THEN _recur_label(x)
+        WHEN NOT regexp_matches(
+            regexp_replace(x::VARCHAR, $$'(\\.|[^'\\])*'$$, '', 'g'),
+            '([(\[]|[,:] )' || if(regexp_matches(typeof(x), 'FLOAT|DOUBLE'), '(NULL|-?nan)', 'NULL') || '[,)}\]]'
+        ) THEN _recur_column(x)
+    END;
+
+-- The names of the one or several columns of an argument.
+CREATE OR REPLACE MACRO _recur_names(x) AS
+    CASE
+        WHEN regexp_full_match(_recur_name(x), '(?s)("row"|list_value|struct_pack)\(.*\)')
+            THEN string_split(regexp_extract(_recur_name(x), '(?s)\((.*)\)', 1), ', ')
+        ELSE [_recur_name(x)]
+    END;
+
+CREATE OR REPLACE MACRO _recur_title(x) AS list_aggregate(_recur_names(x), 'string_agg', '/');
+
 -- The value in its own type, or NULL where it was not observed.
 CREATE OR REPLACE MACRO _recur_observed(x) AS
     CASE
@@ -87,6 +116,8 @@ CREATE OR REPLACE MACRO _recur_binary(x) AS
 -- A numeric or binary value as a DOUBLE, or NULL where it was not observed.
 CREATE OR REPLACE MACRO _recur_number(x) AS
     CASE
+        -- Through text, so that a FLOAT shown as 37.8 stays 37.8, and not 37.79999923706055.
+        WHEN typeof(x) = 'FLOAT' THEN TRY_CAST(_recur_observed(x)::VARCHAR AS DOUBLE)
         WHEN _recur_is_number(x) THEN TRY_CAST(_recur_observed(x) AS DOUBLE)
         ELSE _recur_binary(x)::DOUBLE
     END;

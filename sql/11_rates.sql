@@ -28,28 +28,24 @@ CREATE OR REPLACE MACRO _recur_finite(x) AS
         isfinite(x), 'the weighted sum is too large for a DOUBLE; rescale the value to under 1e140'
     ) THEN x END;
 
--- Each row with the total and the mass (the sum of weights) of its recent window and of all older
--- values. The older sums give weight 1 to their newest value, __recur_older_steps past the window.
-CREATE OR REPLACE MACRO _recur_past_sums(
-    source, id, time, value, recent, decay, every, name, valid := true
-) AS TABLE
+-- Each row with __recur_count and __recur_rate. A row of `working` is one __recur_id and step, where
+-- __recur_units observations add up to the value. A mass is a sum of weights. The older sums give
+-- weight 1 to their newest value, __recur_older_steps past the recent window.
+CREATE OR REPLACE MACRO _recur_sums(working, recent, decay, fill) AS TABLE
 WITH __recur_grown AS (
     SELECT
         *,
         __recur_step // _recur_block_steps(decay) AS __recur_block,
         if(__recur_value IS NULL, NULL, __recur_step) AS __recur_seen,
         if(__recur_value IS NULL, NULL, _recur_growth(decay, __recur_step)) AS __recur_weight
-    FROM _recur_steps(
-        source, id, time, value, every, adds := [name],
-        valid := _recur_check_whole('recent', recent, 0) AND _recur_check_decay(decay) AND valid
-    )
+    FROM query_table(working)
 ),
 __recur_blocks AS (
     SELECT
         *,
         row_number() OVER so_far AS __recur_place,
         coalesce(sum(__recur_weight * __recur_value) OVER so_far, 0) AS __recur_block_total,
-        coalesce(sum(__recur_weight) OVER so_far, 0) AS __recur_block_mass
+        coalesce(sum(__recur_weight * __recur_units) OVER so_far, 0) AS __recur_block_mass
     FROM __recur_grown
     WINDOW so_far AS (
         PARTITION BY __recur_id, __recur_block ORDER BY __recur_step ROWS UNBOUNDED PRECEDING
@@ -71,61 +67,72 @@ __recur_summed AS (
         _recur_rescale(__recur_block_total, __recur_old_total, __recur_weight, decay) AS __recur_total,
         _recur_rescale(__recur_block_mass, __recur_old_mass, __recur_weight, decay) AS __recur_mass
     FROM __recur_carried
+),
+__recur_parted AS (
+    SELECT
+        *,
+        coalesce(sum(__recur_value) OVER recently, 0) AS __recur_recent_total,
+        coalesce(sum(__recur_units) OVER recently, 0) AS __recur_recent_mass,
+        arg_max(__recur_total, __recur_seen) OVER older AS __recur_older_total,
+        arg_max(__recur_mass, __recur_seen) OVER older AS __recur_older_mass,
+        __recur_step - max(__recur_seen) OVER older - TRY_CAST(recent AS BIGINT) AS __recur_older_steps,
+        _recur_fade(decay, __recur_older_steps) AS __recur_older_fade,
+        __recur_recent_total + coalesce(__recur_older_total * __recur_older_fade, 0) AS __recur_sum
+    FROM __recur_summed
+    -- By ROWS, because a RANGE that ends before the current row is many times slower on long series.
+    WINDOW
+        subject AS (PARTITION BY __recur_id ORDER BY __recur_step),
+        recently AS (subject ROWS BETWEEN __recur_recent_rows PRECEDING AND 1 PRECEDING),
+        older AS (subject ROWS BETWEEN UNBOUNDED PRECEDING AND __recur_recent_rows + 1 PRECEDING)
 )
 SELECT
     *,
-    coalesce(sum(__recur_value) OVER recently, 0) AS __recur_recent_total,
-    count(__recur_value) OVER recently AS __recur_recent_mass,
-    arg_max(__recur_total, __recur_seen) OVER older AS __recur_older_total,
-    arg_max(__recur_mass, __recur_seen) OVER older AS __recur_older_mass,
-    __recur_step - max(__recur_seen) OVER older - TRY_CAST(recent AS BIGINT) AS __recur_older_steps,
-    _recur_fade(decay, __recur_older_steps) AS __recur_older_fade
-FROM __recur_summed
--- By ROWS, because a RANGE that ends before the current row is many times slower on long series.
-WINDOW
-    subject AS (PARTITION BY __recur_id ORDER BY __recur_step),
-    recently AS (subject ROWS BETWEEN __recur_recent_rows PRECEDING AND 1 PRECEDING),
-    older AS (subject ROWS BETWEEN UNBOUNDED PRECEDING AND __recur_recent_rows + 1 PRECEDING);
+    _recur_finite(__recur_sum) AS __recur_count,
+    CASE
+        WHEN __recur_recent_mass > 0 THEN _recur_finite(__recur_sum)
+            / (__recur_recent_mass + coalesce(__recur_older_mass * __recur_older_fade, 0))
+        -- The fade cancels, so no gap is long enough to give 0 / 0.
+        WHEN __recur_older_mass > 0 AND isfinite(TRY_CAST(decay AS DOUBLE))
+            THEN _recur_finite(__recur_older_total / __recur_older_mass)
+        ELSE TRY_CAST(fill AS DOUBLE)
+    END AS __recur_rate
+FROM __recur_parted;
+
+CREATE OR REPLACE MACRO _recur_check_window(recent, decay, fill) AS
+    _recur_check_whole('recent', recent, 0) AND _recur_check_decay(decay) AND _recur_require(
+        fill IS NULL OR _recur_is_number(fill), '`fill` must be a number or NULL; got ' || _recur_show(fill)
+    );
+
+CREATE OR REPLACE MACRO _recur_own_sums(source, id, time, value, recent, decay, fill, every, name) AS TABLE
+WITH __recur_counted AS (
+    SELECT *, (__recur_value IS NOT NULL)::DOUBLE AS __recur_units
+    FROM _recur_steps(
+        source, id, time, value, every, adds := [name], valid := _recur_check_window(recent, decay, fill)
+    )
+)
+FROM _recur_sums('__recur_counted', recent, decay, fill);
 
 -- Adds `count`: the weighted sum of earlier values. The weight is 1 for the last `recent` steps,
 -- and then falls by exp(-decay) a step.
 CREATE OR REPLACE MACRO recur_count(
     source, id, time, value, recent := 0, decay := 0, every := 1, name := 'count'
 ) AS TABLE
-WITH __recur_counted AS (
-    SELECT
-        *,
-        _recur_finite(__recur_recent_total + coalesce(__recur_older_total * __recur_older_fade, 0))
-            AS __recur_result
-    FROM _recur_past_sums(source, id, time, _recur_number(value), recent, decay, every, name)
+WITH __recur_found AS (
+    SELECT *, __recur_count AS __recur_result
+    FROM _recur_own_sums(source, id, time, _recur_number(value), recent, decay, 0, every, name)
 )
-FROM _recur_output_as('__recur_counted', name);
+FROM _recur_output_as('__recur_found', name);
 
 -- Adds `rate`: the weighted mean of earlier values while at risk, or `fill` if there are none.
 CREATE OR REPLACE MACRO recur_rate(
     source, id, time, value,
     recent := 0, decay := 0, at_risk := NULL, fill := 0, every := 1, name := 'rate'
 ) AS TABLE
-WITH __recur_rated AS (
-    SELECT
-        *,
-        CASE
-            WHEN __recur_recent_mass > 0 THEN _recur_finite(
-                (__recur_recent_total + coalesce(__recur_older_total * __recur_older_fade, 0))
-                / (__recur_recent_mass + coalesce(__recur_older_mass * __recur_older_fade, 0))
-            )
-            -- The fade cancels, so no gap is long enough to give 0 / 0.
-            WHEN __recur_older_mass > 0 AND isfinite(TRY_CAST(decay AS DOUBLE))
-                THEN _recur_finite(__recur_older_total / __recur_older_mass)
-            ELSE TRY_CAST(fill AS DOUBLE)
-        END AS __recur_result
-    FROM _recur_past_sums(
+WITH __recur_found AS (
+    SELECT *, __recur_rate AS __recur_result
+    FROM _recur_own_sums(
         source, id, time, _recur_number(value) * if(_recur_admits(at_risk), 1, NULL),
-        recent, decay, every, name,
-        valid := _recur_require(
-            fill IS NULL OR _recur_is_number(fill),
-            '`fill` must be a number or NULL; got ' || _recur_show(fill)
-        )
+        recent, decay, fill, every, name
     )
 )
-FROM _recur_output_as('__recur_rated', name);
+FROM _recur_output_as('__recur_found', name);

@@ -12,10 +12,8 @@ WITH __recur_runs AS (
             AS __recur_ends_clear_run
     FROM _recur_steps(
         source, id, time, _recur_binary(value), every, extra := extra, adds := adds,
-        valid := _recur_check_whole('clear', clear, 0) AND _recur_require(
-            unobserved::VARCHAR IN ('clear', 'unknown'),
-            '`unobserved` must be one of ''clear'', ''unknown''; got ' || _recur_show(unobserved)
-        )
+        valid := _recur_check_whole('clear', clear, 0)
+            AND _recur_check_choice('unobserved', unobserved, ['clear', 'unknown'])
     )
     WINDOW
         subject AS (PARTITION BY __recur_id ORDER BY __recur_step),

@@ -6,7 +6,7 @@ WITH __recur_rows AS MATERIALIZED (
     SELECT
         *,
         if(__recur_value IS NULL, NULL, __recur_step) AS __recur_seen,
-        _recur_step_of('end', __recur_extra['end'], __recur_origin, every) AS __recur_given_end
+        _recur_step_of('end', __recur_extra['end'], __recur_clock, every) AS __recur_given_end
     FROM _recur_steps(
         source, id, time, _recur_observed(value), every, adds := [name],
         extra := {'end': "end", 'by_default': _recur_is_none("end"), 'callers': extra}
@@ -48,7 +48,7 @@ CREATE OR REPLACE MACRO _recur_plausible(steps) AS
 CREATE OR REPLACE MACRO recur_grid(
     source, id, time, value, "end" := NULL, every := 1, name := 'status'
 ) AS TABLE
-WITH __recur_spans AS (
+WITH __recur_spans AS MATERIALIZED (
     -- Each row stands for itself and for the absent steps that follow it.
     SELECT
         *,
@@ -58,21 +58,26 @@ WITH __recur_spans AS (
             1
         ) AS __recur_copies
     FROM _recur_follow_up(
-        source, id, time, value, "end", every, name, {'id': _recur_name(id), 'time': _recur_name(time)}
+        source, id, time, value, "end", every, name, {'id': _recur_names(id), 'time': _recur_name(time)}
     )
     WHERE _recur_check_bare(source, __recur_extra['callers']['id'])
-        AND _recur_check_bare(source, __recur_extra['callers']['time'])
+        AND _recur_check_bare(source, [__recur_extra['callers']['time']])
     WINDOW subject AS (PARTITION BY __recur_id ORDER BY __recur_step)
 ),
 __recur_copied AS (
-    SELECT *, _recur_time(__recur_step + __recur_ahead, __recur_origin, every) AS __recur_new_time
+    SELECT
+        *,
+        coalesce(__recur_dated, _recur_time(__recur_step + __recur_ahead, __recur_clock, every))
+            AS __recur_new_time
     FROM (SELECT *, unnest(range(_recur_plausible(__recur_copies))) AS __recur_ahead FROM __recur_spans)
+    LEFT JOIN _recur_dating('__recur_spans', every) ON __recur_dated_step = __recur_step + __recur_ahead
 ),
 -- A macro cannot spell the caller's column names, so it goes through them all and compares.
 __recur_filled AS (
     SELECT
         CASE
-            WHEN __recur_ahead = 0 OR alias(COLUMNS(*)) = __recur_extra['callers']['id'] THEN COLUMNS(*)
+            WHEN __recur_ahead = 0 OR list_contains(__recur_extra['callers']['id'], alias(COLUMNS(*)))
+                THEN COLUMNS(*)
             WHEN alias(COLUMNS(*)) = __recur_extra['callers']['time']
                 THEN cast_to_type(__recur_new_time, COLUMNS(*))
         END,

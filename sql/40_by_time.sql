@@ -18,14 +18,14 @@ CREATE OR REPLACE MACRO _recur_weight(member) AS
 CREATE OR REPLACE MACRO _recur_tally(working, outcome) AS TABLE
 SELECT
     __recur_extra['stratum'] AS stratum,
-    __recur_time AS time,
+    min(min(__recur_time)) OVER (PARTITION BY __recur_step) AS time,
     count(outcome) AS subjects,
     count(nullif(outcome, false)) AS events,
     sum(if(outcome, _recur_weight(__recur_extra), 0))
         / nullif(sum(if(outcome IS NULL, 0, _recur_weight(__recur_extra))), 0) AS share
 FROM query_table(working)
-GROUP BY __recur_extra['stratum'], __recur_time
-HAVING count(__recur_value) > 0
+GROUP BY __recur_extra['stratum'], __recur_step
+QUALIFY count(__recur_value) > 0
 ORDER BY ALL;
 
 CREATE OR REPLACE MACRO _recur_shares(source, id, time, value, stratum, at_risk, weights, every) AS TABLE

@@ -1,27 +1,31 @@
-"""The Python functions that the macros in fits.sql call."""
+"""The Python functions that the macros in bridge.sql call."""
 
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
-from decimal import Decimal
 from typing import Any, NamedTuple, TypedDict
 
 import duckdb
 import polars as pl
 from duckdb.func import FunctionNullHandling, PythonUDFType
 
-from polars_recur.errors import DataError, RecurError
+from polars_recur.errors import DataError, RecurError, collecting_warnings, warn
+from polars_recur.intervals import Intervals
 from polars_recur.panel import Panel
 from polars_recur.sql import fits
+from polars_recur.sql.spelling import in_sql, python_options, step_length
 from polars_recur.sql.spool import Spool
 
-_NUMBERS = ["estimate", "std_error", "statistic", "p_value", "conf_low", "conf_high"]
-_TEXTS = ["time", "term", "reason"]
-_ESTIMATES = (
-    dict.fromkeys(["time", "term"], "VARCHAR")
-    | dict.fromkeys(_NUMBERS, "DOUBLE")
-    | {"reason": "VARCHAR"}
-)
+# Every column that a result can have. Times and strata go as text, and SQL gives them their type.
+_COLUMNS = {
+    "VARCHAR": "time stratum reference term measure reason",
+    "BIGINT": "subjects at_risk deaths df",
+    "DOUBLE": "estimate std_error statistic p_value conf_low conf_high dispersion subject_years "
+    "events rate mean_count survival time_alive share share_std_error share_conf_low "
+    "share_conf_high",
+}
+_IN_POLARS = {"VARCHAR": pl.String, "BIGINT": pl.Int64, "DOUBLE": pl.Float64}
+_TYPES = {name: kind for kind, names in _COLUMNS.items() for name in names.split()}
 
 # In a LATERAL subquery, DuckDB runs all the groups' rows through one call.
 _ONE_TABLE = (
@@ -65,7 +69,9 @@ def _create_functions(con: duckdb.DuckDBPyConnection) -> None:
     bridge = _Bridge()
     functions: dict[Callable[..., Any], str] = {
         bridge.receive: "INTEGER",
-        bridge.estimates: f"STRUCT({', '.join(map(' '.join, _ESTIMATES.items()))})[]",
+        bridge.table: f"STRUCT({', '.join(map(' '.join, _TYPES.items()))})[]",
+        bridge.cautions: "VARCHAR[]",
+        bridge.warn: "BOOLEAN",
         bridge.weights: "DOUBLE[]",
     }
     for function, returns in functions.items():
@@ -86,6 +92,7 @@ class _Bridge:
 
     def __init__(self) -> None:
         self._spools: dict[Ticket, Spool] = {}
+        self._cautions: dict[int, tuple[int, list[str]]] = {}  # by connection, with the query
         self._lock = threading.Lock()
 
     def receive(self, tickets: Any, rows: Any) -> Any:
@@ -99,36 +106,61 @@ class _Bridge:
         self._spools[ticket].add(rows.combine_chunks())
         return pl.ones(len(rows), pl.Int32, eager=True).to_arrow()
 
-    def estimates(self, job: Any, fit: Any, options: Any) -> Any:
-        with self._panel(*job.to_pylist()) as (panel, columns):
-            table = fits.ESTIMATES[fit[0].as_py()](panel, **columns, **_literals(options))
-        absent = [pl.lit(None).alias(name) for name in _TEXTS if name not in table.columns]
-        table = table.with_columns(absent).cast(dict.fromkeys(_TEXTS, pl.String))
-        return table.select(pl.struct(*_ESTIMATES).implode())[:, 0].to_arrow()
+    def table(self, job: Any, fit: Any, options: Any) -> Any:
+        with self._running(*job.to_pylist()) as (rows, columns, cautions):
+            result = fits.TABLES[fit[0].as_py()]
+            table, of_fit = result(rows, **columns, **python_options(options[0].as_py()))
+            cautions += of_fit
+        typed = (
+            (pl.col(name) if name in table.columns else pl.lit(None))
+            .cast(_IN_POLARS[kind])
+            .alias(name)
+            for name, kind in _TYPES.items()
+        )
+        return table.select(pl.struct(typed).implode())[:, 0].to_arrow()
 
     def weights(self, job: Any, options: Any) -> Any:
-        with self._panel(*job.to_pylist()) as (panel, columns):
-            return fits.weights(panel, **columns, **_literals(options)).implode().to_arrow()
+        with self._running(*job.to_pylist()) as (panel, columns, _):
+            weights = fits.weights(panel, **columns, **python_options(options[0].as_py()))
+        return weights.implode().to_arrow()
+
+    def cautions(self, connection: Any) -> Any:
+        _, cautions = self._cautions.get(connection[0].as_py(), (0, []))
+        return pl.Series(cautions, dtype=pl.String).implode().to_arrow()
+
+    def warn(self, messages: Any) -> Any:
+        for message in messages.combine_chunks().flatten().to_pylist():
+            warn(message)
+        return pl.repeat(True, len(messages), eager=True).to_arrow()
 
     @contextmanager
-    def _panel(self, job: Job, *others: Job) -> Iterator[tuple[Panel, dict[str, str]]]:
-        """The rows that a job sent, and the names of its column arguments beside the keys."""
+    def _running(self, job: Job, *others: Job) -> Iterator[tuple[Any, dict[str, str], list[str]]]:
+        """The table that a job sent, its other column arguments, and a list for its cautions.
+
+        Whatever is said meanwhile reaches the user with its options spelt as in SQL.
+        """
         if not job["n_rows"]:
             raise DataError("the table has no rows; check the query or filter that made it")
+        ticket = Ticket(**job["ticket"])
         with self._lock:
-            spool = self._spools.pop(Ticket(**job["ticket"]), None)
+            spool = self._spools.pop(ticket, None)
         if spool is None:
             raise RecurError(_ONE_TABLE)
-        with closing(spool):
+        cautions: list[str] = []
+        with closing(spool), collecting_warnings() as warned:
             if others or spool.n_rows != job["n_rows"]:
                 raise RecurError(_ONE_TABLE)
-            columns = dict(spool.arguments)
-            for key in ("id", "time"):
-                if key not in columns:
-                    raise RecurError(f"`{key}` must be a column; got NULL")
-            rows = spool.scan(name for name in job["columns"] if not name.startswith("__recur_"))
-            every = int(job["every"]) if job["every"].isdigit() else job["every"]
-            yield Panel(rows, id=columns.pop("id"), time=columns.pop("time"), every=every), columns
+            try:
+                columns = dict(spool.arguments)
+                yield _table(spool, job, columns), columns, cautions
+            except RecurError as error:
+                raise type(error)(in_sql(error.args[0])) from None
+        with self._lock:
+            query, earlier = self._cautions.get(ticket.connection, (None, []))
+            said = [*(earlier if query == ticket.query else []), *map(in_sql, warned + cautions)]
+            self._cautions[ticket.connection] = ticket.query, list(dict.fromkeys(said))
+        for message in warned:
+            warn(in_sql(message))
 
     def _drop_abandoned(self, new: Ticket) -> None:
         """A connection runs one query at a time, so its earlier ones failed or were stopped."""
@@ -137,9 +169,17 @@ class _Bridge:
                 self._spools.pop(old).close()
 
 
-def _literals(options: Any) -> dict[str, Any]:
-    """SQL reads 0.95 as a DECIMAL."""
-    return {
-        name: float(value) if isinstance(value, Decimal) else value
-        for name, value in options[0].as_py().items()
-    }
+def _table(spool: Spool, job: Job, columns: dict[str, str]) -> Panel | Intervals:
+    """It takes its keys out of `columns`."""
+    for key in ("id", "time"):
+        if key not in columns:
+            raise RecurError(f"`{key}` must be a column; got NULL")
+    rows = spool.scan(name for name in job["columns"] if not name.startswith("__recur_"))
+    id, time, cluster = columns.pop("id"), columns.pop("time"), columns.pop("cluster", None)
+    if "start" not in columns:
+        return Panel(rows, id=id, time=time, cluster=cluster, every=step_length(job["every"]))
+    if job["every"] != "1":
+        raise RecurError(
+            "with `start` the rows are intervals, which have no step; leave out `every`"
+        )
+    return Intervals(rows, id=id, start=columns.pop("start"), stop=time, cluster=cluster)

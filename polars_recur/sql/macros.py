@@ -26,9 +26,19 @@ def load_macros(con: "DuckDBPyConnection") -> None:
     _create(con, macro_text())
 
 
+def fit_macro_text() -> str:
+    """The macros that call the Python solvers."""
+    files = (Path(__file__).with_name(f"{name}.sql") for name in ("bridge", "fits", "describe"))
+    return "\n".join(file.read_text(encoding="utf-8") for file in files)
+
+
 def load_fit_macros(con: "DuckDBPyConnection") -> None:
-    """Create the macros that call the Python solvers."""
-    _create(con, Path(__file__).with_name("fits.sql").read_text(encoding="utf-8"))
+    _create(con, fit_macro_text())
+    # Temporary, so that the stored macros still work where there is no Python.
+    con.execute(
+        "CREATE OR REPLACE TEMPORARY MACRO _recur_warn_of(messages) AS "
+        "CASE WHEN messages IS NULL THEN true ELSE _recur_python_warn(messages) END"
+    )
 
 
 def _create(con: "DuckDBPyConnection", text: str) -> None:

@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
+from polars_recur.errors import DataError
+
 if TYPE_CHECKING:
     import pyarrow as pa
 
@@ -33,11 +35,18 @@ class Spool:
         import pyarrow as pa
 
         columns = _fields(rows)
-        arguments = {}
+        arguments, used = {}, set(columns)
         for option, argument in _fields(columns.pop(_ARGUMENTS)).items():
             if (name := argument.field("name")[0].as_py()) is not None:
-                arguments[option] = name
-                columns[name] = argument.field("values")
+                parts = _fields(argument)
+                as_text = "as_text" in parts and parts["as_text"][0].as_py()
+                arguments[option] = name = f"{name}::VARCHAR" if as_text and name in used else name
+                columns[name] = parts["text" if as_text else "values"]
+        for name, column in columns.items():
+            if pa.types.is_interval(column.type) or isinstance(column.type, pa.BaseExtensionType):
+                raise DataError(
+                    f"a fit cannot read `{name}` in its type; cast it to a number or text"
+                )
         batch = pa.record_batch(columns)
         with self._lock:
             if self._writer is None:

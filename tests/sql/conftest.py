@@ -15,4 +15,5 @@ def _installed():
 def con(_installed):
     """A connection with the macros, and temporary tables of its own."""
     with _installed.cursor() as cursor:
+        pr.sql.install(cursor)
         yield cursor

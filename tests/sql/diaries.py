@@ -7,12 +7,16 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 import polars as pl
+import pytest
 from hypothesis import Phase, settings
 from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
 
 # Binding a macro is slow, and rows drawn from a seed do not shrink.
 few = settings(max_examples=6, phases=[Phase.generate])
+
+# Random times earn warnings about their spacing and strays.
+odd_times = pytest.mark.filterwarnings("ignore::polars_recur.RecurWarning")
 
 # Keywords, quotes, and the names that the macros give to their own parameters.
 NAMES = ["id", "time", "value", "source", "k", "x", "t", "c", "every", "name", "end", "by", "fill"]
@@ -50,7 +54,7 @@ def literal(value):
 
 def arguments(**options):
     """Options as SQL. Those that name a column are bare, and the others are literals."""
-    columns = ("at_risk", "by", "weights", "end", "offset")
+    columns = ("at_risk", "by", "weights", "end", "offset", "terminal")
     return "".join(
         f', "{key}" := {value if key in columns and isinstance(value, str) else literal(value)}'
         for key, value in options.items()

@@ -2,13 +2,14 @@ import polars as pl
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.sql.diaries import assert_same, diaries, few
+from tests.sql.diaries import assert_same, diaries, few, odd_times
 
 groups = st.sampled_from([{}, {"by": "stratum"}])
 weights = st.sampled_from([None, "chance"])
 short = diaries(gaps=(1, 1, 1, 1, 2, 3))
 
 
+@odd_times
 @few
 @given(short, groups, weights)
 def test_prevalence_equals_the_descriptive(con, diary, by, weights):
@@ -16,6 +17,7 @@ def test_prevalence_equals_the_descriptive(con, diary, by, weights):
     assert_same(diary.macro(con, "prevalence", **options), diary.verb("prevalence", **options))
 
 
+@odd_times
 @few
 @given(short, groups, weights, st.integers(0, 3), st.sampled_from(["clear", "unknown"]))
 def test_incidence_equals_the_descriptive(con, diary, by, weights, clear, unobserved):
@@ -23,6 +25,7 @@ def test_incidence_equals_the_descriptive(con, diary, by, weights, clear, unobse
     assert_same(diary.macro(con, "incidence", **options), diary.verb("incidence", **options))
 
 
+@odd_times
 @few
 @given(short, groups)
 def test_the_risk_set_of_episodes_is_that_of_the_incidence(con, diary, by):

@@ -5,9 +5,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import polars_recur as pr
-from tests.sql.diaries import assert_same, diaries, few
+from tests.sql.diaries import assert_same, diaries, few, odd_times
 
 
+@odd_times
 @few
 @given(diaries(gaps=(1, 1, 1, 2, 3, 9)), st.sampled_from(["default", "column", "value"]))
 def test_grid_equals_the_verb(con, diary, kind):
@@ -15,6 +16,7 @@ def test_grid_equals_the_verb(con, diary, kind):
     diary.assert_same(diary.macro(con, "grid", end=end), diary.verb("grid", end=end))
 
 
+@odd_times
 @few
 @given(diaries())
 def test_ipw_equals_the_expression(con, diary):
@@ -23,6 +25,7 @@ def test_ipw_equals_the_expression(con, diary):
     diary.assert_same(diary.macro(con, "ipw", "hazard"), expected)
 
 
+@odd_times
 @few
 @given(diaries(gaps=(1, 1, 1, 2)), st.sampled_from([None, "last"]), st.booleans())
 def test_the_dropout_hazard_is_the_share_of_last_rows(con, diary, end, stratified):

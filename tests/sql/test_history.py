@@ -6,12 +6,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.by_hand import history as by_hand
-from tests.sql.diaries import NAMES, assert_same, diaries, few, literal
+from tests.sql.diaries import NAMES, assert_same, diaries, few, literal, odd_times
 
 recents = st.sampled_from([0, 1, 3, 30, 10**6])
 decays = st.sampled_from([0, 1e-300, 1e-9, 0.01, 0.7, 1, 100, 351, 800, 1e300, math.inf])
 
 
+@odd_times
 @few
 @given(diaries(), st.integers(1, 4), st.sampled_from([None, 0]), st.sampled_from([None, "amount"]))
 def test_lag_equals_the_verb(con, diary, k, fill, column):
@@ -19,6 +20,7 @@ def test_lag_equals_the_verb(con, diary, k, fill, column):
     diary.assert_same(ours, diary.verb("lag", column, k, fill=fill, name="lag"))
 
 
+@odd_times
 @few
 @given(diaries(), recents, decays, st.sampled_from([None, "amount"]), st.data())
 def test_rate_equals_the_verb(con, diary, recent, decay, column, data):
@@ -29,6 +31,7 @@ def test_rate_equals_the_verb(con, diary, recent, decay, column, data):
     diary.assert_same(ours, diary.verb("rate", column, name="rate", **options))
 
 
+@odd_times
 @few
 @given(diaries(), recents, decays, st.sampled_from([None, "amount"]))
 def test_count_equals_the_verb(con, diary, recent, decay, column):
@@ -36,6 +39,7 @@ def test_count_equals_the_verb(con, diary, recent, decay, column):
     diary.assert_same(ours, diary.verb("count", column, recent=recent, decay=decay, name="count"))
 
 
+@odd_times
 @few
 @given(diaries(), st.sampled_from(NAMES))
 def test_since_equals_the_verb_under_any_name(con, diary, name):
@@ -43,6 +47,7 @@ def test_since_equals_the_verb_under_any_name(con, diary, name):
     diary.assert_same(diary.macro(con, "since", name=name), diary.verb("since", name=name))
 
 
+@odd_times
 @few
 @given(diaries(), st.integers(0, 3), st.sampled_from(["clear", "unknown"]))
 def test_episodes_equal_the_verb(con, diary, clear, unobserved):

@@ -72,3 +72,19 @@ def test_bad_intervals_are_refused(con, rows, arguments, message):
             WITH spells(id, a, b, ill) AS (VALUES {rows})
             SELECT count(*) FROM recur_from_intervals('spells', id, {arguments})
         """).fetchall()
+
+
+def test_several_events_are_counted_once_and_a_copied_one_warns(con):
+    def counts(events):
+        return con.sql(f"""
+            WITH spells(id, a, b, ill, died) AS (VALUES (1, 0, 3, 1, 'no'), (1, 3, 9, 0, 'yes'))
+            SELECT count(*), sum(ill), count_if(died = 'yes')
+            FROM recur_from_intervals('spells', id, a, b, {events})
+        """).fetchall()[0]
+
+    assert counts("(ill, died)") == (9, 1, 1)
+    assert counts("ill, carry := died") == (9, 1, 6)
+    with pytest.warns(pr.RecurWarning, match="`died` looks like an event"):
+        counts("ill")
+    with pytest.raises(duckdb.Error, match="`b` must be binary"):
+        counts("(ill, b)")

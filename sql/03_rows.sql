@@ -10,10 +10,11 @@ CREATE OR REPLACE MACRO _recur_no_fault(faults) AS (
 --   value, extra  expressions over the source, kept as __recur_value and __recur_extra
 --   adds, naming  the names of the columns that the caller will add, and its option that sets them
 --   valid         the caller's checks of its options
+--   warns         whether to warn of a step that is not the rows' spacing, and of a stray time
 -- The caller's expressions are read here only, where no working column can shadow the source's.
 CREATE OR REPLACE MACRO _recur_steps(
     source, id, time, value, every,
-    extra := NULL, adds := []::VARCHAR[], naming := 'name', valid := true
+    extra := NULL, adds := []::VARCHAR[], naming := 'name', valid := true, warns := true
 ) AS TABLE
 WITH
 -- Materialised so that the checks and the result see the same rows, even of a sample or a stream.
@@ -22,8 +23,8 @@ __recur_keyed AS MATERIALIZED (
         *,
         CASE
             WHEN _recur_require(
-                _recur_label(id) IS NOT NULL,
-                format('`{}` must not be null; fill in or remove the rows with no id', alias(id))
+                _recur_key(id) IS NOT NULL,
+                format('`{}` must not be null; fill in or remove the rows with no id', _recur_title(id))
             ) THEN id
         END AS __recur_id,
         _recur_column(time) AS __recur_time,
@@ -31,25 +32,30 @@ __recur_keyed AS MATERIALIZED (
             if(_recur_check_every(_recur_column(time), every), _recur_ticks(time, time, every), NULL),
             error(format(
                 '`{}` must be a whole number, a DATE or a TIMESTAMP in every row; found {}; '
-                || 'convert it, or remove such rows',
-                alias(time), _recur_show(time)
+                || 'convert it, or remove such rows{}',
+                alias(time), _recur_show(time), _recur_day_advice(time)
             ))
         ) AS __recur_ticks,
         value AS __recur_value,
         extra AS __recur_extra
     FROM query_table(source)
 ),
-__recur_first AS (
-    SELECT min(__recur_time) AS __recur_origin, min(__recur_ticks) AS __recur_first_ticks
+__recur_ends AS (
+    SELECT
+        min(__recur_time) AS origin,
+        min(__recur_ticks) AS ticks,
+        bool_and(_recur_in_months(every) AND coalesce(day(TRY_CAST(__recur_time AS DATE) + 1) = 1, false))
+            AS month_ends
     FROM __recur_keyed
     -- Always true. It has the values checked even if the caller's query never reads them.
     HAVING count(__recur_value) + count(__recur_extra) <= 2 * count(*)
 ),
+__recur_first AS MATERIALIZED (
+    SELECT _recur_clock(e.origin, e.ticks, e.stride, e.month_ends, every) AS __recur_clock
+    FROM (SELECT *, _recur_stride(origin, every) AS stride FROM __recur_ends) AS e
+),
 __recur_stepped AS NOT MATERIALIZED (
-    SELECT
-        *,
-        _recur_step(__recur_time, __recur_ticks - __recur_first_ticks, __recur_origin, every)
-            AS __recur_step
+    SELECT *, _recur_step(__recur_ticks, __recur_clock, every) AS __recur_step
     FROM __recur_keyed, __recur_first
 ),
 __recur_repeats AS (
@@ -73,17 +79,18 @@ __recur_faults(message) AS (
     WHERE starts_with(lower(column_name), '__recur_')
     UNION ALL
     SELECT format(
-        '{} a (subject, time) pair, first {}; remove duplicates so that each pair has one row',
+        '{} a (subject, time) pair, first {}{}; remove duplicates so that each pair has one row',
         if(sum(repeats) = 1, '1 row repeats', sum(repeats) || ' rows repeat'),
-        min((__recur_id, __recur_time))::VARCHAR
+        min((__recur_id, __recur_time))::VARCHAR,
+        if(_recur_in_months(every), ', where all the days of a step are one time', '')
     )
     FROM __recur_repeats
     HAVING count(*) > 0
     UNION ALL
     SELECT format(
         'times must be whole steps of {} from the table''s first time; {} is off that grid; '
-        || 'correct it or change `every`',
-        _recur_show(every), min(__recur_time)::VARCHAR
+        || 'correct it or change `every`{}',
+        _recur_show(every), min(__recur_time)::VARCHAR, _recur_day_advice(min(__recur_time))
     )
     FROM __recur_stepped
     WHERE __recur_step IS NULL
@@ -93,13 +100,32 @@ __recur_faults(message) AS (
     SELECT 'bad option' WHERE NOT valid
 )
 FROM __recur_stepped
-WHERE _recur_no_fault('__recur_faults');
+WHERE (
+    SELECT CASE WHEN _recur_no_fault('__recur_faults') THEN _recur_warn_of(list(message)) END
+    FROM _recur_doubts('__recur_stepped', every)
+    WHERE warns
+);
 
--- Whether `label`, from alias(), names a column of the source and is not an expression.
-CREATE OR REPLACE MACRO _recur_check_bare(source, label) AS
+-- What the macros warn of in a table's times, as rows, for a client that shows no warnings.
+CREATE OR REPLACE MACRO recur_check(source, id, time, every := 1) AS TABLE
+WITH __recur_checked AS (FROM _recur_steps(source, id, time, NULL, every, warns := false))
+SELECT message AS caution FROM _recur_doubts('__recur_checked', every);
+
+-- The earliest time that the table has in each step of months.
+CREATE OR REPLACE MACRO _recur_dating(working, every) AS TABLE
+SELECT __recur_step AS __recur_dated_step, min(__recur_time) AS __recur_dated
+FROM query_table(working)
+WHERE _recur_in_months(every)
+GROUP BY ALL;
+
+-- Whether `labels`, from _recur_names, name columns of the source and are not expressions.
+CREATE OR REPLACE MACRO _recur_check_bare(source, labels) AS
     _recur_require(
-        list_contains((SELECT list(column_name) FROM (DESCRIBE FROM query_table(source))), label),
-        format('this macro writes to `{}`, so it must be a bare column; compute it in a CTE first', label)
+        list_has_all((SELECT list(column_name) FROM (DESCRIBE FROM query_table(source))), labels),
+        format(
+            'this macro writes to `{}`, so it must be a bare column; compute it in a CTE first',
+            array_to_string(labels, ', ')
+        )
     );
 
 -- The option `naming`, whose value is `name`, as a quoted identifier.
