@@ -88,6 +88,12 @@ def test_strata_gap_time_death_and_the_test_of_proportionality(con):
     assert_same(ours.pl(), ROWS.proportional("recurred ~ treatment").test_proportional())
 
 
+def test_negative_binomial_with_its_dispersion(con):
+    call = "recur_negative_binomial('bladder', id, stop, 'recurred ~ treatment', start := start)"
+    fit = ROWS.negative_binomial("recurred ~ treatment")
+    assert_same(con.sql(f"FROM {call}").pl(), fit.tidy().with_columns(dispersion=fit.dispersion))
+
+
 @pytest.mark.filterwarnings(THINNING)
 @pytest.mark.parametrize(
     ("name", "options"),
