@@ -38,6 +38,8 @@ def split(
     if every is not None:
         check_number("every", every, least=math.ulp(0), most=1e300)
     names = tuple(events) if isinstance(events, list | tuple) else (events,)
+    if not names:
+        raise RecurError("`split` needs the columns of events, or it would repeat them")
     return recipe.then(SplitIntervals(names, at, every))
 
 

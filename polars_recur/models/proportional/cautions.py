@@ -11,8 +11,7 @@ from polars_recur.options import option
 from polars_recur.verbs.lineage import lineage
 
 _HEAVY_TIES = 0.1
-_WIDER = 1.1
-_NO_SPREAD = 1e-8  # a robust variance, as a share of the model's
+_WIDER, _NARROWER = 1.1, 0.5  # a robust error, over the model's
 
 
 def of_recipe(recipe: Recipe, selection: RateSelection) -> list[str]:
@@ -50,12 +49,10 @@ def of_estimate(model: Estimated) -> list[str]:
             "the fit did not converge, so these are not estimates; check the covariates for "
             "extreme values"
         )
-    mean_weight = design.partial.event_weight.sum() / design.partial.n_events.sum()
-    flat = np.diag(model.robust) <= _NO_SPREAD * mean_weight * np.diag(model.inverse)
-    if (flat := flat & (found.infinite == 0)).any():
+    if (flat := model.without_spread).any():
         cautions.append(
-            f"the robust error of {quoted(design.names, flat)} is about 0, because the term rests "
-            "on too few subjects or clusters; use fewer terms, or " + option("se", "model")
+            f"{quoted(design.names, flat)} has no robust error, because it rests on too few "
+            "subjects or clusters; use fewer terms, or " + option("se", "model")
         )
     if design.selection.terminal is not None:
         cautions += _of_follow_up(model)
@@ -80,6 +77,17 @@ def _of_follow_up(model: Estimated) -> list[str]:
     return cautions
 
 
+def of_robust_errors(model: Estimated) -> list[str]:
+    narrow = (model.error_ratios < _NARROWER) & ~model.without_spread
+    if not narrow.any():
+        return []
+    return [
+        f"the robust error of {quoted(model.design.names, narrow)} is under half the model's. That "
+        "happens when a term rests on a few subjects or clusters, and it is then too small; merge "
+        "levels, or take the larger error"
+    ]
+
+
 def of_ties(model: Estimated) -> list[str]:
     if model.tied_share <= _HEAVY_TIES or not len(model.design.partial.ties.slots):
         return []
@@ -92,8 +100,7 @@ def of_ties(model: Estimated) -> list[str]:
 
 def of_model_errors(model: Estimated) -> list[str]:
     """A note, since the default errors need no caution."""
-    finite = model.found.infinite == 0
-    ratio = np.sqrt(np.diag(model.robust)[finite] / np.diag(model.inverse)[finite]).max(initial=0)
+    ratio = np.nan_to_num(model.error_ratios).max(initial=0)
     if model.design.selection.weights is not None or not ratio > _WIDER:
         return []
     return [

@@ -6,11 +6,13 @@ import numpy as np
 
 from polars_recur.errors import FitError
 from polars_recur.models.proportional.design import RateDesign
-from polars_recur.solvers.arrays import Floats, Numbers
+from polars_recur.solvers.arrays import Bools, Floats, Numbers
 from polars_recur.solvers.proportional.estimate import Climb, RateRatios, inverse_of
 from polars_recur.solvers.proportional.likelihood import RiskSets
 from polars_recur.solvers.proportional.scores import Centred, SubjectScores
 from polars_recur.solvers.variance import sandwich
+
+_NO_SPREAD = 1e-4
 
 
 def quoted(names: list[str], chosen: Numbers) -> str:
@@ -49,7 +51,20 @@ class Estimated:
         """Made anew each time, since they may be large."""
         return self.design.partial.risk_sets(self.found.beta, self.careful)
 
-    def reported(self, covariance: Floats) -> Floats:
-        """NaN for an infinite coefficient."""
+    @property
+    def error_ratios(self) -> Floats:
+        """Each robust error over the model's, under weights of mean 1; NaN for an infinite term."""
+        study = self.design.partial
+        model = np.diag(self.inverse) * study.event_weight.sum() / study.n_events.sum()
         finite = self.found.infinite == 0
-        return np.where(np.outer(finite, finite), covariance, np.nan)
+        return np.sqrt(np.abs(np.diag(self.robust) / np.where(finite, model, np.nan)))
+
+    @property
+    def without_spread(self) -> Bools:
+        """The terms whose robust error is only rounding."""
+        return self.error_ratios < _NO_SPREAD
+
+    def reported(self, se: str, covariance: Floats) -> Floats:
+        """NaN where there is no error."""
+        known = (self.found.infinite == 0) & ((se == "model") | ~self.without_spread)
+        return np.where(np.outer(known, known), covariance, np.nan)

@@ -49,7 +49,7 @@ class ProportionalFit(IterativeFit):
         self._names = model.design.names
         self._groups = dict(list(study.coding.groups.items())[1:])
         self._estimate = np.where(found.infinite, np.copysign(np.inf, found.infinite), found.beta)
-        self._covariance = model.reported(model.robust)
+        self._covariance = model.reported("robust", model.robust)
         self.converged, self.loglik = found.converged, found.loglik
         self.n_events = int(model.design.partial.n_events.sum())
         self._warned = [*doubts, *cautions.of_estimate(model)]
@@ -151,7 +151,7 @@ class ProportionalFit(IterativeFit):
         return ProportionalFit(self._model.design.study.with_formula(formula), self._doubts)
 
     def _other_covariance(self, se: str) -> Floats:
-        return self._model.reported(self._model.inverse if se == "model" else self._jackknife)
+        return self._model.reported(se, self._model.inverse if se == "model" else self._jackknife)
 
     @cached_property
     def _jackknife(self) -> Floats:
@@ -192,7 +192,11 @@ class ProportionalFit(IterativeFit):
         if wide := [term for term, names in self._groups.items() if len(names) > 1]:
             tests = pl.concat(self.wald(term) for term in wide)
             tables["Joint Wald tests"] = tests.insert_column(0, pl.Series("term", wide))
-        doubts = [*self._warned, *cautions.of_ties(self._model)]
+        doubts = [
+            *self._warned,
+            *cautions.of_robust_errors(self._model),
+            *cautions.of_ties(self._model),
+        ]
         return Summary(title, facts, tables if self._names else {}, doubts, notes)
 
     @property

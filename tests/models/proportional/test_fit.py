@@ -328,3 +328,12 @@ def test_on_dask_workers():
         here, there = (table.proportional(MODEL, terminal="died") for table in tables)
         same(here, there)
         assert_frame_equal(here.residuals(), there.residuals())
+
+
+def test_a_term_that_rests_on_one_unit():
+    rows = study().with_columns(all=1, rare=pl.col("id") == 1)
+    assert "`rare` is under half" in pr.Intervals(rows).proportional("y ~ a + rare").cautions[0]
+    with pytest.warns(pr.RecurWarning, match="no robust error"):
+        fit = pr.Intervals(rows, cluster="all").proportional(MODEL)
+    assert fit.tidy()["p_value"].null_count() == 2
+    assert fit.tidy("model")["p_value"].null_count() == 0
