@@ -10,7 +10,7 @@ import polars as pl
 
 import polars_recur as pr
 from polars_recur.cli.command import _parser
-from polars_recur.sql.macros import macro_text
+from polars_recur.sql.macros import fit_macro_text, macro_text
 
 PINNED = Path(__file__).with_name("surface.txt")
 
@@ -93,8 +93,7 @@ def _line(name, value):
 
 
 def _sql():
-    fits = (Path(pr.sql.__file__).parent / "fits.sql").read_text(encoding="utf-8")
-    for macro in f"{macro_text()}\n{fits}".split("CREATE OR REPLACE MACRO ")[1:]:
+    for macro in f"{macro_text()}\n{fit_macro_text()}".split("CREATE OR REPLACE MACRO ")[1:]:
         if name := re.match(r"recur_\w+", macro):
             for form in re.findall(r"\(([^()]*)\)\s+AS TABLE", macro):
                 yield f"SQL {name[0]}({' '.join(form.split())})"

@@ -1,9 +1,11 @@
 """Work on a few blocks at once. NumPy and polars release the interpreter's lock."""
 
+import threading
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import TypeVar
+from functools import cached_property
+from typing import Any, TypeVar
 
 import polars as pl
 
@@ -15,6 +17,35 @@ R = TypeVar("R")
 _MOST_THREADS = 3
 
 
+class _OneBlasThread:
+    """BLAS's own threads would fight ours. Its limit is the process's, so count who needs it."""
+
+    def __init__(self) -> None:
+        self._lock, self._users = threading.RLock(), 0
+        self._limit: Any = None
+
+    @cached_property
+    def _libraries(self) -> Any:
+        from threadpoolctl import ThreadpoolController
+
+        return ThreadpoolController()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if self._users == 0:
+                self._limit = self._libraries.limit(limits=1, user_api="blas")
+            self._users += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if self._users == 0:
+                self._limit.restore_original_limits()
+
+
+_ONE_BLAS_THREAD = _OneBlasThread()
+
+
 def for_each_block(work: Callable[[int], R], n_blocks: int) -> Iterator[R]:
     """The results in order, so that sums round the same way every time."""
     n_threads = min(pl.thread_pool_size(), _MOST_THREADS, n_blocks)
@@ -24,7 +55,7 @@ def for_each_block(work: Callable[[int], R], n_blocks: int) -> Iterator[R]:
 
 def _threaded(work: Callable[[int], R], n_blocks: int, n_threads: int) -> Iterator[R]:
     running: deque[Future[R]] = deque()
-    with ThreadPoolExecutor(n_threads) as pool:
+    with _ONE_BLAS_THREAD, ThreadPoolExecutor(n_threads) as pool:
         for index in range(n_blocks):
             running.append(pool.submit(work, index))
             if len(running) > n_threads:
