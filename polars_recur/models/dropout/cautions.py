@@ -6,6 +6,7 @@ from polars_recur.models.dropout.weights import Weights
 from polars_recur.options import option
 
 _EXTREME = 20  # times the mean weight
+_NOTABLE_CUT = 0.25
 _LEAST_STRATUM = 5  # fewer subjects can all leave by chance
 
 
@@ -29,6 +30,17 @@ def weight_cautions(weights: Weights) -> list[str]:
             + option("truncate", 0.99)
         )
     return cautions
+
+
+def truncation_cautions(weights: Weights) -> list[str]:
+    """The bias grows with the weight that is cut, and the errors shrink with the root of n."""
+    if weights.share_cut * weights.tally.n_subjects**0.5 < _NOTABLE_CUT:
+        return []
+    return [
+        f"truncation cut {weights.share_cut:.1%} of the total weight, which brings back some of "
+        "the bias of dropout, and intervals do not allow for that; compare a fit without "
+        + option("truncate")
+    ]
 
 
 def _unrepresented(weights: Weights) -> list[str]:

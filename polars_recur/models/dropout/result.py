@@ -13,7 +13,6 @@ from polars_recur.charts.summary import Summary
 from polars_recur.design.study import cluster_facts
 from polars_recur.engine.recipe import Recipe
 from polars_recur.errors import plural
-from polars_recur.models.dropout.cautions import weight_cautions
 from polars_recur.models.dropout.plots import WeightingPlots
 from polars_recur.models.dropout.verb import Ipw
 from polars_recur.models.fit import Fit, summary_of, tidy_table
@@ -104,7 +103,7 @@ class Weighting(Fit):
             "Stabilised": "yes" if ipw.stabilize else "no",
             "Truncated": "no" if cap is None else f"at {cap:.4g}, the {ipw.truncate} quantile",
         }
-        tables, cautions = {"Weights": self.summary()}, weight_cautions(self._weights)
+        tables, cautions = {"Weights": self.summary()}, list[str]()
         for each in self._weights.hazards:
             heading, model = _HEADINGS[each.cause.name], self._models[each.cause.name]
             facts[heading] = "none, so there is nothing to weight for"

@@ -14,12 +14,11 @@ from polars_recur.engine.block import Block
 from polars_recur.engine.follow_up import End, Schedule, check_end, end_columns
 from polars_recur.engine.recipe import Recipe, Verb
 from polars_recur.engine.stores import Blocks
-from polars_recur.errors import warn
 from polars_recur.formula.levels import is_categorical
 from polars_recur.formula.terms import Formula, parse
 from polars_recur.models.additive.result import AdditiveFit
 from polars_recur.models.dropout.causes import MISSED_RUN, Cause, Dropout, LateEntry, Missed
-from polars_recur.models.dropout.cautions import weight_cautions
+from polars_recur.models.dropout.cautions import truncation_cautions, weight_cautions
 from polars_recur.models.dropout.hazard_fit import HazardFit
 from polars_recur.models.dropout.hazards import HazardModel, Hazards
 from polars_recur.models.dropout.weights import Weighed, Weights
@@ -67,7 +66,7 @@ class Ipw(Verb):
     def fit(
         self, blocks: Blocks[Block]
     ) -> tuple[Weights, dict[str, HazardFit | AdditiveFit | None]]:
-        """The weights, and the model of each cause by its name."""
+        """The weights, with cautions for every fit to repeat, and the model of each cause."""
         blocks = blocks.hold()
         schedule = Schedule.of(blocks, self.col, self.end)
         hazards, models = [], {}
@@ -80,9 +79,11 @@ class Ipw(Verb):
         weights = Weights.of(blocks, hazards, stabilize=self.stabilize)
         if self.truncate is not None:
             weights = weights.truncated(self.truncate)
-        for caution in weight_cautions(weights):
-            warn(caution)
-        return weights, models
+        warned = weights.blocks.cautioned(*weight_cautions(weights))
+        unfitted = [m for m in models.values() if isinstance(m, HazardFit) and not m.converged]
+        others = [*truncation_cautions(weights), *(c for m in unfitted for c in m.cautions)]
+        weighed = replace(warned, cautions=(*warned.cautions, *others))
+        return replace(weights, blocks=weighed), models
 
     def formulas(self) -> dict[type[Cause], Formula]:
         markers = ("dynamic",) if self.model == "additive" else ()

@@ -66,6 +66,7 @@ class Weights:
     tally: DropoutTally
     by_step: ByStep
     truncated_at: float | None = None  # only if that lowered some weight
+    share_cut: float = 0.0  # of the total weight, by that
 
     @staticmethod
     def of(blocks: Blocks[Block], hazards: Sequence[Hazards], *, stabilize: bool) -> Weights:
@@ -92,7 +93,8 @@ class Weights:
             return self
         blocks = self.blocks.map(partial(_capped, cap))
         by_step = blocks.sum(partial(_by_step, self.schedule))
-        return replace(self, blocks=blocks, by_step=by_step, truncated_at=cap)
+        share_cut = float(1 - by_step.total.sum() / self.by_step.total.sum())
+        return replace(self, blocks=blocks, by_step=by_step, truncated_at=cap, share_cut=share_cut)
 
 
 def _weigh(hazards: Sequence[Hazards], log_numerator: Floats, block: Block) -> Weighed:

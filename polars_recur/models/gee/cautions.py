@@ -16,6 +16,8 @@ from polars_recur.verbs.lineage import Lineage
 _INDEPENDENCE = option("corr", "independence")
 _JACKKNIFE = option("se", "jackknife")
 _EFFECTIVE_UNITS = 30
+_UNITS_A_TESTED_TERM = 30
+_UNITS_FOR_WEIGHTS = 200
 
 
 def feedback_cautions(
@@ -104,7 +106,29 @@ def sample_cautions(model: GeeModel, covariance: GeeCovariance) -> list[str]:
             f"the {n_units:,} clusters differ so much in size that they are worth {effective:.0f} "
             "equal ones, so robust errors tend to be too small; use " + _JACKKNIFE
         )
+    term, names = max(model.study.coding.groups.items(), key=lambda group: len(group[1]))
+    if len(names) > 1 and FEW_UNITS <= n_units < _UNITS_A_TESTED_TERM * len(names):
+        cautions.append(
+            f"with {plural(n_units, model.unit)}, the robust test of the {len(names)} terms of "
+            f"`{term}` together rejects too often; use `wald` with " + _JACKKNIFE
+        )
     return cautions
+
+
+def sample_notes(model: GeeModel) -> list[str]:
+    """What is worth knowing of an ordinary result."""
+    notes, n_units = list[str](), model.study.tally.n_units
+    if n_units < FEW_UNITS:
+        return []
+    if model.ipw is not None and n_units < _UNITS_FOR_WEIGHTS:
+        notes.append(
+            f"With weights and under {_UNITS_FOR_WEIGHTS} {model.unit}s, robust errors are a few "
+            "percent too small; " + _JACKKNIFE + " corrects that."
+        )
+    most = n_units // _UNITS_A_TESTED_TERM
+    if len(model.study.coding.names) - 1 > most:
+        notes.append(f"To test more than {plural(most, 'term')} together, use " + _JACKKNIFE + ".")
+    return notes
 
 
 def is_one_cluster(model: GeeModel) -> bool:

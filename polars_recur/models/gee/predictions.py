@@ -12,7 +12,7 @@ from polars_recur.design.pooled import Coder, offsets
 from polars_recur.design.study import Study, UsedRows
 from polars_recur.engine import split
 from polars_recur.engine.block import POSITION
-from polars_recur.errors import DataError
+from polars_recur.errors import DataError, plural, warn
 from polars_recur.io.inputs import Table
 from polars_recur.solvers.arrays import Floats
 from polars_recur.solvers.glm import Family
@@ -35,17 +35,20 @@ class MeanModel:
             eta[rows] += self.point @ x
         return eta
 
-    def mean(self, frame: pl.DataFrame) -> Floats:
-        with np.errstate(over="ignore"):
-            return self.family.mean(self.eta(frame))[0]
-
 
 def predict(model: MeanModel, table: Table) -> pl.Series:
     also = [] if model.offset is None else [model.offset]
     rows = NewRows.of(table, model.coder.coding, also=also)
     for name in also:
         rows = replace(rows, frame=rows.frame.with_columns(values.numeric(rows.frame[name])))
-    return rows.spread(model.mean(rows.frame))
+    eta = model.eta(rows.frame)
+    if n_outside := int(np.count_nonzero(model.family.is_outside(eta))):
+        warn(
+            f"the prediction for {plural(n_outside, 'row')} is outside the outcome's range, which "
+            "this link allows beyond the data; do not read it as a chance or a count"
+        )
+    with np.errstate(over="ignore"):
+        return rows.spread(model.family.mean(eta)[0])
 
 
 def residuals(study: Study, model: MeanModel) -> pl.DataFrame:

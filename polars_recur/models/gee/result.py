@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import numpy as np
@@ -22,7 +22,8 @@ from polars_recur.models.gee.covariance import GeeCovariance, ScoredBlock
 from polars_recur.models.gee.influence import cook_statistics
 from polars_recur.models.gee.model import GeeModel
 from polars_recur.models.gee.plots import GeePlots
-from polars_recur.models.gee.standardize import settings_of, standardize
+from polars_recur.models.gee.settings import settings_of
+from polars_recur.models.gee.standardize import standardize
 from polars_recur.models.ratios import ratios
 from polars_recur.options import option
 from polars_recur.solvers.arrays import Floats
@@ -45,6 +46,7 @@ class GeeFit(IterativeFit):
     """
 
     _errors = ("robust", "jackknife")
+    _jackknife: Floats | None = None  # made when it is first asked for
 
     def __init__(self, model: GeeModel) -> None:
         coding = model.study.coding
@@ -164,17 +166,15 @@ class GeeFit(IterativeFit):
         return GeePlots(self, self._model.link.axis, self._model.unit, self.influence)
 
     def _other_covariance(self, se: str) -> Floats:
+        if self._jackknife is None:
+            self._jackknife = self._sandwich.jackknife(self._design.to_terms)
+            if (lost := np.isnan(np.diag(self._jackknife))).any():
+                warn(
+                    f"{self._model.named(lost)} cannot be estimated without some "
+                    f"{self._model.unit}, so it has no jackknife error; if it is of interest, "
+                    "merge levels"
+                )
         return self._jackknife
-
-    @cached_property
-    def _jackknife(self) -> Floats:
-        matrix = self._sandwich.jackknife(self._design.to_terms)
-        if (lost := np.isnan(np.diag(matrix))).any():
-            warn(
-                f"{self._model.named(lost)} cannot be estimated without some {self._model.unit}, "
-                "so it has no jackknife error; if it is of interest, merge levels"
-            )
-        return matrix
 
     def _require(self, method: str, needs: str, link: str, family: str | None = None) -> None:
         own = self._model.link
@@ -229,7 +229,8 @@ class GeeFit(IterativeFit):
             matrix = pl.DataFrame(correlation.alpha, times.to_list(), nan_to_null=True)
             tables["Working correlation"] = matrix.insert_column(0, times.alias("time"))
         found = [*self._warnings, *cautions.sample_cautions(model, self._sandwich)]
-        return Summary("Generalised estimating equations", facts, tables, found)
+        notes = cautions.sample_notes(model)
+        return Summary("Generalised estimating equations", facts, tables, found, notes)
 
     def _charts(self) -> dict[str, Chart]:
         return {"Estimates": self.plot.estimates(), "Influence": self.plot.influence()}

@@ -152,6 +152,10 @@ def _by_lag(timeline: Timeline, both: Floats) -> Pairs:
     span, subject = int(elapsed.max(initial=0)) + 1, np.cumsum(timeline.is_first) - 1
     if 4 * span * np.count_nonzero(timeline.is_first) < len(elapsed) * min(most_visits, 200):
         return Pairs(np.arange(span), _by_transform(subject, both, elapsed, span), most_visits)
+    is_long = (np.bincount(subject, elapsed > 4 * most_visits) > 0)[subject]
+    if is_long.any() and not is_long.all():  # a few far visits must not slow the other subjects
+        long, short = (_by_lag(timeline[own], both[:, own]) for own in (is_long, ~is_long))
+        return long + short
     pairs = Pairs(np.arange(1), np.vecdot(both, both)[:, None], most_visits)
     for apart in range(1, most_visits):
         later = later[later - apart >= timeline.first_row[later]]

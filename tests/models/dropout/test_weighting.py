@@ -78,3 +78,18 @@ def test_the_weights_work_in_the_logistic_model():
     expected = panel.collect().group_by("time").agg(mean).sort("time")["y"]
     coefficients = panel.logistic("y ~ 1", weights="ipw").coefficients()
     assert_allclose(expit(coefficients["estimate"].to_numpy()), expected, rtol=1e-7)
+
+
+def test_a_fit_repeats_the_cautions_of_its_weights():
+    with pytest.warns(pr.RecurWarning, match="nobody is observed at `end`"):
+        fit = pr.Panel(ragged()).ipw("y", "~ y", end=9).gee("y ~ x", weights="ipw")
+    assert fit.cautions[0].startswith("nobody is observed at `end`")
+
+
+def test_a_truncation_that_may_bias_a_fit_is_reported():
+    panel = pr.Panel(ragged(1000))
+    whole, cut = (panel.ipw("y", "~ y + x", truncate=share) for share in (0.999, 0.8))
+    assert whole.gee("y ~ x", weights="ipw").cautions == []
+    share = 1 - cut.collect()["ipw"].sum() / panel.ipw("y", "~ y + x").collect()["ipw"].sum()
+    for result in (cut.gee("y ~ x", weights="ipw"), cut.weighting()):
+        assert result.cautions[0].startswith(f"truncation cut {share:.1%} of the total weight")

@@ -228,3 +228,11 @@ def test_the_report_survives_awkward_names(tmp_path):
     assert page.count("<svg") == 2
     assert "Joint Wald tests" in page
     assert "Robust Cook statistic" in page
+
+
+def test_a_joint_test_of_many_terms_and_a_small_weighted_fit_point_to_the_jackknife():
+    assert TABLE.recur.gee("y ~ arm").cautions == []
+    (caution,) = TABLE.recur.gee("y ~ C(time):x").cautions
+    assert "the robust test of the 6 terms of `C(time):x`" in caution
+    weighted = pr.Panel(TABLE).ipw("y", "~ y").gee("y ~ x", weights="ipw")
+    assert "a few percent too small" in repr(weighted)

@@ -1,3 +1,5 @@
+from datetime import date
+
 import numpy as np
 import polars as pl
 import pytest
@@ -103,3 +105,23 @@ def test_a_covariate_that_another_was_made_from_is_refused():
     fit = pr.Panel(TABLE).with_columns(square=pl.col("x") ** 2).gee("y ~ x + square")
     with pytest.raises(pr.RecurError, match="'square' is made from `x`"):
         fit.standardize("x", [0, 1])
+
+
+def test_text_that_is_only_compared_and_dates_can_be_set():
+    compared, coded = (
+        TABLE.recur.gee(f"y ~ {arm}") for arm in ('I(arm == "b") + I(arm == "c")', "arm")
+    )
+    assert_frame_equal(compared.standardize("arm"), coded.standardize("arm"))
+    table = TABLE.with_columns(day=pl.date(2020, 2 * pl.col("time") + 1, 1))
+    fit, days = (
+        table.recur.gee("y ~ season(day, harmonics=1)"),
+        [date(2020, 2, 1), date(2020, 8, 1)],
+    )
+    assert_allclose(
+        fit.standardize("day", days)["estimate"][:2], fit.predict(pl.DataFrame({"day": days}))
+    )
+
+
+def test_a_prediction_that_is_no_chance_is_reported():
+    with pytest.warns(pr.RecurWarning, match="for 1 row is outside"):
+        TABLE.recur.gee("y ~ x", link="identity").predict(pl.DataFrame({"x": [0, 50]}))

@@ -132,12 +132,25 @@ def test_options_that_contradict_the_weights_are_refused(panel, options, message
 
 def test_the_work_can_be_sent_to_other_processes(monkeypatch):
     def fits():
-        panel = pr.Panel(TABLE, block_rows=150).grid("y").ipw("y", "~ y", truncate=1, missed="~ y")
+        panel = pr.Panel(
+            TABLE.with_columns(site=pl.col("id") // 15), cluster="site", block_rows=150
+        )
+        panel = panel.grid("y").ipw("y", "~ y", truncate=1, missed="~ y")
+        augmented = panel.gee("y ~ x", weights="ipw", augment="~ y", link="probit")
         weighted = panel.gee(FORMULA, corr="ar1", weights="ipw", offset="x")
-        return weighted.influence(top=1, iterate=True), panel.gee("y ~ x", cases="complete").tidy()
+        return [
+            weighted.influence(top=1, iterate=True),
+            weighted.residuals(),
+            augmented.standardize("x", [0, 1], se="jackknife"),
+            panel.weighting().tidy("jackknife"),
+            panel.gee("y ~ x", cases="complete").tidy(),
+        ]
+
+    def sent(value):
+        return pickle.loads(pickle.dumps(value))
 
     def each(store, function):
-        return (pickle.loads(pickle.dumps(function))(item) for item in store.items)
+        return (sent(sent(function)(sent(item))) for item in store.items)
 
     expected = fits()
     monkeypatch.setattr(MemoryStore, "each", each)
