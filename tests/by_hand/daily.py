@@ -110,7 +110,7 @@ def residual_processes(fitted, n, model):
     """[days, subjects] of (18) and the diagonal of (19), and the statistics sdt and score."""
     process, variance = np.zeros((2, len(fitted) + 1, n))
     score = information = 0
-    of_sd = []
+    of_sd = sd_squares = sd_information = 0
     for t, day in enumerate(fitted):
         chance, hat = linearised(day, model)
         rest, sigma = np.eye(len(chance)) - hat, np.diag(chance * (1 - chance))
@@ -121,7 +121,9 @@ def residual_processes(fitted, n, model):
             bias = spread * (1 - 2 * chance) * np.diag(hat @ sigma @ hat.T) / spread**2 / 2
         before = variance[t, day.who]
         z = process[t, day.who] * (before > 0) / np.sqrt(np.where(before > 0, before, 1))
-        of_sd.append(np.sqrt(t) * (day.w * z.clip(-5, 5)) @ rest @ (day.y - chance + bias))
+        past_z = np.sqrt(t) * rest.T @ (day.w * z.clip(-5, 5))
+        of_sd += (term := past_z @ (day.y - chance + bias))
+        sd_squares, sd_information = sd_squares + term**2, sd_information + past_z @ sigma @ past_z
         score += past @ (day.y - chance + bias)
         information += past @ sigma @ past
         process[t + 1 :, day.who] += day.y - chance
@@ -129,7 +131,7 @@ def residual_processes(fitted, n, model):
     return (
         process[1:],
         variance[1:],
-        [sum(of_sd) / np.linalg.norm(of_sd), score / np.sqrt(information)],
+        [of_sd / np.sqrt(max(sd_squares, sd_information)), score / np.sqrt(information)],
     )
 
 

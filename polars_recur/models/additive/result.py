@@ -14,7 +14,7 @@ from polars_recur.design.daily import DailyDesign
 from polars_recur.errors import RecurError
 from polars_recur.formula.terms import Formula, Term
 from polars_recur.models.additive import bootstrap, effects
-from polars_recur.models.additive.cautions import refuse_aliased_const
+from polars_recur.models.additive.cautions import of_thin_days, refuse_aliased_const
 from polars_recur.models.additive.errors import AdditiveErrors, StandardError
 from polars_recur.models.additive.plots import AdditivePlots, Terms
 from polars_recur.models.daily.checks import Checks
@@ -51,6 +51,7 @@ class AdditiveFit(DailyFit):
         days = DayAccount(daily, daily.sums, solution.aliased, solution.fitted)
         refuse_aliased_const(days, solution)
         super().__init__(Checks(days, solution))
+        self._raised.add(of_thin_days(days, solution))
         self._solution, self._singular = solution, singular
         self._spread = AdditiveErrors(days, solution, self._raised)
 

@@ -24,7 +24,7 @@ class Checks:
     @cached_property
     def residuals(self) -> Residuals:
         spread = self.days.daily.tiles.sum(partial(meat, model=self.model))
-        return Residuals(self.model, spread, float(self.days.sums.mean_weight.mean()))
+        return Residuals(self.model, spread)
 
     def diagnose(self, t0: int) -> fit_tests.Diagnostics:
         check_whole("t0", t0, least=1)

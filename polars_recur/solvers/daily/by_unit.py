@@ -6,10 +6,12 @@ keeps a score for each day until its last tile and block.
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from polars_recur.solvers.arrays import Floats, Ints, Numbers
+from polars_recur.solvers.daily.layout import SMALL_UNIT
 from polars_recur.solvers.daily.tiles import Tile, Tiles, accumulate
 from polars_recur.solvers.variance import UnitSum
 
@@ -35,7 +37,26 @@ def by_unit(tiles: Tiles, subjects: Numbers, values: Floats) -> tuple[Numbers, F
     if tiles.layout.units.are_subjects:
         return subjects, values
     lanes = UnitLanes.of(tiles, subjects)
-    return lanes.units, np.add.reduceat(values, lanes.starts, axis=-1)
+    sums = np.empty((*values.shape[:-1], len(lanes.units)))
+    # `reduceat` is slow on short runs, so those of each size are added as slices.
+    edges = np.searchsorted(np.minimum(lanes.sizes, SMALL_UNIT + 1), np.arange(1, SMALL_UNIT + 2))
+    for size, (first, stop) in enumerate(pairwise(edges.tolist()), start=1):
+        if first < stop:
+            members = values[..., lanes.starts[first] : lanes.starts[stop - 1] + size]
+            own = sums[..., first:stop]
+            np.add(members[..., ::size], members[..., 1::size] if size > 1 else 0, out=own)
+            for member in range(2, size):
+                own += members[..., member::size]
+    if edges[-1] < len(lanes.units):
+        np.add.reduceat(values, lanes.starts[edges[-1] :], axis=-1, out=sums[..., edges[-1] :])
+    return lanes.units, sums
+
+
+def places_among(large: Numbers, units: Numbers) -> tuple[Ints, Ints]:
+    """Which of the units are large, and the place of each among those."""
+    places = np.searchsorted(large, units)
+    here = np.flatnonzero(np.append(large, -1)[places] == units)
+    return here, places[here]
 
 
 class DaySquares:
@@ -54,8 +75,7 @@ class DaySquares:
         """As `by_unit`, but keep the sums of large units here, and give 0 for them."""
         units, scores = by_unit(self._tiles, tile.subjects, scores)
         if len(large := self._tiles.layout.large):
-            here = np.flatnonzero(np.isin(units, large))
-            places = np.searchsorted(large, units[here])
+            here, places = places_among(large, units)
             self.large_scores[places, tile.days] += np.moveaxis(scores[..., here], -1, 0)
             scores[..., here] = 0
         return units, scores

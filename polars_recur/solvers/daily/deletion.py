@@ -22,7 +22,7 @@ import numpy as np
 
 from polars_recur.solvers.arrays import Bools, Floats, Numbers, Sums
 from polars_recur.solvers.basis import Sweep, least_left
-from polars_recur.solvers.daily.by_unit import UnitLanes, by_unit
+from polars_recur.solvers.daily.by_unit import UnitLanes, by_unit, places_among
 from polars_recur.solvers.daily.day_model import DayModel
 from polars_recur.solvers.daily.tiles import AddUp, Tile, Tiles
 from polars_recur.solvers.variance import UnitSum
@@ -228,8 +228,11 @@ class Deleted:
             moments = _completed(
                 self.days.pooled_moments(), np.arange(n_units), tiles, deletion.shared_overall
             )
-            changes, lost = deletion.overall.deleted(moments[:, None])
-            self._changes, self.pooled_needs_a_unit = changes[:, 0, :, 0], lost[0]
+            at_once = max(1, _VALUES_AT_ONCE // n_pooled**2)
+            for first in range(0, n_units, at_once):
+                changes, lost = deletion.overall.deleted(moments[first : first + at_once, None])
+                self._changes[first : first + at_once] = changes[:, 0, :, 0]
+                self.pooled_needs_a_unit |= lost[0]
 
     def __call__(self, tile: Tile) -> Floats:
         """[days, lanes]"""
@@ -251,8 +254,8 @@ def _moments(x: Floats, weight: Floats, targets: Floats) -> Floats:
 
 def _large_lanes(lanes: UnitLanes, large: Numbers) -> list[tuple[int, slice]]:
     """The place among the large units, and the lanes, of each one in a tile."""
-    here = np.isin(lanes.units, large)
-    places, starts = np.searchsorted(large, lanes.units[here]), lanes.starts[here]
+    here, places = places_among(large, lanes.units)
+    starts = lanes.starts[here]
     return list(zip(places, map(slice, starts, starts + lanes.sizes[here]), strict=True))
 
 

@@ -6,8 +6,11 @@ right, nothing known the day before predicts ε. Each test adds up over the days
     d_t = Σ_i m_i ε_i,    m = M(t0) for cov,  √t · z(t − 1) for sdt,  M(t − 1) for score,
 
 with m less its regression on the day's design. The first two are the daily changes in the curves
-that the model does not expect, and their statistic is Σd / √Σd². That holds whatever the dependence
-within a day. The score has the model's variance, plus the products within clusters.
+that the model does not expect. Σd is divided by the root of a variance:
+
+    cov     Σd², which holds whatever the dependence within a day
+    score   the model's, Σ m² p (1 − p), plus the products of the terms within clusters
+    sdt     the larger of Σd² and the model's, as rare events make its d very skew
 """
 
 from dataclasses import dataclass
@@ -22,29 +25,29 @@ from polars_recur.solvers.daily.residuals import LEAST_VARIANCE, Residuals
 from polars_recur.solvers.daily.tiles import Tiles, accumulate
 from polars_recur.solvers.variance import UnitSum
 
-_ROUNDING = 1e-12
+_ROUNDING = 1e-9
 _LARGEST_Z = 5.0  # a variance can pass near 0, and one subject must not decide `sdt`
 
 
 @dataclass(frozen=True)
 class ProcessSums(Sums):
-    """Here m and z are those of the day before."""
+    """The first axis of `with_design` and `with_past` has m = M, then m = z, of the day before."""
 
     standardised: Floats  # [days, 3]: the changes in the number of z, Σz and Σz²
     residual: Floats  # [days]: the change in ΣM
     with_origin: Floats  # [days]: the change in Σ M · M(t0)
     origin_squares: float  # Σ M(t0)²
-    with_design: Floats  # [days, columns, 4]: X'W·slope·m, X'Wε, X'WΣWm and X'W·slope·z
-    with_past: Floats  # [days, 3]: m'Wε, m'WΣWm and z'Wε
+    with_design: Floats  # [2, days, columns, 3]: X'W·slope·m, X'WΣWm and X'Wε
+    with_past: Floats  # [2, days, 2]: m'WΣWm and m'Wε
     off_centre: Floats  # [days, columns, 2]: X'·slope·M(t0) and X'Wε, after a penalised fit
 
 
 def process_sums(tiles: Tiles, residuals: Residuals, origin: int, penalised: bool) -> ProcessSums:
     """`origin` is the model's day at which the covariance starts."""
     n_days, n_columns = residuals.model.coefficients.shape
-    standardised, with_past = np.zeros((2, n_days, 3))
+    standardised, with_past = np.zeros((n_days, 3)), np.zeros((2, n_days, 2))
     residual_sum, with_origin = np.zeros((2, n_days))
-    with_design, off_centre = np.zeros((n_days, n_columns, 4)), np.zeros((n_days, n_columns, 2))
+    with_design, off_centre = np.zeros((2, n_days, n_columns, 3)), np.zeros((n_days, n_columns, 2))
     totals, at_origin = np.zeros((tiles.layout.n_subjects, 2)), np.zeros(tiles.layout.n_subjects)
     for tile, chance, changes, bias in residuals.each(tiles):
         days, residual = tile.days, changes[:, 0].copy()
@@ -57,15 +60,19 @@ def process_sums(tiles: Tiles, residuals: Residuals, origin: int, penalised: boo
         residual_sum[days] += residual.sum(1)
         with_origin[days] += residual @ at_origin[tile.subjects]
 
-        past = changes[:, 0] - residual
         past_z = np.concatenate([z_before[None], z[:-1]]).clip(-_LARGEST_Z, _LARGEST_Z)
-        slope, spread = residuals.model.slope(chance), tile.weight * chance * (1 - chance)
+        slope, spread = (
+            residuals.model.slope(chance),
+            np.square(tile.weight) * chance * (1 - chance),
+        )
         # The bias is slight on any one day, but a test adds it up over all of them.
-        weighted = np.stack([slope * past, residual + bias, spread * past, slope * past_z], axis=1)
-        weighted *= tile.weight[:, None]
-        with_design[days] += tile.x @ weighted.swapaxes(1, 2)
-        with_past[days, :2] += np.vecdot(weighted[:, 1:3], past[:, None])
-        with_past[days, 2] += np.vecdot(weighted[:, 1], past_z)
+        weighted, sloped = (residual + bias) * tile.weight, slope * tile.weight
+        with_design[:, days, :, 2] += np.matvec(tile.x, weighted)
+        for index, past in enumerate([changes[:, 0] - residual, past_z]):
+            with_design[index, days, :, 0] += np.matvec(tile.x, sloped * past)
+            with_design[index, days, :, 1] += np.matvec(tile.x, spread_past := spread * past)
+            with_past[index, days, 0] += np.vecdot(past, spread_past)
+            with_past[index, days, 1] += np.vecdot(past, weighted)
         if penalised:
             both = np.stack([slope * at_origin[tile.subjects], tile.weight * residual], axis=2)
             off_centre[days] += tile.x @ both
@@ -93,7 +100,7 @@ class ClusterProducts(Sums):
 def cluster_products(
     tiles: Tiles, model: DayModel, sums: ProcessSums, deletion: Deletion | None
 ) -> ClusterProducts:
-    slopes = np.matvec(model.inverse, sums.with_design[..., 0])
+    slopes = np.matvec(model.inverse, sums.with_design[0, ..., 0])
     squares, totals, by_row = DaySquares(tiles), np.zeros(tiles.layout.n_subjects), 0.0
     deleted = None if deletion is None else residuals_of(tiles, model, deletion)
     for tile in tiles.on_days(model.fitted):
@@ -129,26 +136,31 @@ def diagnose(
     # A penalty leaves part of the design in the residuals; otherwise this is 0.
     left = np.vecdot(np.matvec(inverse, sums.off_centre[..., 0]), sums.off_centre[..., 1])
 
-    absorbed = np.vecdot(np.matvec(inverse, sums.with_design[..., 3]), sums.with_design[..., 1])
-    of_sd = (sums.with_past[:, 2] - absorbed)[fitted] / n_subjects
+    of_cov = np.diff(covariance) - left[fitted][t0:] / n_subjects
+
+    (of_score, of_sd), (score_variance, sd_variance) = _daily_terms(sums, residuals)
+    elapsed = np.arange(len(of_sd))
+    rounding = _ROUNDING * np.abs(sums.with_past[:, fitted, 0])
     tests = {
-        "cov": _drift(np.diff(covariance) - left[fitted][t0:] / n_subjects),
-        "sdt": _drift(of_sd * np.sqrt(np.arange(len(of_sd))) / residuals.mean_weight),
-        "score": _score(sums, residuals, products),
+        "cov": _ratio(of_cov.sum(), of_cov @ of_cov, 1e-24),
+        "sdt": _ratio(
+            np.sqrt(elapsed) @ of_sd,
+            max(elapsed @ of_sd**2, elapsed @ sd_variance),
+            elapsed @ rounding[1],
+        ),
+        "score": _ratio(of_score.sum(), score_variance.sum() + products, rounding[0].sum()),
     }
     return Diagnostics(residual_sd, np.append(np.full(t0 - 1, np.nan), covariance), tests)
 
 
-def _drift(changes: Floats) -> float:
-    size = np.sqrt(changes @ changes)
-    return float(changes.sum() / size) if size > _ROUNDING else np.nan
+def _daily_terms(sums: ProcessSums, residuals: Residuals) -> tuple[Floats, Floats]:
+    """[2, fitted days]: d, and its variance under the model."""
+    sloped, with_spread, with_residual = np.moveaxis(sums.with_design, -1, 0)
+    slopes, fitted = np.matvec(residuals.model.inverse, sloped), residuals.model.fitted
+    terms = sums.with_past[..., 1] - np.vecdot(slopes, with_residual)
+    explained = np.vecdot(slopes, np.matvec(residuals.meat, slopes) - 2 * with_spread)
+    return terms[:, fitted], (sums.with_past[..., 0] + explained)[:, fitted]
 
 
-def _score(sums: ProcessSums, residuals: Residuals, products: float) -> float:
-    sloped, with_residual, with_spread, _ = np.moveaxis(sums.with_design, 2, 0)
-    slopes = np.matvec(residuals.model.inverse, sloped)
-    score = sums.with_past[:, 0].sum() - np.vdot(slopes, with_residual)
-    explained = np.matvec(residuals.meat, slopes) - 2 * with_spread
-    variance = sums.with_past[:, 1].sum() + np.vdot(slopes, explained) + products
-    is_defined = variance > 1e-9 * np.abs(sums.with_past[:, 1]).sum() > 0
-    return float(score / np.sqrt(variance)) if is_defined else np.nan
+def _ratio(total: float, variance: float, rounding: float) -> float:
+    return float(total / np.sqrt(variance)) if variance > rounding > 0 else np.nan

@@ -8,6 +8,7 @@ from polars_recur.solvers.arrays import Ints, Numbers
 from polars_recur.solvers.history import Timeline
 from polars_recur.solvers.variance import Units
 
+SMALL_UNIT = 8  # lanes
 _TILE_VALUES = 300_000  # cells times columns
 _LEAST_CELLS = 512
 _TILE_OVERHEAD = 1_000  # the fixed cost of a tile, in cells
@@ -17,7 +18,10 @@ _DEPTHS = (1, 2, 4, 8, 16, 32, 64, 128)
 
 @dataclass(frozen=True)
 class TileLayout:
-    """Tiles are in day order. On any day a unit lies within one tile, unless it is `large`."""
+    """Tiles are in day order. On any day a unit lies within one tile, unless it is `large`.
+
+    Within a tile a unit's lanes are adjacent, and units come by size up to `SMALL_UNIT`.
+    """
 
     shapes: Ints  # [tiles, 3]: first day, days, lanes
     subjects: Numbers  # each tile's lanes in turn
@@ -47,8 +51,10 @@ class TileLayout:
         shapes = _shapes(np.bincount(lane_span), depth, n_days, cells)
         subjects = timeline.subject[first_row[order]].astype(np.int64)
         if not units.are_subjects:
-            shapes, cut = _between_units(shapes, units.of_subject.take(subjects))
-            large = np.union1d(large, cut)
+            unit = units.of_subject.take(subjects)
+            shapes, cut = _between_units(shapes, unit)
+            large, by_size = np.union1d(large, cut), _by_size(shapes, unit)
+            order, subjects = order[by_size], subjects[by_size]
 
         first_day, days, lanes = shapes.T
         corner = np.cumsum(days * lanes) - (days + first_day) * lanes - (np.cumsum(lanes) - lanes)
@@ -113,3 +119,14 @@ def _between_units(shapes: Ints, unit: Numbers) -> tuple[Ints, Numbers]:
     is_cut = (starts[run] < edge) & (starts[run + 1] - starts[run] > lanes)
     moved, kept = np.unique(np.where(is_cut, edge, starts[run]), return_index=True)
     return np.column_stack([shapes[kept, :2], np.diff(moved, append=len(unit))]), unit[edge[is_cut]]
+
+
+def _by_size(shapes: Ints, unit: Numbers) -> Ints:
+    """An order of the lanes in which each tile's units of one size are side by side."""
+    lanes = shapes[:, 2]
+    opens = np.append(True, unit[1:] != unit[:-1])
+    opens[np.cumsum(lanes) - lanes] = True
+    sizes = np.diff(np.flatnonzero(opens), append=len(unit))
+    key = np.repeat(np.arange(len(lanes)) * (SMALL_UNIT + 1), lanes)
+    key += np.repeat(np.minimum(sizes - 1, SMALL_UNIT), sizes)
+    return np.argsort(key.astype(np.min_scalar_type(key[-1] + SMALL_UNIT)), kind="stable")

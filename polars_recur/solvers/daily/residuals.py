@@ -30,7 +30,6 @@ def meat(tiles: Tiles, model: DayModel) -> Floats:
 class Residuals:
     model: DayModel
     meat: Floats
-    mean_weight: float
 
     def each(self, tiles: Tiles) -> Iterator[tuple[Tile, Floats, Floats, Floats]]:
         """Each tile; its chances; [days, 2, lanes] of residuals and their variances; and a bias.

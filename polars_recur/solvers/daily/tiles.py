@@ -124,13 +124,12 @@ class Tiles:
         places = np.column_stack(
             [self.layout.shapes, sizes.cumsum() - sizes, lanes.cumsum() - lanes]
         )
-        needed = places[wanted_before[first_day + depth] > wanted_before[first_day]]
-        if units is not None:
-            _, _, width, _, start = needed.T
-            ends = self.layout.subjects.take([start, start + width - 1])
-            first, last = self.layout.units.of_subject[ends]
-            needed = needed[np.searchsorted(units, first) < np.searchsorted(units, last, "right")]
-        for day, n_days, n_lanes, cell, lane in needed.tolist():
+        needed = wanted_before[first_day + depth] > wanted_before[first_day]
+        if units is not None and len(places):
+            unit = self.layout.units.of_subject.take(self.layout.subjects)
+            first, last = (end.reduceat(unit, places[:, 4]) for end in (np.minimum, np.maximum))
+            needed &= np.searchsorted(units, first) < np.searchsorted(units, last, "right")
+        for day, n_days, n_lanes, cell, lane in places[needed].tolist():
             subjects = self.layout.subjects[lane : lane + n_lanes]
             for take, run in groupby(wanted[day : day + n_days].tolist()):
                 length = len(list(run))

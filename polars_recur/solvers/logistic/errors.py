@@ -87,14 +87,14 @@ def local_squares(
         some = np.arange(first, min(first + at_once, len(units)))
         moments = np.zeros((len(some), *shape))
         for tile in tiles.on_days(local.model.fitted, some):
-            lanes = slice(*np.searchsorted(units.of_subject[tile.subjects], [first, some[-1] + 1]))
-            if lanes.start == lanes.stop:
+            unit = units.of_subject[tile.subjects]
+            if not len(lanes := np.flatnonzero((first <= unit) & (unit <= some[-1]))):
                 continue
             parts = local.to_parts[tile.days] @ tile.x[..., lanes]
             all_targets = (
                 local.model.residuals(tile)[:, None] if deleted is None else deleted.targets(tile)
             )
-            products = parts[:, :, None] * all_targets[:, None, :, lanes]
+            products = parts[:, :, None] * all_targets[..., lanes][:, None]
             own, sums = by_unit(tiles, tile.subjects[lanes], products)
             moments[own - first, tile.days] += np.moveaxis(sums, -1, 0)
         total += units.sum_totals(of_whole, some, moments)
