@@ -48,7 +48,7 @@ def add_parser(subcommands: Subcommands) -> None:
     )
     parser.add_argument("col", metavar="COLUMN", help="the events")
     source.add_key_options(parser, intervals=True)
-    verbs.add_verb_options(parser)
+    verbs.add_verb_options(parser, intervals=True)
     output.add_output_options(parser, report=True)
     source.add_reading_options(parser)
     keywords.add_flags(parser, parser.add_argument_group("the table"), _descriptives(), ["col"])
@@ -56,7 +56,7 @@ def add_parser(subcommands: Subcommands) -> None:
 
 def _run(options: argparse.Namespace) -> Exit:
     name, words = options.table, {"col": [options.col], **keywords.chosen(options)}
-    function = models.method_for(options, name)
+    function = source.method_for(options, name, f"`{name}`")
     keywords.refuse_unused(words, [function], f"`{name}`")
     keywords.require(function, words, f"`{name}`")
     output.check_destinations(options, options.file, *verbs.files(options))

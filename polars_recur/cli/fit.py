@@ -38,7 +38,7 @@ def add_parser(subcommands: Subcommands) -> None:
     parser.add_argument("file", metavar="FILE", help=source.FILE_HELP)
     parser.add_argument("formula", metavar="FORMULA", help="in quotes, such as 'ill ~ age + poor'")
     source.add_key_options(parser, intervals=True)
-    verbs.add_verb_options(parser)
+    verbs.add_verb_options(parser, intervals=True)
     output.add_output_options(parser, report=True)
     source.add_reading_options(parser)
     models.add_model_options(parser)

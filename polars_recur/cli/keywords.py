@@ -14,6 +14,7 @@ from typing import Any, Literal
 
 import polars as pl
 
+from polars_recur.cli.about import ABOUT
 from polars_recur.cli.messages import flag
 from polars_recur.cli.parsers import Parser, literal
 from polars_recur.errors import RecurError
@@ -22,44 +23,6 @@ Function = Callable[..., Any]
 
 # Python's name, and the command's where that is taken or would be obscure.
 RENAMED = {"missing": "missing_formula", "col": "column", "frame": "new_data", "lag": "at_lag"}
-_ABOUT = {
-    "at": "the time, or times",
-    "at_risk": "a binary column of the rows to use",
-    "bandwidth": "of smoothed, in steps to each side",
-    "baseline": "the first visit only enrols the event-free, and is not at risk",
-    "by": "a column of groups",
-    "cases": "use the available visits, or only complete subjects",
-    "clock": "time since the start, or since the last event",
-    "col": "the column that the table is about",
-    "corr": "the working correlation",
-    "covariates": "impute covariates by a line, or integrate over their noise",
-    "draws": "of the resampling (default: 1000)",
-    "end": "the last planned time, or a column of it",
-    "eta": "fix the outcome's effect on missingness",
-    "family": "the outcome's distribution",
-    "firth": "Firth's penalty, for finite estimates",
-    "frame": "a file of the rows to predict for",
-    "level": "of the intervals (default: 0.95)",
-    "link": "log gives risk ratios, and identity risk differences",
-    "max_iterations": "when to give up",
-    "memory_gb": "the most memory to take, in GB",
-    "missing": "the terms of the missingness models",
-    "offset": "a column added to the linear predictor",
-    "order": "how many earlier outcomes are terms",
-    "ordinal": "a covariate to impute as ordinal; may repeat",
-    "period": "the length of a period, such as 30 or 1mo",
-    "ridge": "the ridge penalty",
-    "se": "the kind of standard error: robust, model or, for few clusters, jackknife",
-    "seed": "of the random draws (default: 0)",
-    "singular": "skip a day with an aliased term, or drop only that term",
-    "status": "a column of observed, missed and dropout",
-    "strata": "a column whose groups each have a baseline; may repeat",
-    "t0": "the fitted day that diagnostics start at (default: 10)",
-    "terminal": "a binary column of the event, such as death, after which there are no others",
-    "ties": "how events at one time share the risk set",
-    "units_per_year": "for times that are numbers, such as 365.25 for days",
-    "weights": "a column of weights, such as ipw",
-}
 _SEVERAL = (abc.Sequence, abc.Iterable, abc.Collection, list, tuple)
 
 
@@ -95,8 +58,12 @@ class Keyword:
         """From each word that was given. `a,b` is two values, unless it names a column."""
         if not self.takes_several:
             return self._one(words[-1])
-        signs = "," if self.is_text else r"[,\s]"
-        split = ([word] if word in columns else re.split(signs, word.strip("[]")) for word in words)
+        are_numbers = not self.kinds & {str, Any}
+        between = r"[,\s]" if are_numbers else r",(?![^(\[]*[)\]])"  # not within C(x, ref=1)
+        bare = (
+            re.sub(r"^\[(.*)\]$", r"\1", word) if word not in columns else word for word in words
+        )
+        split = ([word] if word in columns else re.split(between, word) for word in bare)
         values = [self._one(each.strip()) for parts in split for each in parts if each]
         return values[0] if len(values) == 1 and self.takes_one else values
 
@@ -163,10 +130,11 @@ def add_flags(
         for name, keyword in keywords_of(function).items():
             found.setdefault(name, {})[label] = keyword
     for name, takers in found.items():
-        if name in skip or parser.has(flag(own := RENAMED.get(name, name))):
+        is_mapping = all(each.kinds <= {abc.Mapping, NoneType} for each in takers.values())
+        if name in skip or is_mapping or parser.has(flag(own := RENAMED.get(name, name))):
             continue
         choices = dict.fromkeys(str(c) for each in takers.values() for c in each.choices)
-        about = _ABOUT.get(name, f"as Python's {name}=")
+        about = ABOUT.get(name, f"as Python's {name}=")
         about += f": {', '.join(choices)}" if choices and name != "se" else ""
         about += f" ({', '.join(takers)})" if len(takers) < 7 else ""
         if all(each.is_switch for each in takers.values()):

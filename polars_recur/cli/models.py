@@ -34,7 +34,8 @@ def methods() -> list[tuple[str, Function]]:
 
 @cache
 def _models() -> list[tuple[str, Function]]:
-    results = ((name, each, result_of(each)) for name, each in methods())
+    fitters = ((name, each) for name, each in methods() if "formula" in keywords_of(each))
+    results = ((name, each, result_of(each)) for name, each in fitters)
     return [
         (name, each)
         for name, each, kind in results
@@ -84,22 +85,15 @@ def add_table_options(parser: Parser, *, every_option: bool = False) -> None:
     keywords.add_flags(parser, group, _all_tables(), skip)
 
 
-def method_for(options: argparse.Namespace, name: str) -> Function:
-    """The method of the kind of table that the options describe."""
-    kind = Intervals if source.has_intervals(options) else Panel
-    if not hasattr(kind, name):
-        needs = "a row for each step, so leave out" if kind is Intervals else "intervals, so pass"
-        raise RecurError(f"`{name}` needs {needs} --start and --stop")
-    found: Function = getattr(kind, name)
-    return found
-
-
 def chosen_model(options: argparse.Namespace) -> Function:
     """The function that fits. An option that it and the table would ignore is refused."""
     options.model = options.model or (
         "proportional" if source.has_intervals(options) else "additive"
     )
-    model, words = method_for(options, options.model), keywords.chosen(options)
+    model, words = (
+        source.method_for(options, options.model, f"`{options.model}`"),
+        keywords.chosen(options),
+    )
     of_tables = {
         name for _, each in _tables(result_of(model)).items() for name in keywords_of(each)
     }

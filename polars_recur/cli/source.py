@@ -3,7 +3,7 @@
 import argparse
 import functools
 import sys
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import fields
 from typing import Any, TextIO, get_args
 
@@ -88,6 +88,16 @@ def has_intervals(options: argparse.Namespace) -> bool:
     return bool(given(options, ["start", "stop"]))
 
 
+def method_for(options: argparse.Namespace, name: str, what: str) -> Callable[..., Any]:
+    """The method of the kind of table that the options describe."""
+    kind = Intervals if has_intervals(options) else Panel
+    if not hasattr(kind, name):
+        needs = "a row for each step, so leave out" if kind is Intervals else "intervals, so pass"
+        raise RecurError(f"{what} needs {needs} --start and --stop")
+    found: Callable[..., Any] = getattr(kind, name)
+    return found
+
+
 def subject_table(options: argparse.Namespace, mentions: Iterable[str]) -> Panel | Intervals:
     """The file with no verbs. `mentions` are the names and formulas that will use it."""
     if not has_intervals(options):
@@ -160,8 +170,10 @@ def with_columns_named(
     columns = table.collect_schema().names()
     for key, name in keys:
         if name not in columns:
+            has_ends = key == "time" and any("stop" in each.lower() for each in columns)
+            flags = "--time, or pass --start and --stop" if has_ends else flag(key)
             raise DataError(
-                f"the table has no column `{name}`, so name the right one with {flag(key)}; "
+                f"the table has no column `{name}`, so name the right one with {flags}; "
                 f"{suggestion(name, columns)}"
             )
     return table

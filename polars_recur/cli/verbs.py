@@ -12,6 +12,7 @@ from polars_recur.cli.keywords import Keyword, keywords_of
 from polars_recur.cli.messages import in_words
 from polars_recur.cli.parsers import Parser, python_name
 from polars_recur.errors import RecurError, suggestion
+from polars_recur.intervals import Intervals
 from polars_recur.panel import Panel
 from polars_recur.table import SubjectTable
 
@@ -26,6 +27,7 @@ _VERBS = {
     "exposure": "COLUMN_exposure, other subjects' recent events: --exposure ill within=home",
     "grid": "a row for every step, and status: --grid ill end=365",
     "ipw": "ipw, a weight against dropout: --ipw ill '~ age + ill_rate'",
+    "split": "cuts to (start, stop] rows, whose events are the columns: --split ill,died every=30",
 }
 _ABOUT = """\
 Verbs run in the order given, so one can use the columns of another. Each takes
@@ -73,10 +75,12 @@ class _AddCall(argparse.Action):
         namespace.verbs = [*namespace.verbs, _Call(self.const, values)]
 
 
-def add_verb_options(parser: Parser) -> None:
+def add_verb_options(parser: Parser, *, intervals: bool = False) -> None:
     group = parser.add_argument_group("history verbs", _ABOUT)
     add = partial(group.add_argument, dest="verbs", action=_AddCall, nargs="+", default=[])
     for verb, adds in _VERBS.items():
+        if not (intervals or hasattr(Panel, verb)):
+            continue
         names = ", ".join(f"{name}=" for name in list(_keywords(verb))[1:])
         add(f"--{verb}", const=verb, metavar=("COLUMN", "OPTION"), help=f"add {adds} ({names})")
 
@@ -84,10 +88,7 @@ def add_verb_options(parser: Parser) -> None:
 def with_verbs(table: T, options: argparse.Namespace) -> T:
     """The table after each verb on the command line."""
     for call in options.verbs:
-        if (verb := getattr(type(table), call.verb, None)) is None:
-            raise RecurError(
-                f"--{call.verb} needs a row for each step; leave out --start and --stop"
-            )
+        verb = source.method_for(options, call.verb, f"--{call.verb}")
         read = partial(source.read_contacts, options, table.schema)
         try:
             table = verb(table, **keywords.arguments(verb, call.named(), read, table.schema))
@@ -115,4 +116,4 @@ def files(options: argparse.Namespace) -> list[str]:
 
 
 def _keywords(verb: str) -> dict[str, Keyword]:
-    return keywords_of(getattr(Panel, verb))
+    return keywords_of(getattr(Panel, verb, None) or getattr(Intervals, verb))

@@ -43,8 +43,25 @@ def test_proportional(run, stays, words, options):
 
 
 def test_a_verb_and_another_table(run, stays):
-    result = run(f"fit stays.csv 'ill ~ n' {KEYS} --count ill decay=0.5 name=n --table baseline")
-    result.assert_gives(stays.count("ill", decay=0.5, name="n").proportional("ill ~ n").baseline())
+    verbs = "--split ill,died every=0.5 --count ill decay=0.5 name=n"
+    counted = stays.split(["ill", "died"], every=0.5).count("ill", decay=0.5, name="n")
+    result = run(f"fit stays.csv 'ill ~ n' {KEYS} {verbs} --table baseline")
+    result.assert_gives(counted.proportional("ill ~ n").baseline())
+
+
+def test_negative_binomial(run, stays):
+    rows = stays.collect()
+    often = pl.col("ill") * (1 + (pl.col("id") % 7 == 0) * 9)
+    rows.with_columns(ill=often).write_csv("stays.csv")
+    fit = pr.Intervals(rows.with_columns(ill=often), start="t0", stop="t1").negative_binomial(
+        "ill ~ arm"
+    )
+    line = f"fit stays.csv 'ill ~ arm' {KEYS} --model negative-binomial"
+    result = run(f"{line} --table rates --by arm --units-per-year 1")
+    result.assert_gives(fit.rates("arm", units_per_year=1))
+    assert json.loads(run(f"{line} --format json").out)["dispersion"] == pytest.approx(
+        fit.dispersion
+    )
 
 
 @pytest.mark.parametrize(

@@ -126,3 +126,19 @@ def test_the_caution_about_few_clusters_names_the_flag(run, cohort):
     assert "use --se jackknife" in Path("fit.html").read_text(encoding="utf-8")
     document = json.loads(run(f"{line} --se jackknife --format json").out)
     assert (document["cautions"], document["n_clusters"]) == ([], 12)
+
+
+def test_a_term_with_brackets_and_commas(run, diary):
+    fit, term = diary.additive("ill ~ C(male, ref=1)"), "C(male, ref=1)[T.0]"
+    line = "fit diary.csv 'ill ~ C(male, ref=1)' --format csv --table bands --draws 200"
+    run(f"{line} --terms 'Intercept,{term}'").assert_gives(
+        fit.bands(["Intercept", term], draws=200)
+    )
+
+
+def test_noisy_covariates_are_integrated_over(run):
+    visits = pr.simulate.screening(100)
+    visits.write_csv("visits.csv")
+    line = "fit visits.csv 'event ~ x1' --model interval_logistic --covariates integrate"
+    fit = pr.Panel(visits).interval_logistic("event ~ x1", covariates="integrate")
+    run(f"{line} --format csv").assert_gives(fit.tidy())
