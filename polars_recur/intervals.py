@@ -8,6 +8,7 @@ from polars_recur.clock.axis import unit_of
 from polars_recur.engine.intervals import IntervalKeys, arrange_intervals
 from polars_recur.engine.keys import Id, id_columns
 from polars_recur.engine.recipe import Recipe
+from polars_recur.engine.split import default_block_rows
 from polars_recur.errors import check_columns
 from polars_recur.io.inputs import Table, as_polars, as_source
 from polars_recur.io.reshape.spells import SpellMaker
@@ -16,6 +17,9 @@ from polars_recur.models.negative_binomial import negative_binomial
 from polars_recur.models.proportional import proportional
 from polars_recur.table import SubjectTable, as_method, as_verb
 from polars_recur.verbs import interval_count, interval_split, row_wise
+
+# Fewer than a panel's: these rows reach their times in no order, so a block should suit the cache.
+_BLOCK_ROWS = 250_000
 
 
 class Intervals(SubjectTable):
@@ -50,6 +54,8 @@ class Intervals(SubjectTable):
         check_columns([start, stop], schema)
         unit = unit_of(start, stop, schema)
         keys = IntervalKeys(id_columns(id), stop, unit, "error", cluster, start=start)
+        if block_rows is None:
+            block_rows = min(_BLOCK_ROWS, default_block_rows(len(schema)))
         self._recipe = Recipe.start(source, keys, block_rows, client, arrange_intervals)
 
     @classmethod
