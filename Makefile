@@ -21,6 +21,7 @@ package: $(VENV)/has-lint
 
 bench: $(VENV)/has-bench
 	$(BIN)/python -m benchmarks.peers
+	$(BIN)/python -m benchmarks.proportional
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -1,9 +1,11 @@
 """Work on a few blocks at once. NumPy and polars release the interpreter's lock."""
 
+import os
 import threading
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -15,6 +17,7 @@ R = TypeVar("R")
 
 # More threads would mostly wait for that lock, and each holds a block in memory.
 _MOST_THREADS = 3
+_idle_pools: dict[tuple[int, int], list[ThreadPoolExecutor]] = defaultdict(list)
 
 
 class _OneBlasThread:
@@ -55,10 +58,30 @@ def for_each_block(work: Callable[[int], R], n_blocks: int) -> Iterator[R]:
 
 def _threaded(work: Callable[[int], R], n_blocks: int, n_threads: int) -> Iterator[R]:
     running: deque[Future[R]] = deque()
-    with _ONE_BLAS_THREAD, ThreadPoolExecutor(n_threads) as pool:
-        for index in range(n_blocks):
-            running.append(pool.submit(work, index))
-            if len(running) > n_threads:
+    with _ONE_BLAS_THREAD, _borrowed_pool(n_threads) as pool:
+        try:
+            for index in range(n_blocks):
+                running.append(pool.submit(work, index))
+                if len(running) > n_threads:
+                    yield running.popleft().result()
+            while running:
                 yield running.popleft().result()
-        while running:
-            yield running.popleft().result()
+        finally:
+            wait([future for future in running if not future.cancel()])
+
+
+@contextmanager
+def _borrowed_pool(n_threads: int) -> Iterator[ThreadPoolExecutor]:
+    """New threads for each pass would each keep their freed memory, so pools are used again.
+
+    Work that is nested, or goes on at the same time, gets a pool of its own and cannot deadlock.
+    """
+    idle = _idle_pools[os.getpid(), n_threads]  # a forked process has none of the threads
+    try:
+        pool = idle.pop()
+    except IndexError:
+        pool = ThreadPoolExecutor(n_threads, "polars_recur")
+    try:
+        yield pool
+    finally:
+        idle.append(pool)

@@ -14,3 +14,10 @@ def test_blas_has_one_thread_while_any_blocks_are_worked_on_and_then_its_own_aga
         seen = [next(one), next(other), *one, *other]
         assert all(each <= {1} for each in seen)
         assert blas_threads() == before
+
+
+def test_work_on_blocks_may_be_nested():
+    def row(i):
+        return list(_threaded(lambda j: 10 * i + j, 3, 2))
+
+    assert list(_threaded(row, 3, 2)) == [[0, 1, 2], [10, 11, 12], [20, 21, 22]]
