@@ -8,7 +8,7 @@ from polars.testing import assert_frame_equal
 
 import polars_recur as pr
 from polars_recur.design.spells import Spells, axis_of, continues, deaths
-from polars_recur.solvers.instants import DOUBLE, Instants
+from polars_recur.solvers.instants import DOUBLE, SINGLE, Instants
 
 
 def block_of(table):
@@ -64,6 +64,11 @@ def test_the_keys_are_different_columns():
 def test_rounding_makes_neither_an_overlap_nor_a_gap(narrow):
     frame = rows([0, 0.3, 0.1 * 7], [0.1 + 0.2, 0.7, 1]).cast(dict.fromkeys(narrow, pl.Float32))
     assert continues(block_of(pr.Intervals(frame))).tolist() == [False, True, True]
+
+
+def test_dense_times_do_not_chain_into_one_instant():
+    times = 2005 + np.arange(500) * 2.0**-13  # every Float32 there is
+    assert Instants.of(times, SINGLE).until(times).tolist() == list(range(1, 501))
 
 
 def test_times_that_differ_by_rounding_are_one_instant():

@@ -10,6 +10,8 @@ import numpy as np
 
 from polars_recur.solvers.arrays import Floats, Ints, Numbers
 
+_LONGEST = 4  # tolerances that one instant may span
+
 
 @dataclass(frozen=True)
 class Rounding:
@@ -43,6 +45,14 @@ class Instants:
         if (times == np.rint(times)).all():
             tolerance = np.minimum(tolerance, 0.25)
         is_new = np.append(True, np.diff(times) > tolerance[1:])
+        if not is_new.all():
+            # A long chain of near times is no rounding error, but times as dense as their type.
+            first = np.flatnonzero(is_new)
+            lengths = np.diff(first, append=len(times))
+            is_long = times[first + lengths - 1] - times[first] > _LONGEST * tolerance[first]
+            is_dense = np.repeat(is_long, lengths)
+            is_new |= is_dense
+            tolerance[is_dense] = 0
         return Instants(times[is_new], (times - tolerance)[is_new])
 
     def __len__(self) -> int:
