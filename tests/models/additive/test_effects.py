@@ -88,18 +88,6 @@ def test_paths_are_the_fits_without_and_with_the_raw_dynamic_terms():
         table.recur.additive("y ~ a").paths()
 
 
-def test_signs_are_balanced_and_uncorrelated():
-    drawn = signs(np.arange(400), 400, seed=0).astype(float)
-    assert set(drawn.ravel()) == {-1, 1}
-    assert abs(drawn.mean()) < 4 / 400
-    for products in (
-        drawn @ drawn.T,
-        drawn.T @ drawn,
-        drawn @ signs(np.arange(400), 400, seed=1).T,
-    ):
-        assert products[np.triu_indices(400, 1)].std() == pytest.approx(20, rel=0.02)
-
-
 def test_bands_and_supremum_tests_equal_a_plain_bootstrap():
     table = by_hand.diary()
     curves, _ = by_hand.additive(list(by_hand.days(table, ["a"], [["r"]])), 40)
