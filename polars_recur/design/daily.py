@@ -94,12 +94,21 @@ class DailyDesign:
         return Basis(self.tiler.centre, coding.constant, list(groups.values()), pooled)
 
     @property
-    def noun(self) -> str:
-        """What messages call one of the model's days: "day", "week", ..., or else "step"."""
+    def time_unit(self) -> str:
+        """What summaries call one of the model's days: "day", "week", ..., or else "step"."""
         clock = self.study.clock
         name = clock.name.lower().removesuffix("s")
-        is_counted = (clock.stride.size, clock.stride.of) == (1, "unit")
-        return name if is_counted and name in _NOUNS else clock.stride.noun
+        return name if self._is_counted and name in _NOUNS else clock.stride.noun
+
+    @property
+    def noun(self) -> str:
+        """The same for errors and warnings, which programs match: a bare count is of days."""
+        return "day" if self._is_counted and self.time_unit == "step" else self.time_unit
+
+    @property
+    def _is_counted(self) -> bool:
+        stride = self.study.clock.stride
+        return (stride.size, stride.of) == (1, "unit")
 
     @property
     def grid(self) -> Ints:

@@ -212,7 +212,7 @@ class AdditiveFit(DailyFit):
         return AdditiveFit(DailyDesign.of(self._daily.study.with_formula(smaller)), self._singular)
 
     def _summary(self) -> Summary:
-        noun = self._daily.noun
+        noun = self._daily.time_unit
         tables = {"Cumulative coefficients at the last time, with robust errors": self.tidy()}
         if self._daily.basis.pooled:
             tables[f"Constant effects in a single {noun}"] = self.constants()

@@ -108,7 +108,7 @@ class DayAccount:
         return self.daily.study.facts() | {
             "Events": f"{self.sums.n_events.sum():,}",
             "Period": f"{times[0]} to {times[-1]}",
-            f"{self.daily.noun.capitalize()}s": days,
+            f"{self.daily.time_unit.capitalize()}s": days,
         }
 
     def quoted(self, terms: Bools) -> str:

@@ -116,5 +116,5 @@ class DailyFit(Fit):
         summary, skipped = self._summary(), self.skipped
         more = {f"Tests of fit, with t0 = {self._report_t0}": self.test_fit(self._report_t0)}
         if len(skipped):
-            more[f"Skipped {self._daily.noun}s and terms"] = skipped
+            more[f"Skipped {self._daily.time_unit}s and terms"] = skipped
         return replace(summary, tables={**summary.tables, **more})

@@ -142,7 +142,7 @@ class LogisticFit(DailyFit, IterativeFit):
 
     def _summary(self) -> Summary:
         return Summary(
-            f"Logistic model, one fit for each {self._daily.noun}"
+            f"Logistic model, one fit for each {self._daily.time_unit}"
             + ", with Firth's penalty" * self._firth,
             self._days.facts() | {"Log-likelihood": f"{self.loglik:.2f}"},
             {"Precision-weighted average log odds ratios, with robust errors": self.tidy()},

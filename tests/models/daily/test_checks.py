@@ -169,7 +169,7 @@ def test_predict_refuses_an_unseen_level():
 
 
 def test_t0_must_be_a_fitted_day():
-    with pytest.raises(pr.RecurError, match="the fit has 19 steps"):
+    with pytest.raises(pr.RecurError, match="the fit has 19 days"):
         _fit("additive").diagnostics(20)
 
 

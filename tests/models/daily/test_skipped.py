@@ -35,7 +35,7 @@ def test_curves_are_flat_over_skipped_days():
 
 def test_many_lost_events_give_a_warning_and_drop_keeps_them():
     table = by_hand.diary().with_columns(x=pl.col("x") * (pl.col("time") > 3))
-    with pytest.warns(pr.RecurWarning, match="fall on skipped steps, mostly where `x` is aliased"):
+    with pytest.warns(pr.RecurWarning, match="fall on skipped days, mostly where `x` is aliased"):
         assert "CAUTION" in repr(table.recur.additive("y ~ x + a"))
 
     fit = table.recur.additive("y ~ x + a", singular="drop")

@@ -120,5 +120,5 @@ def test_an_additive_fit_with_a_thin_end_is_cautioned():
     thin = table.filter((pl.col("time") < 9) | (pl.col("id") < 10))
     assert table.recur.additive("y ~ x").cautions == []
     (caution,) = thin.recur.additive("y ~ x").cautions
-    assert "leans on steps with few subjects at risk" in caution
+    assert "leans on days with few subjects at risk" in caution
     assert thin.recur.additive("y ~ 0 + const(x)").cautions == []

@@ -185,7 +185,7 @@ def test_a_day_that_needs_one_cluster_loses_its_aliased_terms(panel):
     # On the first day only one site is open, and on the third only one has anyone with `a`.
     site, time = pl.col("site"), pl.col("time")
     table = TABLE.filter((time > 1) | (site == 0), (time != 3) | (site == 1) | (pl.col("a") == 0))
-    with pytest.warns(pr.RecurWarning, match="on up to 2 of 5 steps .* a single cluster"):
+    with pytest.warns(pr.RecurWarning, match="on up to 2 of 5 days .* a single cluster"):
         ours = (fit := panel(table).additive("y ~ a", weights="w")).cumulative("jackknife")
 
     def curves(rows):
