@@ -76,6 +76,10 @@ def leaves(frame: pl.LazyFrame) -> list[str]:
     ]
 
 
+def is_sliced(frame: pl.LazyFrame) -> bool:
+    return "SLICE[" in frame.explain(optimized=False)
+
+
 @contextmanager
 def explained(what: object = "the table") -> Iterator[None]:
     """Turn a library's failure to read into a `DataError`."""

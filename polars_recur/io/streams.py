@@ -9,7 +9,7 @@ from io import BytesIO
 import polars as pl
 
 from polars_recur.errors import DataError, listing
-from polars_recur.io.scans import batches, leaves, scan
+from polars_recur.io.scans import batches, is_sliced, leaves, scan
 from polars_recur.io.turns import turn
 
 _BATCH_ROWS = 250_000
@@ -41,6 +41,14 @@ class _Copy:
             self._places.append((self._file.tell(), self._file.write(content)))
             self._height += frame.height
 
+    def repeats(self, earlier: "_Copy") -> bool:
+        """Whether it has the same rows, as far as the columns of both can tell."""
+        shared = [name for name in self.columns if name in earlier.columns]
+        return bool(shared) and self.digest(shared) == earlier.digest(shared)
+
+    def digest(self, names: list[str]) -> int:
+        return sum(int((frame[names].hash_rows() % 2**32).sum()) for frame in self)
+
     def __len__(self) -> int:
         return self._height
 
@@ -57,6 +65,8 @@ class _PythonSource:
 
     def __init__(self, frame: pl.LazyFrame, sources: list[str]) -> None:
         self._frame, self._sources = frame, sources
+        # Joined to another table, or cut short, a stream gives rows again, but not the same ones.
+        self._empties = len(sources) == 1 and not is_sliced(frame)
         self._kept: _Copy | None = None
         self._is_cut_short = False
         self._lock = threading.Lock()
@@ -71,11 +81,10 @@ class _PythonSource:
     def _copy(self, names: list[str]) -> _Copy:
         kept = self._kept
         lacking = [name for name in names if kept is None or name not in kept.columns]
-        # Joined to another table, a spent stream still gives rows, but not the right ones.
-        if kept and not lacking and len(self._sources) > 1:
+        if kept and not lacking and not self._empties:
             return kept
         fresh = self._read(names)
-        if not kept or (fresh and (len(self._sources) == 1 or len(fresh) == len(kept))):
+        if not kept or (fresh and (self._empties or fresh.repeats(kept))):
             self._kept = fresh
         elif lacking:
             raise DataError(

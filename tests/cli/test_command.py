@@ -49,7 +49,7 @@ def test_the_docs_list_every_exit_code():
         (f"{FIT} --time tim", 3, "with --time; did you mean `time`"),
         (f"{FIT} --id male", 3, "--duplicates last"),
         ("fit diary.csv 'age ~ poor'", 3, "`age` must hold"),
-        ("fit diary.csv 'ill ~ time'", 4, "can be fitted"),
+        ("fit diary.csv 'ill ~ time'", 4, "no day can be fitted"),
     ],
 )
 def test_an_error_is_one_line_and_a_code(run, diary, line, code, message):

@@ -40,6 +40,20 @@ def test_a_stream_gives_all_of_its_rows_each_time(joined):
         assert_frame_equal(panel.collect(), TRIAL)
 
 
+def test_the_head_of_a_stream_is_the_same_each_time():
+    panel = pr.Panel(stream().head(100))
+    assert_frame_equal(panel.collect(), TRIAL[:100])
+    assert_frame_equal(panel.collect(), TRIAL[:100])
+
+
+def test_a_join_that_can_be_read_again_gives_other_columns(con):
+    rows = con.from_arrow(TRIAL.to_arrow()).pl(lazy=True).drop("treated")
+    panel = pr.Panel(rows.join(TRIAL.lazy().select("id", "treated").unique(), on="id"))
+    panel.additive("y ~ 1")
+    expected = pr.Panel(TRIAL).additive("y ~ treated").tidy()
+    assert_frame_equal(panel.additive("y ~ treated").tidy(), expected)
+
+
 def test_a_column_that_a_spent_stream_did_not_give():
     panel = pr.Panel(stream())
     panel.additive("y ~ 1")

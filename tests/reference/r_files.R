@@ -6,7 +6,7 @@ diary <- data.frame(
   kg = c(8.5, NA, NaN),
   ill = c(TRUE, NA, FALSE),
   arm = factor(c("placebo", "drug", NA), levels = c("placebo", "unused", "drug")),
-  grade = ordered(c(2, 1, 1)),
+  grade = ordered(c(6, 3, 3)),
   day = as.Date(c("2021-03-01", NA, "1969-12-31")),
   seen = as.POSIXct(c("2021-03-01 08:10", "2021-05-01 08:10", NA), tz = "Australia/Sydney"),
   stay = as.difftime(c(31, NA, 1), units = "hours"),

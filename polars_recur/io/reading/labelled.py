@@ -4,13 +4,13 @@ from pathlib import Path
 
 import polars as pl
 
-from polars_recur.errors import DataError, check_columns, import_extra
+from polars_recur.errors import DataError, check_columns, import_extra, listing, warn
 from polars_recur.io.reading import layout
 from polars_recur.io.reading.labels import with_labels
-from polars_recur.io.reading.numbers import without_codes
+from polars_recur.io.reading.numbers import is_code, without_codes
 from polars_recur.io.reading.options import ReadOptions
 from polars_recur.io.reading.stacks import stacked
-from polars_recur.io.reading.time_cells import time_format
+from polars_recur.io.reading.time_cells import TimeFormat, time_format
 from polars_recur.options import option
 
 
@@ -49,17 +49,28 @@ def _read(
         values = pl.Series(name, cells, strict=False)
         if about.readstat_variable_types[name] == "float":
             values = values.cast(pl.Float32)
-        values = plain(values, options)
         shown = time_format(kind, about.original_variable_types[name])
-        if shown and values.dtype.is_numeric() and name not in options.codes:
-            values = shown.read(values)
-        table.append(values)
+        if shown and values.dtype != pl.String and name not in options.codes:
+            table.append(_times(values, shown, options))
+        else:
+            table.append(_plain(values, options))
     return pl.DataFrame(table), {
         name: dict(each) for name, each in about.variable_value_labels.items()
     }
 
 
-def plain(values: pl.Series, options: ReadOptions) -> pl.Series:
+def _times(values: pl.Series, shown: TimeFormat, options: ReadOptions) -> pl.Series:
+    codes = values.filter(is_code(values, options.missing)).unique().sort().cast(pl.Float64)
+    if len(dates := shown.likely_dates(codes)):
+        warn(
+            f"{listing(dates)} in `{values.name}` was read as missing, as its number is in "
+            + option("missing")
+            + "; leave that code out if the date is real"
+        )
+    return shown.read(_plain(values, options))
+
+
+def _plain(values: pl.Series, options: ReadOptions) -> pl.Series:
     """These formats have no null for text, and most have no type for whole numbers."""
     if values.dtype == pl.String:
         return values.str.strip_chars(layout.BLANKS).replace(["", *options.missing], None)

@@ -65,6 +65,19 @@ def _choose(frames: dict[str, Any], wanted: str | int | None) -> Any:
     return found
 
 
+def _factor(ranks: pl.Series, levels: pl.Series, options: ReadOptions) -> pl.Series:
+    """Its codes are the numbers that its levels spell, if they do: factor(c(0, 3)) is not 1, 2."""
+    levels = levels.replace(list(options.missing), None)
+    words, numbers = levels.gather(ranks - 1).alias(ranks.name), levels.cast(pl.Int64, strict=False)
+    if ranks.name in options.text:
+        return words
+    if ranks.name in options.codes or set(levels.drop_nulls()) == {"0", "1"}:
+        if numbers.count() == levels.count():
+            return words.cast(pl.Int64)
+        return ranks.set(words.is_null(), None)
+    return words.cast(pl.Enum(levels.drop_nulls().unique(maintain_order=True)))
+
+
 def _type(item: Any) -> str:
     return str(item.info.type.name)
 
@@ -112,19 +125,15 @@ class _Converter:
         if "integer64" in classes:
             whole = pl.Series(values.name, np.asarray(item.value, np.float64).view(np.int64))
             values = whole.replace(-(2**63), None)
-        if "factor" in classes and values.name not in options.codes:
-            levels = self._vector(about["levels"])
-            kept = levels.drop_nulls().filter(~levels.drop_nulls().is_in(options.missing))
-            dtype = pl.String if values.name in options.text else pl.Enum(kept)
-            words = levels.gather(values - 1).replace(list(options.missing), None)
-            return words.cast(dtype).alias(values.name)
+        if "factor" in classes:
+            return _factor(values, self._vector(about["levels"]), options)
+        if values.name not in options.codes and (times := self._times(values, item)) is not None:
+            return times
         if values.dtype == pl.String:
             values = values.replace(list(options.missing), None)
         elif values.dtype.is_numeric():
             values = without_codes(values, options.missing)
             values = values.fill_nan(None) if values.dtype.is_float() else values
-        if values.name not in options.codes and (times := self._times(values, item)) is not None:
-            return times
         if values.dtype.is_float() and ((values % 1 == 0) & (values.abs() <= 2**53)).all():
             values = values.cast(pl.Int64)  # R's whole numbers are mostly doubles
         if "na_values" in about:
@@ -141,7 +150,9 @@ class _Converter:
         classes = self._words(item, "class")
         if not {"Date", "POSIXct", "difftime"} & set(classes):
             return None
-        values = values.cast(pl.Float64).replace([np.inf, -np.inf], None)  # min() of no dates
+        values = (
+            values.cast(pl.Float64).fill_nan(None).replace([np.inf, -np.inf], None)
+        )  # min() of no dates
         if "Date" in classes:
             return TimeFormat("date", 86_400).read(values)
         if "difftime" in classes:

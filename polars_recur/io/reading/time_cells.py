@@ -33,6 +33,11 @@ class TimeFormat:
     months: int = 0
     leaps: bool = False
 
+    def likely_dates(self, cells: pl.Series) -> pl.Series:
+        """Those of the cells that count days or months to within a lifetime of the origin."""
+        days = self.months * 31 or self.seconds / _DAY
+        return self.read(cells.filter((cells.abs() * days < 30_000) & (days >= 1)))
+
     def read(self, cells: pl.Series) -> pl.Series:
         numbers = cells.cast(pl.Float64)
         length = self.months * 31 * _DAY or self.seconds

@@ -108,6 +108,12 @@ def test_a_missing_code_among_dates(save):
         read_table(path)
 
 
+def test_a_missing_code_that_may_be_a_real_date(save):
+    path = save("dta", {"born": [366.0, 999.0]}, variable_format={"born": "%td"})
+    with pytest.warns(RecurWarning, match="1962-09-26 in `born` was read as missing"):
+        assert read_table(path, missing=999)["born"].to_list() == [date(1961, 1, 1), None]
+
+
 def test_single_precision_is_the_number_that_stata_shows(tmp_path):
     columns = {"temp": [37.8, 99.9, 36.6], "big": [99999999, 123456792, 1]}
     pd.DataFrame(columns, dtype="float32").to_stata(tmp_path / "a.dta", write_index=False)

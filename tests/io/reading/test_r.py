@@ -21,7 +21,7 @@ def test_a_data_frame(name):
         "kg": [8.5, None, None],
         "ill": [True, None, False],
         "arm": ["placebo", "drug", None],
-        "grade": ["2", "1", "1"],
+        "grade": ["6", "3", "3"],
         "day": [date(2021, 3, 1), None, date(1969, 12, 31)],
         "stay": [timedelta(hours=31), None, timedelta(hours=1)],
         "place": ["São", "José", ""],
@@ -34,6 +34,11 @@ def test_a_data_frame(name):
 def test_options():
     table = read_table((FILES / "diary.rds").read_bytes(), missing=[3, "drug"], codes="day")
     assert table.select("n", "arm", "day").rows()[1:] == [(None, None, None), (None, None, -1)]
+
+
+def test_the_codes_of_a_factor_of_numbers_are_those_numbers():
+    table = read_table(FILES / "diary.rds", codes=["grade", "arm"])
+    assert table.select("grade", "arm").rows() == [(6, 1), (3, 3), (3, None)]
 
 
 def test_one_of_several():
