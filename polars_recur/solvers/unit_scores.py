@@ -15,6 +15,7 @@ from polars_recur.solvers import variance
 from polars_recur.solvers.arrays import Floats, Numbers
 
 _SHIFT = 1e-5
+_ROUGH_SHIFT = 1e-7
 _MOST_BYTES = 2e9
 _BATCH_VALUES = 1_000_000
 
@@ -24,9 +25,15 @@ def by_unit(unit: Numbers, values: Iterable[Floats], n_units: int) -> Floats:
     return np.array([np.bincount(unit, each, n_units) for each in values], dtype=np.float64).T
 
 
-def slopes(function: Callable[[Floats], Floats], directions: Floats) -> Floats:
-    """The derivatives of a function at 0 along each of `directions`, on a new last axis."""
-    rises = [function(shift) - function(-shift) for shift in _SHIFT * directions]
+def slopes(function: Callable[[Floats], Floats], size: int, *, rough: bool = False) -> Floats:
+    """The derivatives at 0 of a function of `size` numbers, on a new last axis.
+
+    `rough` gives about six digits, for half the work.
+    """
+    if rough:
+        base, shifts = function(np.zeros(size)), _ROUGH_SHIFT * np.eye(size)
+        return np.stack([function(shift) - base for shift in shifts], axis=-1) / _ROUGH_SHIFT
+    rises = [function(shift) - function(-shift) for shift in _SHIFT * np.eye(size)]
     return np.stack(rises, axis=-1) / (2 * _SHIFT)
 
 
@@ -53,7 +60,7 @@ class UnitScores:
                 f"the jackknife may take {_MOST_BYTES / 1e9:g} GB, but {len(scores):,} units and "
                 f"{size:,} parameters need {needed / 1e9:,.1f} GB; use " + option("se", "robust")
             )
-        shares = slopes(self.at, -np.eye(size))
+        shares = -slopes(self.at, size)
         # Its own sum, so that a unit without which a term is lost leaves exactly nothing.
         bread = shares.sum(0) + self.penalty
         batch = _BATCH_VALUES // size**2 + 1

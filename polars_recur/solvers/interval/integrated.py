@@ -82,7 +82,7 @@ class IntegratedLikelihood:
             given = self._unknowns.growth.at(shift).predictive(self._unknowns.growth_rows)
             return np.sum([each.scores.sum(1) for each in self._integrals(point, given)], axis=0)  # type: ignore[no-any-return]
 
-        return slopes(gradient, np.eye(len(self._unknowns.growth.information)))
+        return slopes(gradient, len(self._unknowns.growth.information), rough=True)
 
     def stacked_scores(self, subject: Ints, point: Floats, shift: Floats) -> Floats:
         """[subjects, columns + growth axes]. `subject` numbers the rows at risk."""

@@ -15,8 +15,8 @@ from polars_recur.solvers.arrays import Bools, Floats, Ints
 from polars_recur.solvers.newton import Curvature, maximise
 from polars_recur.solvers.unit_scores import slopes
 
-_OWN_LINES = 1.645  # the score statistic above which subjects get lines of their own
-_FLAT = 1e-6  # information a subject
+_OWN_LINES = 2.326  # the score statistic (1%) above which subjects get lines of their own
+_FLAT = 1e-5  # information a subject
 _CLOSE = 1e-3  # standard errors from the maximum
 
 
@@ -174,7 +174,7 @@ def fit(growth: Growth, means: Floats, noise: Floats) -> FittedGrowth:
         )
     point, n_subjects = _approach(growth, start), len(growth.starts)
     hessian = slopes(
-        lambda shift: GrowthAt(growth, point + shift).scores().sum(0), np.eye(len(point))
+        lambda shift: GrowthAt(growth, point + shift).scores().sum(0), len(point), rough=True
     )
     values, vectors = np.linalg.eigh(-(hessian + hessian.T) / 2)
     curved = values > _FLAT * n_subjects
