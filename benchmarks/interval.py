@@ -8,6 +8,7 @@ import math
 import resource
 import sys
 import tempfile
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -52,6 +53,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--subjects", type=int, default=1_000_000)
     n_subjects = parser.parse_args().subjects
+    warnings.simplefilter("ignore", pr.RecurWarning)  # at this size any noise matters
     rows = []
     for size, n_covariates in [(n_subjects // 10, 2), (n_subjects, 2), (n_subjects, 15)]:
         n_visits, taken, peak = measure(size, n_covariates)

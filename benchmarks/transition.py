@@ -30,6 +30,11 @@ def main():
     fit = fit_of_order()
     rows = [
         ["fit with errors, order 1", seconds(fit_of_order, repeats=3), "under 20"],
+        [
+            "the same, with last runs taken for dropout",
+            once(partial(fit_of_order, last_run="dropout")),
+            "none",
+        ],
         ["fit with errors, order 4", once(partial(fit_of_order, order=4)), "none"],
         ["sensitivity at 9 values of η", once(fit.sensitivity), "none"],
         [f"{draws} bootstrap fits", once(partial(fit.bootstrap, draws)), "the paper: days for 100"],

@@ -68,7 +68,7 @@ def main():
     recovery("Second order", SECOND_ORDER, runs, status="status", order=2)
     few = max(runs // 5, 2)  # enough to show a bias
     recovery("η wrongly fixed at 0", TRUTH, few, models=["event"], status="status", eta=0)
-    recovery("Without `status`", TRUTH, few)
+    recovery("Every last run taken for dropout", TRUTH, few, last_run="dropout")
     size_of_test(few)
 
 

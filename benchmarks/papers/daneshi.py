@@ -9,11 +9,12 @@ Figure 1 take a third of them.
 """
 
 import argparse
+import warnings
 from functools import cache
 
 import numpy as np
 import polars as pl
-from scipy.special import chdtri
+from scipy.special import chdtri, expit, ndtr, ndtri
 
 import polars_recur as pr
 from benchmarks.tables import show
@@ -104,7 +105,34 @@ def power(title, cases):
     show(title, ["Subjects", "Censored", *(f"{d:+g}" for d in DISTANCES)], rows)
 
 
-def large_study():
+def least_variance(intercept, noise, *, stops=True):
+    """The Cramér-Rao bound for the slope, with 300 subjects and no missed visit.
+
+    Unless a subject `stops` at the first event, all seven visits are independent trials.
+    """
+    points, weights = np.polynomial.hermite_e.hermegauss(41)
+    x = 5.8 + 0.3 * np.arange(7)[:, None] + noise * points
+    chance, weights = expit(intercept + 3.6 * x), weights / weights.sum()
+    at_risk = np.append(1, np.cumprod(1 - stops * chance @ weights)[:-1])
+    information = 300 * at_risk[:, None] * weights * chance * (1 - chance)
+    return 1 / (information * (x - np.average(x, weights=information)) ** 2).sum()
+
+
+def bounds():
+    rows = []
+    for noise in NOISES:
+        variances = [
+            least_variance(ONE["Intercept"], noise),
+            min(least_variance(intercept, noise) for intercept in np.arange(-32, -15, 0.05)),
+            least_variance(ONE["Intercept"], noise, stops=False),
+        ]
+        cells = (f"{v:.3f}, {ndtr(0.45 / v**0.5 - ndtri(0.975)):.0%}" for v in variances)
+        rows.append([f"{noise:.2f}", *cells])
+    header = ["Noise SD", "Our intercept", "The best intercept", "Every visit a trial"]
+    show("The least variance of the slope, and the power at 0.45", header, rows)
+
+
+def large_study(covariates):
     """The bias of single imputation does not shrink with the study, though the intervals do."""
     rows = []
     for truth in (ONE, TWO, {"Intercept": -20.0, "x1": 3.0, "x2": -1.0}):
@@ -112,17 +140,22 @@ def large_study():
         row = [", ".join(f"{value:g}" for value in truth.values())]
         for share in (0, 1 / 2, 5 / 6):
             visits = pr.simulate.screening(100_000, censored=share, effects=truth)
-            tidy = pr.Panel(visits).interval_logistic(f"event ~ {' + '.join(slopes)}").tidy()
+            tidy = (
+                pr.Panel(visits)
+                .interval_logistic(f"event ~ {' + '.join(slopes)}", covariates=covariates)
+                .tidy()
+            )
             row.append(", ".join(f"{b:.2f} ({se:.2f})" for _, b, se, *_ in tidy[1:].rows()))
         rows.append(row)
     header = ["True intercept and slopes", "None censored", "Half", "Five in six"]
-    show("One study of 100,000 subjects, noise SD 0.10: slopes (standard errors)", header, rows)
+    show(f"100,000 subjects, noise SD 0.10, {covariates}: slopes (standard errors)", header, rows)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=1500)
     runs = parser.parse_args().runs
+    warnings.simplefilter("ignore", pr.RecurWarning)  # the bias that it warns of is measured here
     fewer = max(2, runs // 3)
     for noise, own_runs in zip(NOISES, (runs, fewer), strict=True):
         table_1(own_runs, fewer, noise)
@@ -134,7 +167,9 @@ def main():
         + [(300, n, errors(runs, 1, noise, n)) for n in TABLE_1],
     )
     power("Figure 2, noise SD 0.10", [(300, n, errors(runs, 2, noise, n)) for n in TABLE_3])
-    large_study()
+    bounds()
+    for covariates in ("line", "integrate"):
+        large_study(covariates)
 
 
 if __name__ == "__main__":
