@@ -17,6 +17,7 @@ import polars as pl
 import polars_recur as pr
 from benchmarks.papers.borgan import IGNORABLE, TRUTH
 from benchmarks.papers.daneshi import ONE, TABLE_1, TWO
+from benchmarks.papers.iosif import SCENARIOS, VARIANCES
 
 SUBJECTS_A_SITE = 10
 
@@ -221,6 +222,19 @@ def sites(runs):
             report(f"{model}, {n_sites} sites", one_run, runs)
 
 
+def joint(runs):
+    for number, size in [(1, 20), (1, 50), (2, 20), (2, 100), (4, 20), (4, 50)]:
+        scenario = SCENARIOS[number - 1]
+
+        def one_run(seed, scenario=scenario, size=size):
+            fit = pr.joint(scenario.simulate(size, seed), severity="severity", group="group")
+            truth = {"delta": scenario.delta, "gamma": scenario.gamma, **VARIANCES}
+            tidy = fit.tidy()
+            return fit, {term: holds(tidy, value, term=term) for term, value in truth.items()}
+
+        report(f"joint, scenario {number}, {size} a group", one_run, runs)
+
+
 def bootstrap(runs):
     def one_run(seed):
         visits = pr.simulate.transitions(150, 6, seed=seed, effects=IGNORABLE)
@@ -244,6 +258,7 @@ PARTS = {
     "eta": size_of_eta_tests,
     "bootstrap": lambda runs: bootstrap(runs // 4),
     "negative_binomial": negative_binomial,
+    "joint": joint,
     "sites": sites,
 }
 

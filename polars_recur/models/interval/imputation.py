@@ -48,11 +48,14 @@ def impute(block: Block, formula: Formula, ordinal: Collection[str]) -> list[Imp
     """Complete each covariate that has nulls. Every subject must have a value of each."""
     schema = block.frame.schema
     categorical = {f.columns[0] for f in formula.factors if levels.is_categorical(f, schema)}
+    compared = {name for f in formula.factors if f.compares for name in f.columns} - categorical
     imputed = []
     for name in formula.covariates:
         column = block.frame[name]
         if not column.has_nulls():
             continue
+        if name in compared:  # a line is in double precision, which would move a Float32 37.8
+            column = values.as_seen(column)
         known = column.is_not_null().to_numpy()
         if (rows := _same_time(block.timeline, column, known)) is not None:
             imputed.append(Imputed(column.gather(rows), ~known, "same for all at each time"))

@@ -14,6 +14,8 @@ from polars_recur.solvers.joint.fit import JointSolution
 _RARE = 0.001  # the chance that a check cries wolf at a correct model
 _UNBOUNDED = 0.05  # above this the 95% confidence set for γ reaches infinity
 _NOTICEABLE = 1.1  # a variance ratio that moves a standard error by 5%
+_APART = 1e-6  # below this p for equal means, the slope is as good as normal
+_ENOUGH_SUBJECTS = 100
 _FEW_SUBJECTS = 10
 _BY_UNIT = ("robust", "jackknife")
 
@@ -28,6 +30,22 @@ def cautions(
         *_of_cells(events, solution, se),
         *_of_empty_occasions(events, solution),
     ]
+
+
+def rough_intervals(events: EventTable, solution: JointSolution) -> list[str]:
+    """Where simulation finds that the shared parameters' intervals fall short. No warning."""
+    found = []
+    if (n_subjects := len(events.occasions.group)) < _ENOUGH_SUBJECTS:
+        found.append(
+            f"with {plural(n_subjects, 'subject')}, fewer than {_ENOUGH_SUBJECTS}, the intervals "
+            "of `sigma2`, `rho` and `rho_star` are too short; take them as a rough guide"
+        )
+    if _APART < solution.checks.upright_p <= _UNBOUNDED:
+        found.append(
+            "the mean severities are close, so the intervals of `delta` and `gamma` are too short, "
+            "and the tests of the severity profiles reject too seldom; `mu` and the rates stand"
+        )
+    return found
 
 
 def notes(events: EventTable, solution: JointSolution, *, overdispersed: bool) -> list[str]:

@@ -10,7 +10,7 @@ import polars as pl
 from polars_recur.charts.summary import Summary
 from polars_recur.errors import check_choice, warn
 from polars_recur.models.errors_by_unit import LikelihoodFit
-from polars_recur.models.joint.cautions import cautions, notes
+from polars_recur.models.joint.cautions import cautions, notes, rough_intervals
 from polars_recur.models.joint.events import EventTable
 from polars_recur.models.joint.plots import JointPlots
 from polars_recur.solvers.arrays import Floats
@@ -173,7 +173,10 @@ class JointFit(LikelihoodFit):
             "Tests of the log rate profiles": self.test_profiles(of="rate"),
         }
         title = "Joint model of frequency and severity"
-        return Summary(title, self._facts(), tables, self._cautions, self._notes)
+        doubts = [*self._cautions, *rough_intervals(self._events, self._solution)]
+        is_level = (self.wald("gamma")["p_value"].item() or 0) > 0.05
+        level = ["With `gamma` near 0, the tests of the rate profiles hardly ever reject."]
+        return Summary(title, self._facts(), tables, doubts, [*self._notes, *level * is_level])
 
     def _charts(self) -> dict[str, Chart]:
         return {

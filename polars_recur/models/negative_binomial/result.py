@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from datetime import timedelta
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -85,11 +86,11 @@ class NegativeBinomialFit(LikelihoodFit):
         check_choice("se", se, self._errors)
         return rates.rates(self._model, by, se, unit, level, self._df(se))
 
-    def predict(self, frame: Table, *, duration: float | str = 1) -> pl.Series:
+    def predict(self, frame: Table, *, duration: float | timedelta | str = 1) -> pl.Series:
         """The expected number of events of a new subject with each row's covariates.
 
-        `duration` is the time at risk in the intercept's units, or names a column of such times.
-        The default gives the rate. A row with a null gets a null.
+        `duration` is the time at risk in the intercept's units (or a timedelta, if those are
+        days), or names a column of such times. The default gives the rate, and a null a null.
 
         >>> fit = pr.Panel(pr.simulate.trial()).negative_binomial("y ~ treated")
         >>> fit.predict(pl.DataFrame({"treated": [1, None]}), duration=4).is_null().to_list()
@@ -103,7 +104,7 @@ class NegativeBinomialFit(LikelihoodFit):
             rate = np.exp(x @ solution.point)
         usual = self.n_events / self._model.extent.time
         rate = np.where(solution.is_infinite(x), np.where(rate < 1e-6 * usual, 0.0, np.nan), rate)
-        return new.spread(rate * _durations(new.frame, duration))
+        return new.spread(rate * _durations(new.frame, duration, self._model.extent.axis.unit))
 
     def distribution(self) -> pl.DataFrame:
         """The subjects with from `least` to `most` events: the number `observed`, and `fitted`.
@@ -179,13 +180,16 @@ class NegativeBinomialFit(LikelihoodFit):
         return charts | {"Fit": self.plot.distribution()}
 
 
-def _durations(frame: pl.DataFrame, duration: float | str) -> Floats | float:
-    if not isinstance(duration, str):
+def _durations(frame: pl.DataFrame, duration: float | timedelta | str, unit: str) -> Floats:
+    if not isinstance(duration, str | timedelta):
         check_number("duration", duration, least=0, most=1e300)
-        return float(duration)
-    times = values.numeric(frame[duration]).cast(pl.Float64).to_numpy()
+        return np.array([duration], dtype=np.float64)
+    given = frame[duration] if isinstance(duration, str) else pl.Series("duration", [duration])
+    if given.dtype == pl.Duration and unit == "day":
+        given = given.dt.total_days(fractional=True)
+    times = values.numeric(given).cast(pl.Float64).to_numpy()
     if (times < 0).any():
         raise DataError(
-            f"time at risk cannot be negative, but `{duration}` has {times.min():g}; correct it"
+            f"time at risk cannot be negative, but `{given.name}` has {times.min():g}; correct it"
         )
     return times

@@ -197,13 +197,7 @@ class TransitionFit(LikelihoodFit):
                 "a fixed η fits better than the estimated one, which is therefore only a local "
                 "maximum; report this table in its place"
             )
-        return pl.concat(fit._at_eta(v, level) for v, fit in zip(values, fits, strict=True))
-
-    def _at_eta(self, eta: float, level: float) -> pl.DataFrame:
-        table = self.tidy(level=level).with_columns(loglik=self.loglik)
-        if not self.converged:
-            table = table.with_columns(pl.lit(None, pl.Float64).alias(c) for c in table.columns[2:])
-        return table.select(pl.lit(float(eta)).alias("eta"), pl.all())
+        return pl.concat(_at_eta(fit, v, level) for v, fit in zip(values, fits, strict=True))
 
     def bootstrap(self, draws: int = 100, *, seed: int = 0) -> TransitionFit:
         """The same fit, with errors from refitting to `draws` resamples of subjects or clusters.
@@ -288,3 +282,10 @@ class TransitionFit(LikelihoodFit):
             # With one sign for all, leaving sooner and returning sooner would partly cancel.
             charts["Sensitivity to η"] = self.plot.sensitivity(signs={"return": -1})
         return charts
+
+
+def _at_eta(fit: TransitionFit, eta: float, level: float) -> pl.DataFrame:
+    table = fit.tidy(level=level).with_columns(loglik=fit.loglik)
+    if not fit.converged:
+        table = table.with_columns(pl.lit(None, pl.Float64).alias(c) for c in table.columns[2:])
+    return table.select(pl.lit(float(eta)).alias("eta"), pl.all())

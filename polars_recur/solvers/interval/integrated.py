@@ -18,7 +18,7 @@ from polars_recur.solvers.history import Timeline
 from polars_recur.solvers.interval.likelihood import EventWindows, WindowLikelihood, WindowPosterior
 from polars_recur.solvers.interval.mixed import FittedGrowth, Predictive
 from polars_recur.solvers.interval.quadrature import Integral, UncertainVisits, line_nodes
-from polars_recur.solvers.interval.search import Climb, CurvedPeak, IntervalSolution
+from polars_recur.solvers.interval.search import CurvedPeak, IntervalSolution, WindowClimb
 from polars_recur.solvers.newton import Curvature, maximise
 from polars_recur.solvers.unit_scores import UnitScores, by_unit, slopes
 from polars_recur.solvers.variance import outer, sandwich
@@ -108,7 +108,7 @@ def solve(
     unknowns: Unknowns,
 ) -> IntervalSolution:
     """As `search.solve`, from whose maximum it starts."""
-    first = Climb.of(design, windows, constant, ridge, max_iterations)
+    first = WindowClimb.of(design, windows, constant, ridge, max_iterations)
     likelihood = IntegratedLikelihood(first.likelihood, unknowns, first.mixing)
     top = maximise(likelihood.observed, first.top.point, max_iterations=max_iterations)
     top = replace(top, iterations=first.top.iterations + top.iterations)

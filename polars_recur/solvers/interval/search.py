@@ -66,7 +66,7 @@ class IntervalSolution:
 
 
 @dataclass(frozen=True, eq=False)
-class Climb:
+class WindowClimb:
     likelihood: WindowLikelihood  # in orthonormal columns
     mixing: Floats  # [columns, terms]: those columns are this times the centred terms
     to_terms: Floats  # [terms, columns]
@@ -81,14 +81,14 @@ class Climb:
         constant: Sequence[int],
         ridge: float,
         max_iterations: int,
-    ) -> "Climb":
+    ) -> "WindowClimb":
         mixing, to_terms, aliased, penalty = _orthonormalise(design, constant, ridge)
         likelihood = WindowLikelihood(design[: len(penalty)], windows, penalty)
         crude = (len(windows.starts) + 0.5) / (design.shape[1] + 1)
         start = np.log(crude / (1 - crude)) * likelihood.design.sum(1)
         point, used = _climb(likelihood, start, min(_MOST_EM_ITERATIONS, max_iterations))
         top = maximise(likelihood.observed, point, max_iterations=max_iterations - used)
-        return Climb(likelihood, mixing, to_terms, aliased, top, used)
+        return WindowClimb(likelihood, mixing, to_terms, aliased, top, used)
 
     def solution(self, posterior: WindowPosterior, covariance_of: CovarianceOf) -> IntervalSolution:
         # `inference.invert` rescales each column, which would hide a coefficient that runs off.
@@ -123,7 +123,7 @@ def solve(
 
     The `constant` columns add up to one. `ridge` penalises the others, scaled to unit variance.
     """
-    climb = Climb.of(design, windows, constant, ridge, max_iterations)
+    climb = WindowClimb.of(design, windows, constant, ridge, max_iterations)
     posterior = climb.likelihood.expect(climb.top.point)
     return climb.solution(posterior, partial(_covariance, climb.likelihood))
 

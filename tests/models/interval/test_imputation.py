@@ -92,3 +92,10 @@ def test_a_line_that_leaves_the_range_of_a_logarithm():
 def test_an_infinite_value_is_refused():
     with pytest.raises(pr.DataError, match="finite"):
         filled([1.0, None, float("inf")], [2.0])
+
+
+def test_a_single_precision_value_still_meets_its_threshold_after_imputation(visits):
+    table = visits.with_columns(temp=(37 + pl.col("x")).round(1))
+    single = table.with_columns(pl.col("temp").cast(pl.Float32))
+    fits = [each.recur.interval_logistic("event ~ I(temp >= 37.8)") for each in (table, single)]
+    assert fits[1].loglik == pytest.approx(fits[0].loglik, rel=1e-12)

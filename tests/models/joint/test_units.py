@@ -62,7 +62,8 @@ def test_twins_in_one_cluster_add_no_precision(events):
 def test_asking_for_the_information_ignores_clusters_and_says_so(events):
     fit = fit_of(events, cluster="site", se="observed")
     assert_allclose(fit.vcov(), fit_of(events).vcov())
-    assert "ignore `site`" in fit.cautions[0]
+    assert "ignore `site`" in fit.cautions[-1]
+    assert "with 80 subjects, fewer than 100" in fit.cautions[0]
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,6 @@
 """What must not matter, and what is refused."""
 
-from datetime import date
+from datetime import date, timedelta
 
 import polars as pl
 import pytest
@@ -142,3 +142,14 @@ def test_the_report_has_rates_by_arm_and_three_charts(diary, tmp_path):
     )
     assert page.count("<svg") == 3
     assert "&lt;a.b&gt;</th>" in page
+
+
+def test_predict_takes_any_type_of_level_number_and_duration(diary):
+    fit, rows = as_dates(diary).negative_binomial(FORMULA), diary.head(20)
+    other = rows.with_columns(
+        pl.col("arm").cast(pl.Enum(["b", "a"])),
+        pl.col("x").cast(pl.Decimal(20, 12)),
+        span=timedelta(hours=36),
+    )
+    for duration in ("span", timedelta(hours=36)):
+        assert_allclose(fit.predict(other.lazy(), duration=duration), 1.5 * fit.predict(rows))
