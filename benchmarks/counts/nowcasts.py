@@ -1,4 +1,4 @@
-"""Coverage of nowcasts, and false alarms before all is in: `python -m benchmarks.counts.nowcasts`."""
+"""Coverage of nowcasts, and false alarms under delays: `python -m benchmarks.counts.nowcasts`."""
 
 from datetime import date, timedelta
 

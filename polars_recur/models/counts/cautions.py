@@ -16,7 +16,7 @@ _ENOUGH_TIMES = 8
 def refuse_bad_values(totals: pl.DataFrame, keys: CountKeys) -> None:
     times = " and ".join(f"`{name}`" for name in (keys.time, keys.reported) if name)
     rules = {
-        "unread": f"{times} must hold dates, whole numbers, weeks as in 2024-W05 or months as in 202405",
+        "unread": f"{times} must hold dates, whole numbers, weeks (2024-W05) or months (202405)",
         "bad_count": f"`{keys.count}` must hold whole numbers of cases, from 0 to 2 billion",
         "bad_size": f"`{keys.population}` must hold finite numbers, 0 or more",
     }

@@ -24,8 +24,8 @@ COLUMNS = ["time", "observed", "expected", "upper", "p_value", "alert", "status"
 
 def alert_table(outline: Outline, rules: AlertRules, start: int) -> tuple[pl.DataFrame, list[str]]:
     """The rows from the step `start`, and the cautions that go with them."""
-    first = max(start - 1, 0)  # the step before says whether an alert is new
-    detector = (_Seasonal if rules.method == "seasonal" else _Farrington)(outline, rules, first)
+    detector = (_Seasonal if rules.method == "seasonal" else _Farrington)(outline, rules, start)
+    first = detector.first
     observed, expected, upper, p_value = detector.run()
     upper = np.maximum(upper, rules.min_cases - 1)
     alert = observed > upper
@@ -41,8 +41,9 @@ def alert_table(outline: Outline, rules: AlertRules, start: int) -> tuple[pl.Dat
 
 
 class _Detector:
-    def __init__(self, outline: Outline, rules: AlertRules, first: int) -> None:
-        self.outline, self.rules, self.first = outline, rules, first
+    def __init__(self, outline: Outline, rules: AlertRules, start: int) -> None:
+        self.outline, self.rules, self.start = outline, rules, start
+        self.first = max(start - 1, 0)  # the step before says whether an alert is new
         calendar, self.delays = outline.table.calendar, None
         if rules.steps_per_year is not None and calendar.dated:
             raise RecurError("the times are dates, so leave out " + option("steps_per_year"))
@@ -115,16 +116,29 @@ class _Seasonal(_Detector):
             recent = slice(len(exposure) - len(known.share), None)
             exposure[recent] *= known.share
             noise[recent] = np.minimum(known.noise, 4)
-        forecasts = seasonal.forecast(
-            batch.counts,
-            self._seasons,
-            exposure=exposure,
-            noise=noise,
-            first=self.first,
-            years=self.rules.years,
-        )
-        p_value = forecasts.p_value(batch.counts[self.first :] * 1.0)
-        return np.array([p_value, *vars(forecasts).values()])
+
+        def judged(first: int, stop: int | None, series: slice | Bools) -> Floats:
+            counts = batch.counts[:stop, series]
+            forecasts = seasonal.forecast(
+                counts,
+                self._seasons,
+                exposure=exposure[:stop, series],
+                noise=None if noise is None else noise[:stop, series],
+                first=first,
+                years=self.rules.years,
+            )
+            return np.array([forecasts.p_value(counts[first:] * 1.0), *vars(forecasts).values()])
+
+        start, rules = self.start, self.rules
+        apart = self.first < start < len(exposure) and seasonal.is_refit(self._seasons, start)
+        if not apart or rules.false_discovery_rate is not None:
+            return judged(self.first, None, slice(None))
+        # The step before would cost a second fit, and matters only where there is an alert.
+        found = judged(start, None, slice(None))
+        before = np.full_like(found[:, :1], np.nan)
+        if (alert := found[0, 0] <= rules.false_alarm_rate).any():
+            before[:, :, alert] = judged(self.first, start, alert)
+        return np.concatenate([before, found], axis=1)
 
 
 class _Farrington(_Detector):

@@ -128,11 +128,12 @@ def _read(table: CaseTable, as_of: int | None) -> tuple[pl.DataFrame, pl.DataFra
         found.append(pl.when((size < 0) | size.is_infinite()).then(size).max().alias("bad_size"))
     if keys.id:
         found.append(pl.col("differs").cast(pl.Int64).sum())
+    found.append(pl.col("unread").max())
+    times = ["tick"] if keys.reported is None else ["tick", "told"]
     labels, totals = [], []
     for rows in table.parts(as_of):
-        totals.append(
-            rows.group_by("tick", "told", "unread").agg(found).collect(engine="streaming")
-        )
+        total = rows.group_by(times).agg(found).collect(engine="streaming")
+        totals.append(total if keys.reported else total.with_columns(told=pl.lit(None, pl.Int64)))
         if keys.by:
             labels.append(rows.select(keys.labels).unique().collect(engine="streaming"))
     series = pl.concat(labels).unique().sort(keys.labels, nulls_last=True) if keys.by else None

@@ -9,6 +9,7 @@ import polars as pl
 
 from polars_recur.engine.threads import for_each_block
 from polars_recur.errors import DataError
+from polars_recur.io.scans import batches
 from polars_recur.models.counts.delays import Delays
 from polars_recur.models.counts.outline import Outline
 from polars_recur.options import option
@@ -17,7 +18,7 @@ from polars_recur.solvers.arrays import Floats, Ints, Numbers
 R = TypeVar("R")
 
 _BYTES_A_READING = 700_000_000
-_CELLS_A_BATCH = 600_000
+_CELLS_A_BATCH = 1_500_000
 _ROWS_AT_ONCE = 500_000
 
 
@@ -45,7 +46,7 @@ class _Load:
     def __init__(self, outline: Outline, delays: Delays | None, labels: pl.DataFrame) -> None:
         self._outline, self._delays = outline, delays
         shape = (outline.n_steps, labels.height)
-        self._counts, self._first = np.zeros(shape, np.uint32), np.full(shape[1], shape[0])
+        self._counts, self._first_zero = np.zeros(shape, np.uint32), np.full(shape[1], shape[0])
         if delays is not None:
             self._triangle = np.zeros((*delays.ladder.pooled.shape[:2], shape[1]), np.uint32)
         if outline.table.keys.population is not None:
@@ -57,7 +58,7 @@ class _Load:
     def map(self, work: Callable[[SeriesBatch], R], size: int) -> Iterator[R]:
         return for_each_block(
             lambda index: work(self._batch(slice(index * size, (index + 1) * size))),
-            -(-len(self._first) // size),
+            -(-len(self._first_zero) // size),
         )
 
     def _rows(self, labels: pl.DataFrame) -> Iterator[pl.DataFrame]:
@@ -73,19 +74,21 @@ class _Load:
                 )
             else:
                 rows = rows.with_columns(series=0)
-            yield from rows.select(wanted).collect_batches(chunk_size=_ROWS_AT_ONCE)
+            yield from batches(rows.select(wanted), _ROWS_AT_ONCE)
 
     def _add(self, rows: pl.DataFrame) -> int:
         series, n = rows["series"].to_numpy(), rows["n"].fill_null(0).cast(pl.UInt32).to_numpy()
         steps = self._outline.steps(rows["tick"].to_numpy())
-        cells = steps * len(self._first) + series
+        cells = steps * len(self._first_zero) + series
         np.add.at(self._counts.reshape(-1), cells, n)
-        counted = rows["n"].is_not_null().to_numpy()
-        np.minimum.at(self._first, series, np.where(counted, steps, len(self._counts)))
+        zeros = np.flatnonzero(rows["n"].eq_missing(0).to_numpy())
+        np.minimum.at(self._first_zero, series[zeros], steps[zeros])
         if self._delays is not None:
             told = rows.select(pl.max_horizontal("tick", "told")).to_series().to_numpy()
             kept, places = self._delays.places(steps, self._outline.vintages(told))
-            np.add.at(self._triangle.reshape(-1), places * len(self._first) + series[kept], n[kept])
+            np.add.at(
+                self._triangle.reshape(-1), places * len(self._first_zero) + series[kept], n[kept]
+            )
         if "population" in rows.columns:
             self._refuse_strata(rows)
             known = rows["population"].is_not_null().to_numpy()
@@ -114,7 +117,9 @@ class _Load:
             population = np.take_along_axis(means, latest, axis=0)
         triangle = None if self._delays is None else self._triangle[:, :, series]
         counts = np.ascontiguousarray(self._counts[:, series])
-        return SeriesBatch(counts, population, triangle, self._first[series])
+        first_case = np.where(counts.any(axis=0), (counts > 0).argmax(axis=0), len(counts))
+        first_row = np.minimum(first_case, self._first_zero[series])
+        return SeriesBatch(counts, population, triangle, first_row)
 
 
 def tidy(outline: Outline, first: int, columns: dict[str, Numbers]) -> pl.DataFrame:

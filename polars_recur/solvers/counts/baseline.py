@@ -16,8 +16,9 @@ from polars_recur.solvers.counts.seasons import Seasons
 from polars_recur.solvers.counts.tails import rough_quantile
 
 OUTBREAK_SDS = 3.1
+_CELLS_AT_ONCE = 120_000  # so that the work stays in the cache
 _LONG_TAIL = 0.8
-_NEWTON_STEPS = (4, 2)  # in each round of fitting and leaving out
+_NEWTON_STEPS = (3, 2)  # in each round of fitting and leaving out
 
 
 @dataclass(frozen=True)
@@ -35,29 +36,45 @@ def fit_baseline(y: Floats, past: Floats, exposure: Floats, seasons: Seasons) ->
 
     `past` is 0 at the steps that are known to be left out.
     """
+    terms = seasons.terms(len(exposure))
+    years = YearsByWeek(seasons.per_year, len(past), len(exposure))
+    size = max(_CELLS_AT_ONCE // len(exposure), 32)
+    parts = [
+        _fit(
+            *(np.ascontiguousarray(a[:, at : at + size]) for a in (y, past, exposure)), terms, years
+        )
+        for at in range(0, y.shape[1], size)
+    ]
+    return Baseline(
+        len(past), *(np.concatenate(part, axis=-1) for part in zip(*parts, strict=True))
+    )
+
+
+def _fit(
+    y: Floats, past: Floats, exposure: Floats, terms: dict[str, Floats], years: YearsByWeek
+) -> tuple[Floats, ...]:
+    """The arrays of a `Baseline`."""
     n_past = len(past)
     y = y[:n_past] * (past > 0)
     seen = past > 0
-    years_seen = seen.sum(axis=0) / seasons.per_year
-    regression = SharedRegression(seasons.terms(len(exposure)), n_past, years_seen)
-    years = YearsByWeek(seasons.per_year, n_past, len(exposure))
+    years_seen = seen.sum(axis=0) / years.per_year
+    regression = SharedRegression(terms, n_past, years_seen)
     usual = 1.5 * years.usual(y, past)[:n_past] * past
     suspect = y > usual
     clean, kept = np.minimum(y, np.maximum(_ceiling(y, past), usual)), seen
     dispersion = _first_dispersion(clean, seen)
     for round_, n_newton in enumerate(_NEWTON_STEPS):
         regression.fit(clean, past * kept, dispersion, n_newton)
-        fitted = regression.rate()
-        fitted *= exposure
+        fitted = regression.rate * exposure
         factor, leverage = years.correction(clean, fitted[:n_past] * kept, dispersion)
         fitted *= factor
         mean = fitted[:n_past] * seen + 1e-12
-        residual = (y - mean) / np.sqrt(mean)
-        squares = residual**2
+        residual = (y - mean) / (root := np.sqrt(mean))
+        squares, tails = residual**2, _Tails(y, mean, root, suspect)
         if round_ == 0:
             dispersion = np.minimum(dispersion, _typical_square(residual, seen))
         for _ in range(2):
-            kept = seen & ~_outbreaks(y, mean, dispersion, suspect)
+            kept = seen & ~tails.outbreaks(dispersion)
             n_kept = np.maximum(np.count_nonzero(kept, axis=0), 1)
             dispersion = np.maximum(_sum(squares, kept) / n_kept, 1)
         clean = y * kept
@@ -68,14 +85,9 @@ def fit_baseline(y: Floats, past: Floats, exposure: Floats, seasons: Seasons) ->
     residual *= kept
     leverage -= 1 / (mean.sum(axis=0) + 0.5)
     settled = years_seen >= A_YEAR  # before then, one outbreak would decide these
-    return Baseline(
-        n_past=n_past,
-        fitted=fitted,
-        leverage=np.maximum(leverage, 0, out=leverage),
-        relative=_relative(fitted, mean, residual**2, dispersion * settled, n_kept),
-        dispersion=dispersion,
-        persistence=_persistence(residual, n_kept) * settled,
-    )
+    relative = _relative(fitted, mean, residual**2, dispersion * settled, n_kept)
+    persistence = _persistence(residual, n_kept) * settled
+    return fitted, np.maximum(leverage, 0, out=leverage), relative, dispersion, persistence
 
 
 def _sum(a: Floats, b: Floats | Bools) -> Floats:
@@ -102,17 +114,25 @@ def _typical_square(residual: Floats, seen: Bools) -> Floats:
     return np.maximum(2 * _sum(low, low) / np.maximum(np.count_nonzero(seen, axis=0), 1), 1)
 
 
-def _outbreaks(y: Floats, mean: Floats, dispersion: Floats, suspect: Bools) -> Bools:
-    """Steps that are far too high, alone or with the next, and the steps beside them."""
-    # Small counts have much of their variance in rare clusters, which must stay in.
-    sds = OUTBREAK_SDS + _LONG_TAIL / (1 + mean.mean(axis=0) / dispersion)
-    high = (y > rough_quantile(sds, mean, dispersion)) & suspect
-    pair = y[1:] + y[:-1] > rough_quantile(sds, mean[1:] + mean[:-1], dispersion)
-    pair &= suspect[1:] | suspect[:-1]
-    near = high.copy()
-    near[1:] |= high[:-1] | pair
-    near[:-1] |= high[1:] | pair
-    return near
+class _Tails:
+    """Each step's excess, alone and with the next, to be judged at any φ."""
+
+    def __init__(self, y: Floats, mean: Floats, root: Floats, suspect: Bools) -> None:
+        excess, self._level = y - mean, mean.mean(axis=0)
+        self._single = excess * suspect, root
+        pair = (excess[1:] + excess[:-1]) * (suspect[1:] | suspect[:-1])
+        self._pair = pair, np.sqrt(mean[1:] + mean[:-1])
+
+    def outbreaks(self, dispersion: Floats) -> Bools:
+        """Steps that are far too high, and the steps beside them."""
+        # Small counts have much of their variance in rare clusters, which must stay in.
+        sds = OUTBREAK_SDS + _LONG_TAIL / (1 + self._level / dispersion)
+        width, skew = sds * np.sqrt(dispersion), rough_quantile(sds, 0 * sds, dispersion)
+        high, pair = (excess > root * width + skew for excess, root in (self._single, self._pair))
+        near = high.copy()
+        near[1:] |= high[:-1] | pair
+        near[:-1] |= high[1:] | pair
+        return near
 
 
 def _relative(

@@ -10,7 +10,7 @@ from polars_recur.solvers.arrays import Bools, Floats
 from polars_recur.solvers.counts import evidence
 from polars_recur.solvers.counts.baseline import OUTBREAK_SDS, Baseline
 from polars_recur.solvers.counts.forecasts import Forecasts
-from polars_recur.solvers.counts.level import Dispersion, Levels
+from polars_recur.solvers.counts.level import Dispersion, Levels, Persistence
 from polars_recur.solvers.counts.seasons import Seasons
 from polars_recur.solvers.counts.tails import rough_quantile
 
@@ -37,7 +37,8 @@ class _Follower:
         self._n_seen = np.count_nonzero(baseline.fitted[:start], axis=0) * 1.0
         self._levels = Levels(baseline.fitted[:start], seasons)
         self._dispersion = Dispersion(baseline.dispersion, self._n_seen.copy())
-        self._independence = np.maximum(1 - 2 * baseline.persistence, 0)
+        self._pace = _SEASONAL_RISE ** (0.4 if seasons.daily else 1)
+        self._runs = Persistence(len(self._n_seen))
         self._clear = evidence.needed(OUTBREAK_RATE)
         self._longest = seasons.weeks(LONGEST_OUTBREAK, least=4)
         n_series = len(self._n_seen)
@@ -59,13 +60,15 @@ class _Follower:
         unit = relative + mean * level_noise + leverage
         spread = np.maximum(np.maximum(phi, 1 / relative) * unit + mean * noise, 1)
         judged, usable = (fitted > 0) & (n_seen >= WARM_UP), (fitted > 0) & (n_seen > 0)
-        carried = evidence.carried(self._evidence) * self._independence
+        # Where errors come in runs anyway, a run is less evidence.
+        persistence = np.maximum(baseline.persistence, self._runs.persistence())
+        carried = evidence.carried(self._evidence) * np.maximum(1 - 2 * persistence, 0)
         row = np.array([np.where(judged, mean, np.nan), spread, freedom, carried])
 
-        score = (count - mean) / np.sqrt(mean * spread)  # near enough, below the mean
-        high = np.flatnonzero(judged & (count > mean))
+        score = (count - mean) / np.sqrt(mean * spread)  # near enough, if it is low
+        high = np.flatnonzero(judged & (score > 0.5))
         score[high] = Forecasts(*row[:, high]).score(count[high])
-        score += carried
+        error, score = score, score + carried
         # A return to the usual level after a lull is no outbreak.
         above = judged & (count > np.maximum(each[0] * fitted, mean))
         # In the first year, a modest rise is more likely the season.
@@ -81,6 +84,7 @@ class _Follower:
         weight *= usable & ~(outbreak & (self._run[0] > 0))
         self._levels.blame((count - each * fitted) ** 2 * (usable / (mean * spread)))
         self._learn(np.array([count, fitted, squares * weight, weight]), mean, outbreak, rising)
+        self._runs.add(error, judged & ~(outbreak | rising))
         self._extend_run(count, fitted, outbreak)
         n_seen += fitted > 0
         return row
@@ -89,7 +93,7 @@ class _Follower:
         """Rising steps are held back until it is plain whether they began an outbreak."""
         # Until the season is known, an outbreak may be one: the level follows at a season's pace.
         creeping = outbreak & (self._n_seen < 2 * self._per_year)
-        creep = np.array([np.minimum(today[0], _SEASONAL_RISE * mean), today[1]]) * creeping
+        creep = np.array([np.minimum(today[0], self._pace * mean), today[1]]) * creeping
         today[:2] *= ~outbreak
         self._held = self._held * ~outbreak + today
         taken = self._held * ~(outbreak | rising)

@@ -1,6 +1,6 @@
 """What is learnt step by step: the level of a series against its baseline, and its dispersion.
 
-The level is Σ w·y / Σ w·fitted, with weights w that halve in years, in two months or in two weeks.
+The level is Σ w·y / Σ w·fitted, with weights w that halve in years, in weeks or in a few steps.
 The three levels are averaged by how well each has forecast lately.
 """
 
@@ -9,7 +9,7 @@ import numpy as np
 from polars_recur.solvers.arrays import Bools, Floats
 from polars_recur.solvers.counts.seasons import Seasons
 
-_HALF_LIVES = np.array([[150.0], [8.0], [2.0]])  # weeks
+_HALF_LIVES = {False: np.array([150, 8, 1.5]), True: np.array([150, 5, 0.7])}  # weeks, by `daily`
 _PRIOR_LOSS = np.array([[0.0], [4.0], [7.0]])  # −2 log of each level's prior weight
 _POISSON_STEPS = 5.0  # the weight of the prior that small counts are Poisson
 _TAIL_LEFT_OUT = 1.05  # leaving out the highest steps lowers φ by about this
@@ -20,7 +20,8 @@ class Levels:
     """Each sum is [3, series]. `earlier` is the baseline before the first step."""
 
     def __init__(self, earlier: Floats, seasons: Seasons) -> None:
-        self._decay = 0.5 ** (1 / np.maximum(_HALF_LIVES * seasons.per_year / 52.18, 1))
+        half_lives = _HALF_LIVES[seasons.daily] * seasons.per_year / 52.18
+        self._decay = 0.5 ** (1 / np.maximum(half_lives[:, None], 1))
         self._memory = 0.5 ** (1 / seasons.weeks(40, least=12))
         weights = self._decay ** np.arange(len(earlier))[::-1]
         self._fitted, self._squared = weights @ earlier, weights**2 @ earlier
@@ -84,3 +85,21 @@ class Dispersion:
     def add(self, squares: Floats, n_steps: Floats) -> None:
         self._squares += squares
         self._n += n_steps
+
+
+class Persistence:
+    """The correlation of successive errors, beyond what chance would give."""
+
+    def __init__(self, n_series: int) -> None:
+        self._last, self._products = np.zeros((2, n_series))
+        self._squares, self._n = np.ones((2, n_series))
+
+    def persistence(self) -> Floats:
+        return np.asarray(self._products / self._squares - 1.5 / np.sqrt(self._n))
+
+    def add(self, errors: Floats, taken: Bools) -> None:
+        errors = np.where(taken, np.maximum(errors, -3), 0)
+        self._products += errors * self._last
+        self._squares += errors**2
+        self._n += taken
+        self._last = errors

@@ -19,6 +19,7 @@ class YearsByWeek:
     """Years are counted back from the last step fitted. Longer steps than weeks are kept whole."""
 
     def __init__(self, per_year: float, n_past: int, n_steps: int) -> None:
+        self.per_year = per_year
         self._n_bins = n_bins = max(min(round(per_year), 52), 1)
         phase = (np.arange(n_steps) - n_past + 0.5) * n_bins / per_year
         cell = np.floor(phase).astype(np.int64)
@@ -35,6 +36,9 @@ class YearsByWeek:
         apart = np.abs(place[:, None] % n_bins - np.arange(n_bins))
         near = np.maximum(1 - apart, 0) + np.maximum(1 - (n_bins - apart), 0)
         self._between = csr_array(near)
+        gap = np.abs(np.arange(n_bins) - np.arange(n_bins)[:, None])
+        weeks = np.minimum(gap, n_bins - gap) * 52 / n_bins
+        self._kernels = [np.exp(-0.5 * np.minimum(weeks / width, 9) ** 2) for width in _BANDWIDTHS]
 
     def _fold(self, values: Floats) -> Floats:
         """[years, weeks, series]"""
@@ -52,23 +56,22 @@ class YearsByWeek:
         """Each step's factor, and the variance of its log over φ."""
         counts, means = self._fold(y), self._fold(fitted)
         factor, leverage = np.ones(counts.shape[1:]), np.zeros(counts.shape[1:])
-        gap = np.abs(np.arange(self._n_bins) - np.arange(self._n_bins)[:, None])
-        weeks_apart = np.minimum(gap, self._n_bins - gap) * 52 / self._n_bins
-        for bandwidth in _BANDWIDTHS:
-            kernel = np.exp(-0.5 * np.minimum(weeks_apart / bandwidth, 20) ** 2)
-            excess, size = kernel @ (counts - means), kernel @ means
-            total = size.sum(axis=0) + 1e-12
-            noise = dispersion * (kernel[0] ** 2).sum() / kernel[0].sum()
-            pairs = np.maximum(_between_years(size), 0) / total**2
+        sums = means.sum(axis=0) + 1e-12
+        pairs = np.maximum(_between_years(means), 0) / sums**2
+        for kernel in self._kernels:
+            excess, total = kernel @ (counts - means * factor), kernel @ (sums * factor)
+            squares = (kernel[0] ** 2).sum()
+            noise = dispersion * squares / kernel[0].sum()
             shared = (_between_years(excess) / total).sum(axis=0)
             error = noise * np.sqrt(2 * pairs.sum(axis=0) * ((kernel @ kernel[0]) ** 2).sum())
-            error /= (kernel[0] ** 2).sum()
-            signal = np.maximum(shared - _DOUBT * error, 0) / ((pairs * total).sum(axis=0) + 1e-9)
+            signal = np.maximum(shared - _DOUBT * error / squares, 0)
+            some = np.flatnonzero(signal)
+            signal, total, noise = signal[some], total[:, some], noise[some]
+            signal /= (pairs[:, some] * total).sum(axis=0) + 1e-9
             trust = signal / (signal * total + noise)
-            step = np.maximum(1 + trust * excess.sum(axis=0), 1e-3)
-            means *= step
-            factor *= step
-            leverage += trust * noise / dispersion / np.maximum(step, 1)
+            change = np.maximum(1 + trust * excess[:, :, some].sum(axis=0), 1e-3)
+            factor[:, some] *= change
+            leverage[:, some] += trust * squares / kernel[0].sum() / np.maximum(change, 1)
         return self._between @ factor, leverage[self._bin]
 
 

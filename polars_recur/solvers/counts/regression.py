@@ -38,6 +38,7 @@ class SharedRegression:
         shut = years_seen[:, None] < np.array([_YEARS_NEEDED.get(name, 0) for name in names])
         self._prior = np.where(shut, 1e-14, np.array([_PRIOR_SD[name] for name in names]) ** 2)
         self._beta = np.zeros(self._prior.shape)  # [series, columns]
+        self.rate: Floats = np.zeros(0)  # [steps, series]
         self._inverse = np.zeros(0)  # [series, columns, columns]: β's covariance over φ
 
     def fit(self, y: Floats, exposure: Floats, dispersion: Floats, n_newton: int) -> None:
@@ -51,25 +52,18 @@ class SharedRegression:
             self._prior = np.where(self._learnt, posterior @ self._group_mean, self._prior)
         else:
             self._beta[:, 0] = np.log(totals[:, 0] / np.maximum(exposure.sum(axis=0), 1e-9))
+            self.rate = np.broadcast_to(np.exp(self._beta[:, 0]), (len(self._x), y.shape[1]))
         penalty, reach = dispersion[:, None] / self._prior, np.abs(x).max(axis=0)
         for _ in range(n_newton):
-            mean = self._rate(x)
-            mean *= exposure
-            hessian = mean.T @ pairs
+            hessian = (self.rate[: self._n_past] * exposure).T @ pairs
             score = totals - hessian[:, :n_columns] - penalty * self._beta
             hessian[:, :: n_columns + 1] += penalty
             hessian = hessian.reshape(-1, n_columns, n_columns)
             move = np.linalg.solve(hessian, score[:, :, None])[:, :, 0]
             self._beta += move / np.maximum(np.abs(move) @ reach / _LONGEST_MOVE, 1)[:, None]
+            self.rate = np.exp(self._x @ self._beta.T)
         self._inverse = np.linalg.inv(hessian)
-
-    def rate(self) -> Floats:
-        return self._rate(self._x)
 
     def leverage(self) -> Floats:
         """The variance of each log rate, over φ."""
         return np.asarray(self._pairs @ self._inverse.reshape(len(self._beta), -1).T)
-
-    def _rate(self, x: Floats) -> Floats:
-        predictor = x @ self._beta.T
-        return np.asarray(np.exp(predictor, out=predictor))

@@ -50,6 +50,11 @@ def forecast(
     return Forecasts(*found)
 
 
+def is_refit(seasons: Seasons, step: int) -> bool:
+    """Whether the step has another baseline than the one before it."""
+    return any(anchor == step for anchor, _ in _refits(seasons, step, step + 1))
+
+
 def _refits(seasons: Seasons, first: int, n_steps: int) -> Iterator[tuple[int, int]]:
     """Each step at which the baseline is fitted, and the step at which it is replaced."""
     anchor = WARM_UP
