@@ -128,7 +128,10 @@ class CaseTable:
         latest = pl.col("told").eq_missing(pl.first("told"))
         once = versions.group_by(ids).agg(
             pl.col(content).first(),
-            pl.min("told"),
+            # A time may have been corrected to after the first report.
+            pl.coalesce(
+                pl.col("told").filter(pl.col("told") >= pl.first("tick")).min(), pl.max("told")
+            ),
             differs=pl.struct("tick", *self.keys.labels).filter(latest).n_unique() > 1,
         )
         return pl.concat([rows.filter(~repeated).with_columns(differs=False), once], how="diagonal")

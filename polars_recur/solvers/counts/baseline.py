@@ -16,6 +16,7 @@ from polars_recur.solvers.counts.seasons import Seasons
 from polars_recur.solvers.counts.tails import rough_quantile
 
 OUTBREAK_SDS = 3.1
+LULL_SDS = 4.0  # as when a feed fails
 _CELLS_AT_ONCE = 120_000  # so that the work stays in the cache
 _LONG_TAIL = 0.8
 _NEWTON_STEPS = (3, 2)  # in each round of fitting and leaving out
@@ -36,7 +37,7 @@ def fit_baseline(y: Floats, past: Floats, exposure: Floats, seasons: Seasons) ->
 
     `past` is 0 at the steps that are known to be left out.
     """
-    terms = seasons.terms(len(exposure))
+    terms = seasons.terms(len(exposure), len(past))
     years = YearsByWeek(seasons.per_year, len(past), len(exposure))
     size = max(_CELLS_AT_ONCE // len(exposure), 32)
     parts = [
@@ -60,8 +61,11 @@ def _fit(
     years_seen = seen.sum(axis=0) / years.per_year
     regression = SharedRegression(terms, n_past, years_seen)
     usual = 1.5 * years.usual(y, past)[:n_past] * past
-    suspect = y > usual
-    clean, kept = np.minimum(y, np.maximum(_ceiling(y, past), usual)), seen
+    median, high = _quantiles(y, past, (0.5, 0.875))
+    seen &= ~_under_way(y > np.maximum(2 * median * past + 3, usual), years.per_year)
+    seen &= ~_under_way(y < np.minimum(median * past / 2 - 3, usual / 4), years.per_year)
+    # A first limit, so that a vast outbreak cannot bend the first fit.
+    clean, kept = np.minimum(y, np.maximum(2 * high * past + 3, usual)) * seen, seen
     dispersion = _first_dispersion(clean, seen)
     for round_, n_newton in enumerate(_NEWTON_STEPS):
         regression.fit(clean, past * kept, dispersion, n_newton)
@@ -69,8 +73,8 @@ def _fit(
         factor, leverage = years.correction(clean, fitted[:n_past] * kept, dispersion)
         fitted *= factor
         mean = fitted[:n_past] * seen + 1e-12
-        residual = (y - mean) / (root := np.sqrt(mean))
-        squares, tails = residual**2, _Tails(y, mean, root, suspect)
+        residual = (y - mean) * seen / (root := np.sqrt(mean))
+        squares, tails = residual**2, _Tails(y, mean, root, seen & (y > usual))
         if round_ == 0:
             dispersion = np.minimum(dispersion, _typical_square(residual, seen))
         for _ in range(2):
@@ -94,11 +98,20 @@ def _sum(a: Floats, b: Floats | Bools) -> Floats:
     return np.asarray(np.einsum("ts,ts->s", a, b))
 
 
-def _ceiling(y: Floats, exposure: Floats) -> Floats:
-    """A first limit, so that a vast outbreak cannot bend the first fit."""
-    rates = np.sort((y / (exposure + 1e-300)).T, axis=1)
-    place = len(y) - 1 - np.count_nonzero(exposure, axis=0) // 8
-    return np.asarray(2 * rates[np.arange(len(rates)), place] * exposure + 3)
+def _quantiles(y: Floats, exposure: Floats, shares: tuple[float, ...]) -> list[Floats]:
+    """Of the rates at the steps that have exposure."""
+    rates, n_seen = np.sort((y / (exposure + 1e-300)).T, axis=1), np.count_nonzero(exposure, axis=0)
+    places = (len(y) - 1 - (n_seen * (1 - share)).astype(np.int64) for share in shares)
+    return [rates[np.arange(len(rates)), place] for place in places]
+
+
+def _under_way(odd: Bools, per_year: float) -> Bools:
+    """A run of mostly odd steps up to the last, for under half a year. A trend would bend to it."""
+    found, latest = np.zeros_like(odd), odd[::-1][: round(per_year / 2) + 1]
+    gain = np.cumsum(np.where(latest, 1, -2), axis=0)
+    length = (gain.argmax(axis=0) + 1) * (gain.max(axis=0) >= 3)
+    found[::-1][: len(latest)] = np.arange(len(latest))[:, None] < length * (length < len(latest))
+    return found
 
 
 def _first_dispersion(y: Floats, seen: Bools) -> Floats:
@@ -119,17 +132,18 @@ class _Tails:
 
     def __init__(self, y: Floats, mean: Floats, root: Floats, suspect: Bools) -> None:
         excess, self._level = y - mean, mean.mean(axis=0)
+        self._residual = excess / root
         self._single = excess * suspect, root
         pair = (excess[1:] + excess[:-1]) * (suspect[1:] | suspect[:-1])
         self._pair = pair, np.sqrt(mean[1:] + mean[:-1])
 
     def outbreaks(self, dispersion: Floats) -> Bools:
-        """Steps that are far too high, and the steps beside them."""
+        """Steps that are far too high, the steps beside them, and those far too low."""
         # Small counts have much of their variance in rare clusters, which must stay in.
         sds = OUTBREAK_SDS + _LONG_TAIL / (1 + self._level / dispersion)
         width, skew = sds * np.sqrt(dispersion), rough_quantile(sds, 0 * sds, dispersion)
         high, pair = (excess > root * width + skew for excess, root in (self._single, self._pair))
-        near = high.copy()
+        near = high | (self._residual < -LULL_SDS * np.sqrt(dispersion))
         near[1:] |= high[:-1] | pair
         near[:-1] |= high[1:] | pair
         return near

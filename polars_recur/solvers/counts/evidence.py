@@ -14,8 +14,8 @@ from scipy.special import log_ndtr, logsumexp, ndtr
 from polars_recur.solvers.arrays import Floats
 from polars_recur.solvers.counts.tails import MOST_SDS
 
-_ALLOWANCE = 0.65
-_MOST_CARRIED = 1.5
+_ALLOWANCE = 0.85
+_MOST_CARRIED = 1.25
 _STATES = 61
 
 

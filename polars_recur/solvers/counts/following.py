@@ -1,14 +1,14 @@
 """From a baseline to forecasts, one step at a time, each from the steps before it.
 
 Steps in an outbreak, and the high steps that led up to it, are not learnt from, so an outbreak
-stays in alert. After half a year it counts as the new level.
+stays in alert. After half a year, it or a lull counts as the new level.
 """
 
 import numpy as np
 
 from polars_recur.solvers.arrays import Bools, Floats
 from polars_recur.solvers.counts import evidence
-from polars_recur.solvers.counts.baseline import OUTBREAK_SDS, Baseline
+from polars_recur.solvers.counts.baseline import LULL_SDS, OUTBREAK_SDS, Baseline
 from polars_recur.solvers.counts.forecasts import Forecasts
 from polars_recur.solvers.counts.level import Dispersion, Levels, Persistence
 from polars_recur.solvers.counts.seasons import Seasons
@@ -20,6 +20,7 @@ OUTBREAK_RATE = 0.01  # fixed, so that p-values do not depend on the rate that i
 
 _SUSPECT = 1.5  # evidence
 _SEASONAL_RISE = 1.6
+_NO_SEASON = 2.2  # a jump to this many times the level
 
 
 def follow(y: Floats, baseline: Baseline, noise: Floats, seasons: Seasons, start: int) -> Forecasts:
@@ -51,7 +52,7 @@ class _Follower:
         baseline, n_seen = self._baseline, self._n_seen
         fitted, relative = baseline.fitted[step], baseline.relative[step]
         each = self._levels.each()
-        level, level_noise = self._levels.mean(each, n_seen < self._per_year)
+        level, level_noise = self._levels.mean(each, (n_seen > 10) & (n_seen < self._per_year))
         mean = np.maximum(level * fitted, 1e-12)
         phi, freedom = self._dispersion.estimate(mean)
         leverage = fitted * baseline.leverage[step]
@@ -72,7 +73,9 @@ class _Follower:
         # A return to the usual level after a lull is no outbreak.
         above = judged & (count > np.maximum(each[0] * fitted, mean))
         # In the first year, a modest rise is more likely the season.
-        above &= (n_seen >= self._per_year) | (count > 2.5 * mean) | (score > self._clear + 1)
+        above &= (
+            (n_seen >= self._per_year) | (count > _NO_SEASON * mean) | (score > self._clear + 1)
+        )
         outbreak = above & (score > self._clear)
         rising = above & (score > np.maximum(self._evidence, _SUSPECT))
         self._evidence = np.where(judged, score, self._evidence)
@@ -80,19 +83,23 @@ class _Follower:
         # One high step may be a long tail, so it counts towards φ, within bounds. A run does not.
         squares = np.minimum((count - mean) ** 2 / (mean * unit), phi * np.maximum(n_seen / 2, 12))
         extreme = count > rough_quantile(OUTBREAK_SDS, mean, spread)
+        extreme |= error < -LULL_SDS
         weight = np.where(extreme, 1 / (1 + (n_seen / 60) ** 2), 1)
         weight *= usable & ~(outbreak & (self._run[0] > 0))
-        self._levels.blame((count - each * fitted) ** 2 * (usable / (mean * spread)))
-        self._learn(np.array([count, fitted, squares * weight, weight]), mean, outbreak, rising)
+        # Nor is a collapse learnt from, or the return from it would be an outbreak.
+        lull = (n_seen >= 2 * self._per_year) & (error < -3) & (3 * count < mean)
+        self._levels.blame((count - each * fitted) ** 2 * ((usable & ~lull) / (mean * spread)))
+        today = np.array([count * ~lull, fitted * ~lull, squares * weight, weight])
+        self._learn(today, mean, outbreak, rising)
         self._runs.add(error, judged & ~(outbreak | rising))
-        self._extend_run(count, fitted, outbreak)
+        self._extend_run(count, fitted, outbreak | lull)
         n_seen += fitted > 0
         return row
 
     def _learn(self, today: Floats, mean: Floats, outbreak: Bools, rising: Bools) -> None:
         """Rising steps are held back until it is plain whether they began an outbreak."""
         # Until the season is known, an outbreak may be one: the level follows at a season's pace.
-        creeping = outbreak & (self._n_seen < 2 * self._per_year)
+        creeping = outbreak & (self._n_seen < 2 * self._per_year) & (today[0] < _NO_SEASON * mean)
         creep = np.array([np.minimum(today[0], self._pace * mean), today[1]]) * creeping
         today[:2] *= ~outbreak
         self._held = self._held * ~outbreak + today

@@ -11,7 +11,7 @@ from polars_recur.solvers.counts.seasons import Seasons
 
 _HALF_LIVES = {False: np.array([150, 8, 1.5]), True: np.array([150, 5, 0.7])}  # weeks, by `daily`
 _PRIOR_LOSS = np.array([[0.0], [4.0], [7.0]])  # −2 log of each level's prior weight
-_POISSON_STEPS = 5.0  # the weight of the prior that small counts are Poisson
+_POISSON_STEPS = 4.0  # the weight of the prior that counts, above all small ones, are Poisson
 _TAIL_LEFT_OUT = 1.05  # leaving out the highest steps lowers φ by about this
 _T_WIDENING = 5.0  # near the limit, t on ν degrees of freedom widens a variance by about this / ν
 
@@ -74,7 +74,8 @@ class Dispersion:
         """
         long_tails = 1 + 3 * np.maximum(self._earlier - 1, 0) / (mean + 0.1)
         apart = np.log(self._squares / self._n / self._earlier) ** 2 * self._n / 25 / long_tails
-        n_earlier, n_prior = self._n_earlier / (1 + apart**2), _POISSON_STEPS / (1 + mean**2 / 4)
+        n_earlier = self._n_earlier / (1 + apart**2)
+        n_prior = _POISSON_STEPS * (0.4 + 1 / (1 + mean**2 / 4))
         n = self._n + n_earlier + n_prior
         estimate = (_TAIL_LEFT_OUT * (self._squares + n_earlier * self._earlier) + n_prior) / n
         phi = np.maximum(estimate, 1)

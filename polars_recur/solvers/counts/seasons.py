@@ -25,11 +25,11 @@ class Seasons:
     def within(self, steps: slice) -> "Seasons":
         return self if self.holiday is None else replace(self, holiday=self.holiday[steps])
 
-    def terms(self, n_steps: int) -> dict[str, Floats]:
+    def terms(self, n_steps: int, n_past: int) -> dict[str, Floats]:
         """Groups of columns, each [steps, columns], whose coefficients are shrunk together."""
         step = np.arange(n_steps)
         years = step[:, None] / self.per_year
-        groups = {"level": np.ones((n_steps, 1)), "trend": years - years.mean()}
+        groups = {"level": np.ones((n_steps, 1)), "trend": years - years[:n_past].mean()}
         for name, cycles in (("year", 1), ("half year", 2)):
             if self.per_year > 2 * cycles + 1:
                 angle = 2 * np.pi * cycles * years

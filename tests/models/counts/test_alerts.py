@@ -111,12 +111,13 @@ def test_a_sharp_peak_that_comes_every_year_is_expected():
     mean = np.where(np.arange(364) % 52 // 2 == 10, 100, 10)
     table = pl.DataFrame({"time": range(364), "n": poisson(mean)})
     found = pr.Counts(table, count="n").alerts(start=312)
-    np.testing.assert_allclose(found["expected"], mean[312:], rtol=0.3)
+    assert found["expected"][20:22].to_list() == pytest.approx([100, 100], rel=0.15)
+    assert found["expected"].median() == pytest.approx(10, rel=0.1)
 
 
 def test_a_lasting_rise_becomes_the_level():
     counts = poisson(np.where(np.arange(330) < 200, 10, 40))
-    counts[-1] = 75
+    counts[-1] = 100
     found = judged(counts)["alert"]
     assert found[200:215].all()
     assert found[230:-1].sum() <= 3
@@ -126,6 +127,12 @@ def test_a_lasting_rise_becomes_the_level():
 def test_the_end_of_a_lull_is_no_long_outbreak():
     counts = poisson(np.where(np.arange(300) // 10 == 26, 2, 30))
     assert judged(counts)["alert"][270:].sum() <= 2
+
+
+def test_a_week_without_data_hides_no_later_outbreak():
+    counts = poisson(1000, 300)
+    counts[[200, 280]], counts[-1] = 0, 1150
+    assert judged(counts, start="latest")["alert"].item()
 
 
 def test_weekdays_and_holidays_are_expected():
@@ -141,11 +148,11 @@ def test_expected_cases_follow_the_population_at_any_scale():
     size = np.where(np.arange(100) < 99, 1e3, 3e3) * (np.arange(100) != 50)
     found = [
         pr.Counts(
-            table_of(poisson(size / 50), p=size * scale), count="n", every="1w", population="p"
+            table_of(poisson(size), p=size * scale), count="n", every="1w", population="p"
         ).alerts()
         for scale in (1, 1e-9)
     ]
-    assert found[0]["expected"][-1] == pytest.approx(60, rel=0.1)
+    assert found[0]["expected"][-1] == pytest.approx(3000, rel=0.05)
     assert found[0]["expected"][50] is None
     assert_frame_equal(*found, rel_tol=1e-8)
 

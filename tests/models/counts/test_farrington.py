@@ -59,7 +59,7 @@ def last_twenty(table, keys, control):
 def test_it_agrees_with_r_alarm_for_alarm(name):
     ours, theirs = last_twenty(*CASES[name]), pl.DataFrame(R[name], strict=False)
     assert theirs["alarm"].sum() >= 3
-    assert ours["alert"].to_list() == theirs["alarm"].to_list()
+    assert ours["alert"].to_list() == theirs["alarm"].fill_null(False).to_list()
     np.testing.assert_allclose(ours["p_value"], theirs["p_value"], rtol=1e-5, atol=1e-9)
     # R has no limit where the last four weeks have under five cases. Ours says what that takes.
     shown = theirs["upper"].is_not_null()

@@ -43,9 +43,9 @@ def test_weekends_and_unfinished_weeks_are_allowed_for(today):
     as_of = MONDAY + timedelta(today)
     for every, total in (("1d", 100), ("1w", 700)):
         counts = of(table, every=every)
-        np.testing.assert_allclose(
-            counts.nowcast(as_of=as_of)["estimate"].tail(4), total, rtol=0.01
-        )
+        for reported, estimate in counts.nowcast(as_of=as_of)[-4:, "reported":"estimate"].rows():
+            # With no report at all there is only the level of the days before to go by.
+            assert estimate == pytest.approx(total, rel=0.01 if reported else 0.1)
         alerts = counts.alerts(as_of=as_of, start=as_of - timedelta(4))
         np.testing.assert_allclose(alerts["expected"], alerts["observed"], rtol=0.01, atol=0.1)
 

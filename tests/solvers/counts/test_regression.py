@@ -5,7 +5,7 @@ from polars_recur.solvers.counts.seasons import Seasons
 
 
 def test_it_solves_the_poisson_score_equations_where_counts_swamp_the_prior():
-    rng, terms = np.random.default_rng(0), Seasons(365.25).terms(800)
+    rng, terms = np.random.default_rng(0), Seasons(365.25).terms(800, 700)
     x, exposure = np.hstack(list(terms.values())), rng.uniform(1e4, 2e4, (700, 3))
     y = rng.poisson(exposure * np.exp(x[:700] @ rng.normal(0, 0.3, (x.shape[1], 3)))) * 1.0
     regression = SharedRegression(terms, 700, np.full(3, 2.0))
