@@ -9,6 +9,7 @@ from polars_recur.io.inputs import Table
 from polars_recur.models import counts
 from polars_recur.models.counts.calendar import Moment, Weekday
 from polars_recur.models.counts.cases import CaseTable, CountKeys, names
+from polars_recur.monitor import counts_monitor
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -65,6 +66,7 @@ class Counts:
     alerts = _on_cases(counts.alerts)
     nowcast = _on_cases(counts.nowcast)
     report = _on_cases(counts.report)
+    monitor = _on_cases(counts_monitor)
 
     @property
     def plot(self) -> counts.CountPlots:

@@ -1,6 +1,18 @@
-"""Ongoing surveillance: a fit that takes each day's rows, kept in one DuckDB file."""
+"""Ongoing surveillance: rows that keep arriving, and their alerts, in one DuckDB file."""
 
-from polars_recur.monitor.subjects.changes import Update
-from polars_recur.monitor.surveillance import Monitor, monitor
+from polars_recur.monitor.api import counts_monitor, monitor
+from polars_recur.monitor.inbox import Arrival
+from polars_recur.monitor.keeper import Update
+from polars_recur.monitor.morning import MorningReport
+from polars_recur.monitor.of_counts import CountsMonitor
+from polars_recur.monitor.surveillance import Monitor
 
-__all__ = ["Monitor", "Update", "monitor"]
+__all__ = [
+    "Arrival",
+    "CountsMonitor",
+    "Monitor",
+    "MorningReport",
+    "Update",
+    "counts_monitor",
+    "monitor",
+]

@@ -1,77 +1,39 @@
-"""`Monitor`, and `Panel.monitor` which makes one."""
+"""`Monitor`: an open store."""
 
 from __future__ import annotations
 
 import os
-import threading
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self, get_args
 
 import polars as pl
 
 from polars_recur.charts.summary import Summary
-from polars_recur.design.daily import DailyDesign
-from polars_recur.design.study import Study
-from polars_recur.engine.recipe import Recipe
-from polars_recur.errors import DataError, RecurError, check_columns
+from polars_recur.errors import RecurError, check_choice, check_whole, warn
 from polars_recur.io.inputs import Table
-from polars_recur.models.additive.result import AdditiveFit, Singular
-from polars_recur.models.fit import Fit
+from polars_recur.models.additive.result import AdditiveFit
 from polars_recur.models.logistic.result import LogisticFit
-from polars_recur.monitor.storage.database import Database, new_database
-from polars_recur.monitor.subjects import alerts, changes, replay
-from polars_recur.monitor.subjects.changes import Change, Update
-from polars_recur.monitor.subjects.definition import Definition, Model, Settings
-from polars_recur.monitor.subjects.snapshot import snapshot
-from polars_recur.monitor.subjects.tables import FORMAT, SubjectTables
+from polars_recur.monitor import inbox
+from polars_recur.monitor.inbox import Arrival, Changed, Inbox
+from polars_recur.monitor.keeper import Keeper, Update
+from polars_recur.monitor.morning import MorningReport
+from polars_recur.monitor.open_store import OpenStore
+from polars_recur.monitor.rows.intake import frame_of
+from polars_recur.monitor.rows.reading import read_batch
+from polars_recur.monitor.rows.removal import Removal
+from polars_recur.monitor.storage import catalog
+from polars_recur.monitor.storage.files import as_path
+from polars_recur.monitor.subjects import alerts, cautions
+from polars_recur.monitor.subjects.keeper import SubjectKeeper
 
 if TYPE_CHECKING:
     from polars_recur.charts.canvas import Chart
 
 ONCE_A_YEAR = 1 / 365
 
-
-def monitor(
-    recipe: Recipe,
-    path: str | os.PathLike[str],
-    formula: str,
-    *,
-    model: Model = "additive",
-    at_risk: str | None = None,
-    weights: str | None = None,
-    singular: Singular = "skip",
-    firth: bool = False,
-    baseline: int = 90,
-    by: str | Sequence[str] = (),
-) -> Monitor:
-    """Store the panel's steps and rows in a new DuckDB file, to be updated day by day.
-
-    The model's options are those of `additive` and `logistic`. Alerts compare each day with the
-    `baseline` days before it. `by` names group columns whose alerts are kept ready from the start.
-
-    >>> diary = pr.simulate.cohort(200, 30, seed=1, effects={"Intercept": 0.1})
-    >>> panel = pr.Panel(diary.filter(pl.col("day") < 30), id="child", time="day").rate("ill")
-    >>> path = getfixture("tmp_path") / "study.duckdb"
-    >>> with panel.monitor(path, "ill ~ poor + dynamic(ill_rate)") as monitor:
-    ...     monitor.update(diary.filter(day=30)).changed_from
-    30
-    """
-    target, groups = _path(path), [by] if isinstance(by, str) else list(by)
-    check_columns(groups, recipe.schema)
-    definition = Definition.of(
-        recipe, Settings(formula, model, at_risk, weights, singular, firth, baseline)
-    )
-    with new_database(target) as db:
-        store, head = SubjectTables.create(db, definition), None
-        if len(first := changes.load(store, recipe)):
-            head = replay.refresh(store, first, None)
-        for name in groups:
-            alerts.counts(store, name)
-    made = Monitor.open(target)
-    made._head = head
-    return made
+Location = str | os.PathLike[str]
 
 
 class Monitor:
@@ -88,113 +50,195 @@ class Monitor:
     (198, 30)
     """
 
-    def __init__(self, store: SubjectTables) -> None:
-        if not isinstance(store, SubjectTables):
+    _kinds: ClassVar[dict[str, type[Monitor]]] = {}
+
+    def __init_subclass__(cls, kind: str | None = None) -> None:
+        if kind is not None:
+            Monitor._kinds[kind] = cls
+
+    def __init__(self, store: OpenStore) -> None:
+        if not isinstance(store, OpenStore):
             raise RecurError("make a monitor with `panel.monitor(...)` or `Monitor.open(path)`")
         self._store = store
-        self._head: replay.Head | None = None
-        self._changing = threading.Lock()
 
     @classmethod
-    def open(cls, path: str | os.PathLike[str], *, read_only: bool = False) -> Self:
-        """Open a store. It can have one writer, or else any number that are `read_only`."""
-        file = _path(path)
-        if not file.is_file():
-            raise DataError(f"there is no store at {file}; check the path, or make a new monitor")
-        db = Database(file, read_only=read_only)
-        try:
-            with db.transaction(writes=False):
-                return cls(SubjectTables.read(db))
-        except BaseException:
-            db.close()
-            raise
+    def open(cls, path: Location, *, read_only: bool = False) -> Monitor:
+        """Open a store of either kind. That of a `Counts` gives a `CountsMonitor`.
+
+        A store has one writer. One that is opened `read_only` while a writer has it shows the last
+        committed state at each call; otherwise it keeps writers out until it is closed.
+        """
+        store = OpenStore.open(as_path(path), read_only=read_only)
+        with store.reading() as keeper:
+            return cls._kinds.get(keeper.kind, cls)(store)
 
     @property
     def path(self) -> Path:
         """The store's file."""
         return self._store.db.path
 
-    def update(self, rows: Table) -> Update:
+    @property
+    def schema(self) -> pl.Schema:
+        """The names and types of the stored rows' columns."""
+        with self._store.reading() as keeper:
+            return pl.Schema(keeper.columns.schema)
+
+    @property
+    def cautions(self) -> list[str]:
+        """Each reason to doubt what the monitor shows, such as a jump in time."""
+        with self._store.reading() as keeper:
+            return keeper.cautions()
+
+    def update(self, rows: Table, *, allow_jump: bool = False) -> Update:
         """Insert rows, or replace those with the same id and time, and say what was done.
 
-        The rows have the columns that the panel began with, and may be of any times and subjects.
-        A bad batch is refused whole.
+        The rows may be of any times and subjects, and may bring new levels and new columns. A bad
+        batch is refused whole, as is a time far from all the others, unless `allow_jump`.
         """
-        return self._change(lambda store: changes.upsert(store, changes.checked_batch(store, rows)))
+        batch = frame_of(rows)
+        with self._store.changing() as keeper:
+            return keeper.update(batch, allow_jump=allow_jump)
+
+    def update_from(
+        self,
+        folder: Location,
+        *,
+        pattern: str = "*",
+        changed: Changed = "report",
+        allow_jump: bool = False,
+        ignore: Collection[Location] = (),
+        **reading: Any,
+    ) -> list[Arrival]:
+        """Take each file of a folder that has not been taken, in order of name.
+
+        A bad file changes nothing and stops no other: its `Arrival` has the `problem`. So does a
+        file that has `changed` since it was taken, unless that is `"take"`. The files are only
+        read, with the options of `read_table`.
+        """
+
+        def send(keeper: Keeper, batch: pl.DataFrame) -> Update:
+            return keeper.update(batch, allow_jump=allow_jump)
+
+        return self._take_all(folder, pattern, changed, ignore, reading, send)
+
+    def read_file(self, path: Any, **reading: Any) -> pl.DataFrame:
+        """Like `read_table`, but columns that the store holds as text or dates are read so."""
+        with self._store.reading() as keeper:
+            schema, times = keeper.columns.schema, keeper.time_columns
+        return read_batch(path, schema, times, reading)
+
+    def mark_taken(self, path: Location) -> None:
+        """Have `update_from` pass over a file whose rows have come in some other way."""
+        digest = inbox.digest_of(file := as_path(path))
+        with self._store.changing() as keeper:
+            inbox.record(keeper, file, digest, None)
 
     def remove(self, ids: Any) -> Update:
-        """Remove all rows of one subject or of several. An id that has none changes nothing."""
-        return self._change(lambda store: changes.remove(store, ids))
+        """Erase one subject or several: no byte of their rows stays in the store's files.
+
+        An id of several columns is a tuple. An id that has no rows changes nothing.
+        """
+        return self._remove(Removal(ids=[None] if ids is None else ids))
+
+    def remove_rows(
+        self,
+        rows: Table | None = None,
+        *,
+        ids: Any = None,
+        time: Any = None,
+        after: Any = None,
+        before: Any = None,
+    ) -> Update:
+        """Erase the rows that meet every condition given. `rows` names some by id and time."""
+        return self._remove(Removal(rows, ids, time, after, before).checked())
+
+    def backup(self, path: Location) -> Path:
+        """Write the last committed state to a new store, which is one file, and return its path."""
+        self._store.db.copy_to(target := as_path(path))
+        return target
 
     def fit(self) -> AdditiveFit | LogisticFit:
         """The ordinary fit of the rows stored now, which later updates leave as it is.
 
         Robust errors and residuals need every row, so this reads them all.
         """
-        definition = self._store.definition
-        daily = DailyDesign.of(
-            Study.of(replace(definition.recipe, source=self.rows()), definition.selection)
-        )
-        if definition.settings.model == "additive":
-            return AdditiveFit(daily, definition.settings.singular)
-        return LogisticFit(daily, definition.settings.firth)
+        with self._store.reading() as keeper:
+            return _of_subjects(keeper).fit()
 
     def coefficients(self) -> pl.DataFrame:
-        """`time`, `term`, `estimate` and `std_error` of each day with rows at risk.
+        """`time`, `term`, `estimate` and `std_error` of each step with rows at risk.
 
         They are kept up to date, so no rows are read. An estimate is null where the fit has none;
-        only the logistic model has errors for single days.
+        only the logistic model has errors for single steps.
         """
-        store = self._store
-        with store.db.transaction(writes=False):
-            return store.db.select(store.coefficients, "ORDER BY time, rowid")
+        with self._store.reading() as keeper:
+            table = _of_subjects(keeper).tables.coefficients
+            return keeper.db.select(table, "ORDER BY time, rowid")
 
     def alerts(
         self, by: str | None = None, *, false_alarm_rate: float = ONCE_A_YEAR
     ) -> pl.DataFrame:
-        """Each day's `observed` events against those `expected` from the earlier days' fits.
+        """Each step's `observed` events against those `expected` from the steps before it.
 
         The other columns are `time`, `group` (a value of `by`, if given), `n_at_risk`, `cusum`,
-        `threshold` and `alert`. With no change in incidence, each series raises an alert on about
-        `false_alarm_rate` of its days. Its first 14 days are not watched.
+        `threshold` and `alert`. With no outbreak, each series is in alert on about
+        `false_alarm_rate` of its steps. Its first 14 steps are not watched.
         """
-        alerts.check_rate(false_alarm_rate)
-        with self._store.db.transaction(writes=False):
-            counts = alerts.counts(self._store, by)
-        return alerts.alerts(
-            counts, self._store.definition.settings.baseline, float(false_alarm_rate)
-        )
+        with self._store.reading() as keeper:
+            subjects = _of_subjects(keeper)
+            for caution in cautions.of_outcome(subjects.tables):
+                warn(caution)
+            table = alerts.alerts(subjects.tables, [] if by is None else [by], false_alarm_rate)[by]
+        return table[["time", *["group"] * (by is not None), *alerts.COLUMNS]]
+
+    def morning(
+        self,
+        *,
+        by: str | Sequence[str] | None = None,
+        false_alarm_rate: float = ONCE_A_YEAR,
+        steps: int = 1,
+        since: Any = None,
+    ) -> MorningReport:
+        """What is in alert now: its `alerts`, its `cautions`, and `save(path)`.
+
+        Now is the last `steps`, or all steps `since` a time. A stray late time does not hide the
+        alerts before it. The series are all subjects, and the groups of `by`: by default, of each
+        column that the store keeps ready.
+        """
+        check_whole("steps", steps, least=1)
+        with self._store.reading() as keeper:
+            groups = [by] if isinstance(by, str) else by
+            content = _of_subjects(keeper).morning(groups, false_alarm_rate, steps, since)
+        return MorningReport(content, f"Morning report: {self.path.stem}", "Events")
 
     def report(
         self, path: str | Path, *, by: str | None = None, false_alarm_rate: float = ONCE_A_YEAR
     ) -> Path:
-        """Write the fit's HTML report with the alerts in it, and return its path."""
-        return self._report(self.fit(), path, by, false_alarm_rate)
+        """Write the morning report, one HTML page, and return its path."""
+        return self.morning(by=by, false_alarm_rate=false_alarm_rate).save(path)
 
     def rows(self) -> pl.LazyFrame:
-        """A copy of the stored rows, by id and time. A large one is kept in a temporary file."""
-        with self._store.db.transaction(writes=False):
-            return snapshot(self._store)
+        """A copy of the stored rows, in order. A large one is kept in a temporary file."""
+        with self._store.reading() as keeper:
+            return keeper.rows()
 
     def status(self) -> dict[str, Any]:
-        """The model, and the counts of subjects, rows, events and days, with the period."""
-        store, settings = self._store, self._store.definition.settings
-        subject = store.rows.quoted(store.definition.recipe.keys.id[0])
-        with store.db.transaction(writes=False):
-            days = store.db.select(store.days, "ORDER BY time")
-            [(n_subjects,)] = store.db.execute(f"SELECT count(DISTINCT {subject}) FROM raw_rows")
-        return {
-            "path": str(self.path),
-            "format_version": FORMAT,
-            "model": settings.model,
-            "formula": settings.formula,
-            "n_subjects": n_subjects,
-            "n_rows": days["n_rows"].sum(),
-            "n_events": days["n_events"].sum(),
-            "n_days": len(days),
-            "first_time": days["time"].first(),
-            "last_time": days["time"].last(),
-        }
+        """What the store holds: its counts, its period, and its `kind`."""
+        with self._store.reading() as keeper:
+            head = {"path": str(self.path), "format_version": catalog.FORMAT}
+            return {**head, **keeper.status(), "kind": keeper.kind, "time": keeper.time_columns[0]}
+
+    def summary(self) -> Summary:
+        """The same, as it is printed."""
+        with self._store.reading() as keeper:
+            facts = {"Store": str(self.path), **keeper.facts()}
+            return Summary("Monitor", facts, {}, keeper.cautions())
+
+    @contextmanager
+    def unchanging(self) -> Iterator[None]:
+        """Within this, a reader's calls all see one state of the store, whatever a writer does."""
+        with self._store.reading():
+            yield
 
     @property
     def plot(self) -> MonitorPlots:
@@ -203,8 +247,7 @@ class Monitor:
 
     def close(self) -> None:
         """Release the file. Every update has been saved already."""
-        self._head = None
-        self._store.db.close()
+        self._store.close()
 
     def __enter__(self) -> Self:
         return self
@@ -213,48 +256,31 @@ class Monitor:
         self.close()
 
     def __repr__(self) -> str:
-        return (
-            f"Monitor of {self.path}, closed" if self._store.db.closed else self._summary().text()
-        )
+        return f"Monitor of {self.path}, closed" if self._store.db.closed else self.summary().text()
 
-    def _summary(self) -> Summary:
-        now = self.status()
-        facts = {"Store": now["path"], "Model": now["model"], "Formula": now["formula"]}
-        facts |= {name.title(): f"{now[f'n_{name}']:,}" for name in ("subjects", "rows", "events")}
-        if now["n_days"]:
-            facts["Period"] = f"{now['first_time']} to {now['last_time']}"
-        return Summary("Monitor", facts, {})
-
-    def _report(
+    def _take_all(
         self,
-        fit: Fit,
-        path: str | Path,
-        by: str | None = None,
-        false_alarm_rate: float = ONCE_A_YEAR,
-    ) -> Path:
-        from polars_recur.charts.report import page
+        folder: Location,
+        pattern: str,
+        changed: Changed,
+        ignore: Collection[Location],
+        reading: dict[str, Any],
+        send: Callable[[Keeper, pl.DataFrame], Update],
+    ) -> list[Arrival]:
+        check_choice("changed", changed, get_args(Changed))
+        paths = inbox.files_in(as_path(folder), pattern, self.path, list(map(as_path, ignore)))
+        self._store.db.check_writable()
+        box = Inbox(self._store, lambda path: self.read_file(path, **reading), send, changed)
+        arrivals = box.take_all(paths)
+        self._store.erase()
+        return arrivals
 
-        tables, charts = {}, {}
-        for each in dict.fromkeys([None, by]):
-            title = "Alerts" if each is None else f"Alerts by {each}"
-            raised = self.alerts(each, false_alarm_rate=false_alarm_rate).filter("alert")
-            tables[f"{title}, latest first"] = raised.drop("alert").reverse()
-            charts[title] = self.plot.alerts(each, false_alarm_rate=false_alarm_rate)
-        summary = fit._full_summary()
-        summary = replace(summary, tables={**tables, **summary.tables})
-        Path(path).write_text(page(summary, charts | fit._charts()), encoding="utf-8")
-        return Path(path)
-
-    def _change(self, apply: Callable[[SubjectTables], Change]) -> Update:
-        with self._changing:
-            with self._store.db.transaction(writes=True):
-                update, changed = apply(self._store)
-                if changed.is_empty():
-                    return update
-                # Until the commit has returned, it is not known which head the file matches.
-                head, self._head = self._head, None
-                head = replay.refresh(self._store, changed, head)
-            self._head = head
+    def _remove(self, removal: Removal) -> Update:
+        with self._store.db.turn:
+            with self._store.changing() as keeper:
+                update = keeper.remove(removal)
+                catalog.add_to_tally(keeper.db, catalog.UNERASED, update.removed)
+            self._store.erase()
         return update
 
 
@@ -269,10 +295,10 @@ class MonitorPlots:
         from polars_recur.charts.alerts import alerts
 
         table = self._monitor.alerts(by, false_alarm_rate=false_alarm_rate)
-        return alerts(table, time=self._monitor._store.definition.recipe.keys.time, by=by)
+        return alerts(table, time=self._monitor.status()["time"], by=by)
 
 
-def _path(path: str | os.PathLike[str]) -> Path:
-    if not isinstance(path, str | os.PathLike):
-        raise RecurError(f"`path` must be the path of a file; got a {type(path).__name__}")
-    return Path(path).expanduser()
+def _of_subjects(keeper: Keeper) -> SubjectKeeper:
+    if not isinstance(keeper, SubjectKeeper):
+        raise RecurError("a monitor of `Counts` has no model of subjects; ask for its `alerts`")
+    return keeper

@@ -2,9 +2,10 @@
 
 import re
 from abc import abstractmethod
-from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import zip_longest
+from typing import Any, Self
 
 import numpy as np
 import polars as pl
@@ -17,6 +18,8 @@ from polars_recur.errors import (
     RecurError,
     listing,
 )
+from polars_recur.io.scans import scan
+from polars_recur.verbs.sql_text import as_sql, from_sql
 
 _ASKS_FOR_NAN = re.compile(r"\.is_(not_)?nan\(")  # `fill_nan` is spelt with these too
 _NARROW = re.compile(r'"(Float32|Float16|Selector|AnonymousFunction)"')
@@ -25,20 +28,25 @@ _NARROW = re.compile(r'"(Float32|Float16|Selector|AnonymousFunction)"')
 def with_columns(recipe: Recipe, *exprs: Any, **named_exprs: Any) -> Recipe:
     """Add or replace columns, as in polars. Each expression must look at one row at a time.
 
-    Unlike polars, it reads NaN as null, unless the expression uses `is_nan` or `fill_nan`.
+    Text that is no column's name is read as SQL. Unlike polars, it reads NaN as null, unless the
+    expression uses `is_nan` or `fill_nan`.
 
     >>> diary = pl.DataFrame({"id": [1, 1], "time": [1, 2], "age": [11, 12]})
-    >>> pr.Panel(diary).with_columns(infant=pl.col("age") < 12).collect()["infant"].to_list()
-    [True, False]
+    >>> panel = pr.Panel(diary).with_columns(infant=pl.col("age") < 12, left="24 - age")
+    >>> panel.collect()["infant", "left"].rows()
+    [(True, 13), (False, 12)]
     """
-    named = [_expression(value).alias(name) for name, value in named_exprs.items()]
-    return recipe.then(WithColumns((*_expressions(exprs), *named)))
+    given = [_read(item, recipe.schema) for item in _listed(exprs)]
+    for name, value in named_exprs.items():
+        expression, text = _read(value, recipe.schema)
+        given.append((expression.alias(name), text))
+    return recipe.then(WithColumns.of(given))
 
 
 def filter(recipe: Recipe, *predicates: Any, **constraints: Any) -> Recipe:
-    """Keep some rows, as in polars. Earlier steps still see all rows; later ones do not.
+    """Keep some rows, as in polars. Earlier verbs still see all rows; later ones do not.
 
-    NaN is read as in `with_columns`.
+    Text and NaN are read as in `with_columns`.
 
     >>> diary = pl.DataFrame({"id": [1, 1], "time": [1, 2], "ill": [1, 0]})
     >>> pr.Panel(diary).lag("ill").filter(pl.col("time") > 1).collect().rows()
@@ -47,31 +55,54 @@ def filter(recipe: Recipe, *predicates: Any, **constraints: Any) -> Recipe:
     equalities = [pl.col(name) == value for name, value in constraints.items()]
     if not (predicates or equalities):
         raise RecurError('`filter` needs a condition, such as pl.col("age") < 24')
-    return recipe.then(Filter((*_expressions(predicates), *equalities)))
+    given = [*_listed(predicates), *equalities]
+    return recipe.then(Filter.of([_read(item, recipe.schema) for item in given]))
 
 
-def _expressions(arguments: tuple[Any, ...]) -> list[pl.Expr]:
-    if len(arguments) == 1 and isinstance(arguments[0], Iterable):
-        if isinstance(arguments[0], str | pl.Series):
-            return [_expression(arguments[0])]
+def _listed(arguments: tuple[Any, ...]) -> tuple[Any, ...]:
+    if len(arguments) != 1 or isinstance(arguments[0], str | pl.Series):
+        return arguments
+    if isinstance(arguments[0], Iterable):
         arguments = tuple(arguments[0])
         if not all(isinstance(item, pl.Expr | str) for item in arguments):
             raise RecurError(
                 "a panel takes expressions, not a value for each row; add the values to the table "
                 "as a column before making the panel"
             )
-    return [_expression(item) for item in arguments]
+    return arguments
 
 
-def _expression(value: Any) -> pl.Expr:
-    if isinstance(value, pl.Expr):
-        return value
-    return pl.col(value) if isinstance(value, str) else pl.lit(value)
+def _read(value: Any, schema: pl.Schema) -> tuple[pl.Expr, str | None]:
+    """An expression, with its text if that is SQL."""
+    if not isinstance(value, str):
+        return value if isinstance(value, pl.Expr) else pl.lit(value), None
+    is_name = value in schema or value.isidentifier() or pl.col(value).meta.has_multiple_outputs()
+    return (pl.col(value), None) if is_name else (from_sql(value), value)
 
 
 @dataclass(frozen=True, eq=False)
-class _RowWise(Verb):
+class RowWise(Verb):
     expressions: tuple[pl.Expr, ...]
+    texts: tuple[str | None, ...] = field(default=(), repr=False)  # of those given as SQL
+
+    @classmethod
+    def of(cls, given: Sequence[tuple[pl.Expr, str | None]]) -> Self:
+        return cls(tuple(each for each, _ in given), tuple(text for _, text in given))
+
+    @classmethod
+    def of_sql(cls, named: Iterable[Mapping[str, str]]) -> Self:
+        return cls.of([(from_sql(each["sql"]).alias(each["name"]), each["sql"]) for each in named])
+
+    def to_sql(self, schema: pl.Schema) -> list[dict[str, str]]:
+        """The `name` and `sql` of each result: a form that a monitor can store."""
+        found = []
+        for expression, text in zip_longest(self.expressions, self.texts):
+            if text is None or expression.meta.has_multiple_outputs():
+                written = as_sql(expression, schema)
+            else:
+                written = {expression.meta.output_name(): text}
+            found += [{"name": name, "sql": sql} for name, sql in written.items()]
+        return found
 
     @property
     def reach(self) -> float:
@@ -123,12 +154,12 @@ class _RowWise(Verb):
         return results
 
 
-class WithColumns(_RowWise):
+class WithColumns(RowWise):
     keyword = "with_columns"
 
     def writes(self, schema: pl.Schema) -> Mapping[str, Collection[str]]:
         return {
-            name: _sources(expression, name, schema)
+            name: _sources(expression, schema, name)
             for expression in self.expressions
             for name in pl.LazyFrame(schema=schema).select(expression).collect_schema()
         }
@@ -140,12 +171,11 @@ class WithColumns(_RowWise):
         return block.with_columns(*results)
 
 
-class Filter(_RowWise):
+class Filter(RowWise):
     keyword = "filter"
 
     def writes(self, schema: pl.Schema) -> Mapping[str, Collection[str]]:
-        read = self.reads()
-        return {ROWS: [ROWS, *(schema if read is None else read)]}
+        return {ROWS: [ROWS, *(n for each in self.expressions for n in _sources(each, schema))]}
 
     def _changed(self, block: Block, results: list[pl.Series]) -> Block:
         keep = np.ones(block.frame.height, dtype=np.bool_)
@@ -167,20 +197,17 @@ def _has_narrow_number(expression: pl.Expr) -> bool:
         return True
 
 
-def _sources(expression: pl.Expr, written: str, schema: pl.Schema) -> list[str]:
-    """The columns behind one that an expression writes."""
+def _sources(expression: pl.Expr, schema: pl.Schema, written: str | None = None) -> list[str]:
+    """The columns behind one that an expression writes, or behind them all."""
     if not expression.meta.has_multiple_outputs():
         return expression.meta.root_names()
-    # A selector names no column, so see which ones the result cannot do without.
-    return [name for name in schema if not _can_write(expression, written, schema, name)] or list(
-        schema
-    )
+    asked: list[str] = []
 
+    def no_rows(columns: list[str] | None) -> Iterator[pl.DataFrame]:
+        asked.extend(schema if columns is None else columns)
+        yield pl.DataFrame(schema=schema)
 
-def _can_write(expression: pl.Expr, written: str, schema: pl.Schema, without: str) -> bool:
-    try:
-        return (
-            written in pl.LazyFrame(schema=schema).drop(without).select(expression).collect_schema()
-        )
-    except pl.exceptions.PolarsError:
-        return False
+    # A selector names no column, but polars asks its source for just those that it needs.
+    query = scan(no_rows, schema).select(expression)
+    (query if written is None else query.select(written)).collect()
+    return asked

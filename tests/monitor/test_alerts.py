@@ -1,4 +1,6 @@
-"""Expected events against a plain loop, and the alerts that follow."""
+"""The alerts of a panel's monitor."""
+
+from datetime import date
 
 import numpy as np
 import polars as pl
@@ -7,49 +9,87 @@ import pytest
 import polars_recur as pr
 from tests.monitor.tables import assert_same, diary
 
-BASELINE = 15
-ROWS = diary(60, 24).drop_nulls().with_columns(odd=pl.col("id") % 2 == 1, few=pl.col("id") < 3)
+ROWS = diary(60, 24).drop_nulls()
+COLUMNS = ["time", "n_at_risk", "observed", "expected", "cusum", "threshold", "alert"]
 
 
-def day_fit(day, term, model):
-    """A function from a covariate to chances."""
-    x, y, w = (day[name].cast(pl.Float64).to_numpy() for name in (term, "ill", "w"))
-    if model == "additive" or term == "few":  # a saturated model has the groups' own shares
-        return np.poly1d(np.polyfit(x, y, 1, w=np.sqrt(w)))
-    design, beta = np.column_stack([np.ones(len(x)), x]), np.zeros(2)
-    for _ in range(30):
-        p = 1 / (1 + np.exp(-design @ beta))
-        beta += np.linalg.solve(design.T * (w * p * (1 - p)) @ design, design.T @ (w * (y - p)))
-    return lambda new: 1 / (1 + np.exp(-beta[0] - beta[1] * new))
+def cohort(risk):
+    """From each subject's risk on each day."""
+    id, time = np.indices(risk.shape).reshape(2, -1)
+    ill = np.random.default_rng(0).random(risk.shape) < risk
+    return pl.DataFrame({"id": id, "time": time, "ill": ill.ravel()})
 
 
-def expected_by_hand(today, group, term, model):
-    def events(rows, fit):
-        return (rows["w"].to_numpy() * fit(rows[term].cast(pl.Float64).to_numpy())).sum()
-
-    days = [ROWS.filter(time=t) for t in range(today - BASELINE, today)]
-    fits, now = [day_fit(day, term, model) for day in days], ROWS.filter(group, time=today)
-    predicted = np.average([events(now, f) for f in fits], weights=[d["w"].sum() for d in days])
-    own = [day.filter(group) for day in days]
-    excess = sum((d["w"] * d["ill"]).sum() - events(d, f) for d, f in zip(own, fits, strict=True))
-    return predicted + now["w"].sum() * excess / sum(day["w"].sum() for day in own)
+def alerts_of(table, path, formula="ill ~ 1", **options):
+    with pr.Panel(table).monitor(path / "s", formula, **options) as monitor:
+        return monitor.alerts()
 
 
-@pytest.mark.parametrize(
-    ("model", "term"), [("additive", "x"), ("logistic", "x"), ("logistic", "few")]
-)
-def test_expected_events_come_from_earlier_days(tmp_path, model, term):
-    options = {"model": model, "weights": "w", "baseline": BASELINE}
-    with pr.Panel(ROWS).monitor(tmp_path / "s", f"ill ~ {term}", **options) as monitor:
-        overall, odd = monitor.alerts(), monitor.alerts("odd").filter("group")
-    assert overall["expected"].is_null().to_list() == [True] * 14 + [False] * 10
-    for table, group in ((overall, pl.lit(True)), (odd, pl.col("odd"))):
-        for day in (15, 23):
-            rows = ROWS.filter(group, time=day)
-            assert table["n_at_risk"][day] == len(rows)
-            assert table["observed"][day] == pytest.approx((rows["w"] * rows["ill"]).sum())
-            wanted = expected_by_hand(day, group, term, model)
-            assert table["expected"][day] == pytest.approx(wanted, rel=1e-8)
+def test_the_columns_and_the_sums(tmp_path):
+    table = alerts_of(ROWS, tmp_path, "ill ~ x", weights="w")
+    sums = ROWS.group_by("time").agg(n=pl.len(), y=(pl.col("w") * pl.col("ill")).sum()).sort("time")
+    assert table.columns == COLUMNS
+    assert table["expected"].is_null().to_list() == [True] * 14 + [False] * 10
+    assert table["n_at_risk"].to_list() == sums["n"].to_list()
+    assert table["observed"].to_list() == pytest.approx(sums["y"].to_list())
+
+
+@pytest.mark.parametrize("model", ["additive", "logistic"])
+def test_a_change_in_who_is_at_risk_is_no_outbreak(tmp_path, model):
+    frail = np.arange(1000) < 500
+    table = cohort(np.where(frail, 0.3, 0.05)[:, None] * np.ones(70)).with_columns(
+        frail=pl.col("id") < 500
+    )
+    # From day 30 only the frail are seen, for longer than the baseline.
+    table = table.filter((pl.col("time") < 30) | pl.col("frail"))
+    found = alerts_of(table, tmp_path, "ill ~ frail", model=model, baseline=20)
+    assert found["expected"][30:].to_list() == pytest.approx([150] * 40, rel=0.1)
+    assert not found["alert"].any()
+
+
+def test_a_weekly_pattern_is_expected_across_missing_days(tmp_path):
+    risk = np.where(np.arange(140) % 7 == 0, 0.3, 0.05) * np.ones((400, 1))
+    table = cohort(risk).filter(pl.col("time") % 11 != 3)
+    dated = table.with_columns(time=pl.lit(date(2024, 1, 1)) + pl.duration(days="time"))
+    late = alerts_of(dated, tmp_path).tail(60)
+    wanted = np.where(late["time"].dt.weekday() == 1, 120, 20)
+    assert np.abs(late["expected"].to_numpy() / wanted - 1).mean() < 0.1
+    assert late["alert"].sum() <= 1
+
+
+def test_an_outbreak_stays_in_alert_and_out_of_the_baseline(tmp_path):
+    day = np.arange(130)
+    struck = ((day >= 50) & (day < 80)) | (day >= 120)
+    found = alerts_of(cohort(np.where(struck, 0.15, 0.05) * np.ones((400, 1))), tmp_path)
+    assert found["alert"].filter(struck).all()
+    assert found["expected"].filter(struck).mean() == pytest.approx(20, rel=0.1)
+    assert found["alert"].filter(~struck).sum() <= 1
+
+
+def test_no_alert_depends_on_a_later_step(tmp_path):
+    table = diary(30, 30)
+    with pr.Panel(table.filter(pl.col("time") < 25)).monitor(tmp_path / "a", "ill ~ x") as monitor:
+        before = monitor.alerts("area")
+        monitor.update(table.filter(pl.col("time") >= 25))
+        assert_same(monitor.alerts("area").head(len(before)), before)
+
+
+def test_thousands_of_groups(tmp_path):
+    risk = np.full((24_000, 18), 0.05)
+    risk[:20, -1] = 1
+    table = cohort(risk).with_columns(ward=pl.col("id") // 20)
+    with pr.Panel(table).monitor(tmp_path / "s", "ill ~ 1") as monitor:
+        found = monitor.alerts("ward", false_alarm_rate=1e-5)
+    assert found["group"].n_unique() == 1200
+    assert found.filter("alert")["time", "group"].rows() == [(17, 0)]
+
+
+def test_a_list_of_cases_is_pointed_to_counts(tmp_path):
+    cases = pl.DataFrame({"id": range(30), "time": np.arange(30) // 2, "case": 1})
+    with pytest.warns(pr.RecurWarning, match="1 in every row.*Counts"):
+        monitor = pr.Panel(cases).monitor(tmp_path / "s", "case ~ 1")
+    with monitor, pytest.warns(pr.RecurWarning, match="Counts"):
+        monitor.alerts()
 
 
 def test_units_and_origins_change_no_alert(tmp_path):

@@ -14,7 +14,7 @@ from tests.monitor.tables import assert_same, diary
 def in_spans(panel, table, cuts):
     recipe = panel._recipe
     clock = Clock(table["time"].sort().head(1), recipe.keys.stride)
-    state, frames = State.at_start(table["id"], len(recipe.verbs)), []
+    state, frames = State(table["id"].clear()), []
     for start, stop in zip([0, *cuts], [*cuts, 10**6], strict=True):
         part = table.filter(pl.col("time").is_between(start, stop - 1)).with_row_index(POSITION)
         if len(part):

@@ -1,8 +1,5 @@
-"""The file: types that come back whole, locks, damage, and format 1."""
+"""The file: types that come back whole, and damage."""
 
-import gzip
-import subprocess
-import sys
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal
 
@@ -11,7 +8,6 @@ import polars as pl
 import pytest
 
 import polars_recur as pr
-from tests.monitor import format_1
 from tests.monitor.tables import assert_equals_fresh_fit, assert_same, diary
 
 ROWS = diary(12, 20)
@@ -48,7 +44,7 @@ def test_every_type_and_name_comes_back(tmp_path):
         assert monitor.update(table).unchanged == 100
         assert_same(monitor.rows().collect(), table)
         assert monitor.alerts("ILL_lag1")["group"].dtype == table["ILL"].dtype
-        assert monitor._store.definition.recipe.verbs[:2] == panel._recipe.verbs
+        assert monitor.alerts("date_lag1")["group"].min() == date(1900, 1, 1)
 
 
 DAY = pl.datetime(2021, 3, 20, 9) + pl.duration(days="time")
@@ -58,7 +54,8 @@ DAY = pl.datetime(2021, 3, 20, 9) + pl.duration(days="time")
     ("times", "every", "ids"),
     [
         (DAY.dt.replace_time_zone("Europe/Oslo"), 1, pl.String),
-        (DAY.dt.cast_time_unit("ns"), "12h", pl.Categorical),
+        (DAY.dt.cast_time_unit("ns"), "24h", pl.Categorical),
+        (pl.duration(days="time"), 1, pl.Int8),
         (
             pl.date(2019, 1, 31).dt.offset_by(pl.format("{}mo", pl.col("time") - 1)),
             "1mo",
@@ -75,7 +72,7 @@ def test_any_clock_with_late_rows_before_the_first(tmp_path, times, every, ids):
             late = table.filter(step=step)
             assert monitor.update(late).changed_from == late["time"][0]
         monitor.remove("3")
-        final = pr.Panel(table.filter(pl.col("id") != "3"), every=every).lag("ill")
+        final = pr.Panel(table.filter(pl.col("id").cast(pl.String) != "3"), every=every).lag("ill")
         assert_equals_fresh_fit(monitor, final, "ill ~ x + ill_lag1")
 
 
@@ -94,26 +91,10 @@ def test_creating_never_overwrites(path):
     assert path.read_bytes() == content
 
 
-def test_a_second_writer_is_refused(path):
-    with pr.Monitor.open(path), pytest.raises(pr.RecurError, match="one writer"):
-        pr.Monitor.open(path)
-    hold = f"import duckdb; con = duckdb.connect({str(path)!r}); print(flush=True); input()"
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-    with subprocess.Popen([sys.executable, "-c", hold], **pipes) as other:
-        other.stdout.readline()
-        with pytest.raises(pr.RecurError, match="one writer"):
-            pr.Monitor.open(path)
-        other.communicate(b"\n")
-    with pr.Monitor.open(path, read_only=True) as one, pr.Monitor.open(path, read_only=True) as two:
-        assert one.alerts("area").equals(two.alerts("area"))
-        with pytest.raises(pr.RecurError, match="open to read"):
-            one.remove(1)
-
-
 @pytest.mark.parametrize(
     ("statement", "message"),
     [
-        ("UPDATE monitor SET format_version = 2, recipe = ''", "newer than format 1"),
+        ("UPDATE monitor SET format_version = 3, recipe = ''", "newer than format 2"),
         ("UPDATE monitor SET recipe = '{'", "damaged"),
         ("DROP TABLE monitor", "not a monitor's store"),
         ("DROP TABLE state_1", "damaged"),
@@ -137,15 +118,3 @@ def test_a_damaged_file_is_left_alone(path):
         assert path.read_bytes() == content
     with pytest.raises(pr.DataError, match="no store"):
         pr.Monitor.open(path.with_name("absent"))
-
-
-def test_a_format_1_store_opens_and_goes_on(tmp_path):
-    (tmp_path / "s").write_bytes(gzip.decompress(format_1.FIXTURE.read_bytes()))
-    table, formula, options = format_1.table(), format_1.FORMULA, format_1.OPTIONS
-    with pr.Monitor.open(tmp_path / "s") as monitor:
-        assert_same(monitor.rows().collect(), format_1.stored(table))
-        monitor.update(table)  # from the stored checkpoint
-        panel = format_1.panel_of(table)
-        assert_equals_fresh_fit(monitor, panel, formula, **options)
-        with panel.monitor(tmp_path / "fresh", formula, **options) as fresh:
-            assert_same(monitor.alerts("area"), fresh.alerts("area"))

@@ -48,7 +48,7 @@ def test_a_bad_batch_is_refused_whole(monitor):
     for batch, cause in [
         (NEXT.rename({"x": "z"}), "lacks 'x' and also has 'z'"),
         (NEXT.cast({"x": pl.String}), "`x` is Float64 in the store, but String"),
-        (last(area=pl.lit("d")), "`area` has 'd', which the model has not seen"),
+        (NEXT.with_columns(ill_count=1), "computes 'ill_count' itself"),
         (last(ill=2), "`ill` must hold 0/1"),
         (last(ill=0.5), "cannot hold 0.5"),
         (last(x=float("inf")), "must be finite"),
@@ -149,13 +149,13 @@ def test_plain_sql_reads_the_results(monitor):
 @pytest.mark.parametrize(
     ("panel", "formula", "remedy"),
     [
-        (pr.Panel(START).with_columns(y=pl.col("x")), "ill ~ y", "before each `update`"),
+        (pr.Panel(START).with_columns(y=pl.col("x").hash()), "ill ~ y", "give it as text"),
         (pr.Panel(START).ipw("ill", "~ x"), "ill ~ x", "`ipw` needs the future"),
-        (pr.Panel(START).filter(pl.col("x") > 0), "ill ~ x", "filter the rows before"),
+        (pr.Panel(START), "ill ~ spline(x)", "knots"),
         (pr.Panel(START).grid("ill"), "ill ~ x", "`grid` needs the future"),
         (pr.Panel(START), "ill ~ const(x)", "write `x`"),
         (pr.Panel(START), "x ~ w", "must hold 0/1"),
-        (pr.Panel(START.filter(area="a")), "ill ~ area", "pl.Enum"),
+        (pr.Panel(START), "ill ~ C(area, reference='z')", "no level 'z'"),
         (pr.Panel(START.with_columns(z=[1])), "ill ~ x", "`z` is List"),
     ],
 )

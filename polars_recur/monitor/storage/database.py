@@ -1,62 +1,28 @@
-"""One DuckDB file: opening it safely, transactions, and tables that keep their polars types."""
+"""One DuckDB file: who may open it, its transactions, and tables that keep their polars types."""
 
 from __future__ import annotations
 
-import secrets
+import shutil
 import threading
-import weakref
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from polars_recur.errors import DataError, RecurError
-from polars_recur.monitor.storage import types
+from polars_recur.errors import RecurError
+from polars_recur.io import scans
+from polars_recur.monitor.storage import files, locks, types
+from polars_recur.monitor.storage.connection import Connection, is_open_here
+from polars_recur.monitor.storage.failures import explained, is_in_use, writing
+from polars_recur.monitor.storage.sql_table import SqlTable
 
 if TYPE_CHECKING:
     import duckdb
 
-# DuckDB's lock keeps out other processes only, so this process keeps its own account.
-_WRITERS: weakref.WeakValueDictionary[Path, Database] = weakref.WeakValueDictionary()
-_OPENING = threading.Lock()
-_UNWRITABLE = ("not write", "not open", "no space", "fsync")
-_LOCKED = ("lock on file", "used by another process", "already open")
-
-
-@dataclass(frozen=True)
-class SqlTable:
-    """A table of the store. `schema` has the names and types that polars sees."""
-
-    name: str
-    schema: Mapping[str, pl.DataType]
-
-    @cached_property
-    def stored_names(self) -> dict[str, str]:
-        """DuckDB ignores case, so of `ill` and `Ill` the second is stored as `Ill_`."""
-        names, taken = {}, {""}
-        for name in self.schema:
-            stored = name.replace("\0", "")
-            while stored.lower() in taken:
-                stored += "_"
-            taken.add(stored.lower())
-            names[name] = stored
-        return names
-
-    def quoted(self, column: str) -> str:
-        return '"' + self.stored_names[column].replace('"', '""') + '"'
-
-    def listed(self, columns: Iterable[str]) -> str:
-        return ", ".join(map(self.quoted, columns))
-
-    def compare(self, column: str, operator: str, time: pl.Series) -> str:
-        """A condition on a column of times, against the one value in `time`."""
-        stored = types.to_stored(time)
-        text = stored.dt.to_string() if stored.dtype.is_temporal() else stored.cast(pl.String)
-        return f"{self.quoted(column)} {operator} '{text.item()}'::{types.sql_type(time.dtype)}"
+_OPENING = threading.RLock()
 
 
 @dataclass(frozen=True)
@@ -70,45 +36,63 @@ class _Stream:
 
 
 class Database:
-    def __init__(self, path: Path, *, read_only: bool = False) -> None:
-        import duckdb
+    """A reader that finds a writer at work reads a copy, to which it does `prepare` first."""
 
-        self.path, self.read_only = path.resolve(), read_only
-        self._lock = threading.RLock()
-        with _OPENING, self._explained():
-            if self.path in _WRITERS:
-                raise _in_use(path) from BlockingIOError()
-            if self.path.exists():
-                # Without the prefix DuckDB would open a CSV or SQLite file in some other way; with
-                # it, the user could not query the store from this process.
-                with suppress(duckdb.ResourceInUseException):
-                    duckdb.connect(f"duckdb:{self.path}", read_only=True).close()
-            self._con: duckdb.DuckDBPyConnection | None
-            self._con = duckdb.connect(self.path, read_only=read_only)
-            self._con.execute("SET enable_progress_bar = false")
-            if not read_only:
-                _WRITERS[self.path] = self
+    def __init__(
+        self,
+        path: Path,
+        *,
+        read_only: bool = False,
+        prepare: Callable[[Path], None] = lambda _: None,
+    ) -> None:
+        self.path, self.read_only, self._prepare = path.resolve(), read_only, prepare
+        self.turn = threading.RLock()
+        self._open: Connection | None = None
+        self._copied: files.Version | None = None
+        try:
+            with _OPENING, explained(self.path):
+                if locks.is_held(self._marker):
+                    raise BlockingIOError
+                self._open = Connection.to(self.path, read_only=read_only)
+        except RecurError as error:
+            if not (read_only and is_in_use(error)):
+                raise
+            self.read_copy()
 
     @property
     def closed(self) -> bool:
-        return self._con is None
+        return self._open is None
 
     def close(self) -> None:
-        with self._lock, self._explained():
-            con, self._con = self._con, None
-            if con is not None:
-                _WRITERS.pop(self.path, None)
-                con.close()
+        with self.turn, explained(self.path):
+            held, self._open = self._open, None
+            if held is not None:
+                held.close()
+
+    def read_copy(self) -> None:
+        """From now on read a private copy, and hold no lock."""
+        version = files.version_of(self.path)
+        with self.turn, writing(self.path):
+            copy = Connection.to_copy(self.path, self._prepare)
+            self.close()
+            self._open, self._copied = copy, version
+
+    def catch_up(self) -> bool:
+        """If this is a copy and the store has changed, copy it again. Says whether it did."""
+        if self.closed or self._copied is None or files.version_of(self.path) in (self._copied, ()):
+            return False
+        self.read_copy()
+        return True
 
     @contextmanager
     def transaction(self, *, writes: bool) -> Iterator[None]:
         """All of the work or none of it, and one thread at a time."""
         import duckdb
 
-        with self._lock, self._explained():
+        with self.turn, explained(self.path):
             con = self._connection
-            if writes and self.read_only:
-                raise RecurError(f"{self.path} is open to read; open it without `read_only=True`")
+            if writes:
+                self.check_writable()
             try:
                 con.begin()
                 yield
@@ -118,12 +102,54 @@ class Database:
                     con.rollback()
                 raise
 
+    def check_writable(self) -> None:
+        if self._connection and self.read_only:
+            raise RecurError(f"{self.path} is open to read; open it without `read_only=True`")
+
+    def copy_to(self, path: Path) -> None:
+        """Write the committed state to a new file, which needs no log beside it."""
+        with self.turn, files.new_file(path) as partial, writing(path):
+            if self.read_only and not self.closed:
+                partial.touch()
+                shutil.copymode(self.path, partial)
+                partial.chmod(partial.stat().st_mode | 0o600)
+                files.copy_committed(self.path, partial)
+                with closing(Database(partial)) as copy:
+                    copy.execute("CHECKPOINT")
+            else:
+                self._write_afresh(partial)
+
+    def rewrite(self, finish: Callable[[Database], None]) -> bool:
+        """Replace the file by one with the same tables and no trace of deleted rows.
+
+        `finish` changes the new file before it takes the old one's place. Returns False, with the
+        old file still in place, if the user has a connection of their own to it.
+        """
+        with self.turn, writing(self.path), self._marked():
+            self.execute("CHECKPOINT")  # the old file's log must not outlive it
+            files.delete_leftovers(self.path)
+            with files.unfinished(self.path) as partial:
+                self._write_afresh(partial)
+                with closing(Database(partial)) as fresh:
+                    finish(fresh)
+                    fresh.execute("CHECKPOINT")
+                self.close()
+                try:
+                    if is_alone := not is_open_here(self.path):
+                        files.put_in_place(partial, self.path)
+                finally:
+                    self._open = Connection.to(self.path, read_only=False)
+        return is_alone
+
     def execute(self, statement: str) -> list[Any]:
         return self._connection.execute(statement).fetchall()
 
     def create(self, table: SqlTable, *, temporary: bool = False) -> None:
         columns = (f"{table.quoted(n)} {types.sql_type(t)}" for n, t in table.schema.items())
         self.execute(f"CREATE {'TEMP' * temporary} TABLE {table.name} ({', '.join(columns)})")
+
+    def drop(self, table: SqlTable) -> None:
+        self.execute(f"DROP TABLE {table.name}")
 
     def insert(self, table: SqlTable, frame: pl.DataFrame) -> None:
         if frame.is_empty():
@@ -132,8 +158,16 @@ class Database:
         numbered = pl.DataFrame({f"c{i}": types.to_stored(c) for i, c in enumerate(columns)})
         self._connection.from_arrow(_Stream(numbered)).insert_into(table.name)
 
-    def delete(self, table: SqlTable, where: str) -> int:
+    def delete(self, table: SqlTable, where: str = "true") -> int:
         return int(self.execute(f"DELETE FROM {table.name} WHERE {where}")[0][0])
+
+    def count(self, table: SqlTable, where: str = "true") -> int:
+        return int(self.execute(f"SELECT count(*) FROM {table.name} WHERE {where}")[0][0])
+
+    def probe(self, tables: Iterable[SqlTable]) -> None:
+        """Fail if a table or a column is missing."""
+        probes = (f"EXISTS (SELECT {t.listed(t.schema)} FROM {t.name} LIMIT 0)" for t in tables)
+        self.execute(f"SELECT {', '.join(probes)}")
 
     @contextmanager
     def staged(self, table: SqlTable, frames: Iterable[pl.DataFrame]) -> Iterator[None]:
@@ -142,112 +176,75 @@ class Database:
         for frame in frames:
             self.insert(table, frame)
         yield
-        self.execute(f"DROP TABLE {table.name}")
+        self.drop(table)
 
     def select(self, table: SqlTable, rest: str = "", columns: Iterable[str] = ()) -> pl.DataFrame:
         """Some columns, by default all. `rest` is what follows `FROM table`."""
         schema = {name: table.schema[name] for name in list(columns) or table.schema}
         return self.query(f"SELECT {table.listed(schema)} FROM {table.name} {rest}", schema)
 
+    def distinct(self, table: SqlTable, column: str, where: str = "true") -> pl.Series:
+        """A column's values, sorted, without null."""
+        name = table.quoted(column)
+        query = f"SELECT DISTINCT {name} FROM {table.name} WHERE {name} IS NOT NULL AND {where}"
+        return self.query(query, {column: table.schema[column]}).to_series().sort()
+
     def query(self, query: str, schema: Mapping[str, pl.DataType]) -> pl.DataFrame:
         return _restored(pl.DataFrame(self._connection.sql(query)), schema)
 
-    def pieces(self, table: SqlTable, rest: str, n_rows: int) -> Iterator[pl.DataFrame]:
+    def pieces(
+        self, table: SqlTable, rest: str, schema: Mapping[str, pl.DataType], n_rows: int
+    ) -> Iterator[pl.DataFrame]:
         """Like `select`, for a table larger than memory."""
-        stream = pl.scan_arrow_c_stream(self._connection.sql(f"FROM {table.name} {rest}"))
-        for piece in stream.collect_batches(chunk_size=n_rows):
-            yield _restored(piece, table.schema)
+        relation = self._connection.sql(f"SELECT {table.listed(schema)} FROM {table.name} {rest}")
+        for piece in scans.each_batch(scans.scan_arrow(relation), n_rows):
+            yield _restored(piece, schema)
 
     @property
     def _connection(self) -> duckdb.DuckDBPyConnection:
-        if self._con is None:
+        if self._open is None:
             raise RecurError(
                 f"the monitor is closed; reopen it with Monitor.open({str(self.path)!r})"
             )
-        return self._con
+        return self._open.con
+
+    @property
+    def _marker(self) -> Path:
+        return Path(f"{self.path}.rewriting")
 
     @contextmanager
-    def _explained(self) -> Iterator[None]:
-        import duckdb
-
+    def _marked(self) -> Iterator[None]:
+        """Keeps others out for the moment in which neither the old file nor the new is locked."""
+        with files.unfinished(self.path) as marker:
+            marker.touch()
+            lock = locks.FileLock(marker)
+            marker.replace(self._marker)
         try:
             yield
-        except duckdb.InterruptException as error:
-            raise KeyboardInterrupt from error
-        except duckdb.OutOfMemoryException as error:
-            raise MemoryError(str(error)) from error
-        except (duckdb.Error, pl.exceptions.ComputeError) as error:
-            reason = str(error).split("\n")[0]
-            shared = duckdb.ConnectionException | duckdb.ResourceInUseException
-            if isinstance(error, shared) or any(words in reason for words in _LOCKED):
-                raise _in_use(self.path) from BlockingIOError(reason)
-            failed_commit = isinstance(error, duckdb.TransactionException)
-            if failed_commit or any(words in reason.lower() for words in _UNWRITABLE):
-                raise _unwritable(self.path, reason) from OSError(reason)
-            if isinstance(error, duckdb.Error) or "corrupt" in reason.lower():
-                raise damaged(self.path, reason) from error
-            raise
+        finally:
+            self._marker.unlink(missing_ok=True)
+            lock.release()
+
+    def _write_afresh(self, target: Path) -> None:
+        [(name,)] = self.execute("SELECT current_database()")
+        quoted, file = name.replace('"', '""'), str(target).replace("'", "''")
+        self.execute(f"ATTACH '{file}' AS recur_copy (TYPE duckdb)")
+        try:
+            shutil.copymode(self.path, target)
+            self.execute(f'COPY FROM DATABASE "{quoted}" TO recur_copy')
+            self.execute("CHECKPOINT recur_copy")
+        finally:
+            self.execute("DETACH recur_copy")
 
 
 @contextmanager
 def new_database(path: Path) -> Iterator[Database]:
     """A database that appears at `path` only when it is complete, and never over another file."""
-    _refuse_existing(path)
-    unfinished = Path(f"{path}.{secrets.token_hex(4)}.partial")
-    try:
-        database = Database(unfinished)
-        try:
-            with database.transaction(writes=True):
-                yield database
+    with files.new_file(path) as partial, closing(Database(partial)) as database:
+        with database.transaction(writes=True):
+            yield database
+        with explained(path):
             database.execute("CHECKPOINT")
-        finally:
-            database.close()
-        _refuse_existing(path)
-        _publish(unfinished, path)
-    finally:
-        for leftover in (unfinished, Path(f"{unfinished}.wal")):
-            leftover.unlink(missing_ok=True)
-
-
-def damaged(path: Path, reason: str) -> DataError:
-    return DataError(
-        f"{path} is damaged, or is not a monitor's store ({reason}); restore a copy, or make a "
-        "new monitor from the source rows"
-    )
-
-
-def _publish(unfinished: Path, path: Path) -> None:
-    try:
-        try:
-            path.hardlink_to(unfinished)
-        except OSError:  # not every file system has links; claiming the name is the next best
-            path.touch(exist_ok=False)
-            unfinished.replace(path)
-    except OSError as error:
-        raise _unwritable(path, str(error)) from error
-
-
-def _refuse_existing(path: Path) -> None:
-    # DuckDB would replay the log of an earlier store into the new one.
-    for each in (path, Path(f"{path}.wal")):
-        if each.exists() or each.is_symlink():
-            raise RecurError(
-                f"{each} already exists, and a monitor never overwrites a file; open it with "
-                "`Monitor.open`, or choose another path"
-            )
-    if not path.parent.is_dir():
-        raise RecurError(f"there is no folder {path.parent}; make it, or choose another path")
-
-
-def _in_use(path: Path) -> RecurError:
-    return RecurError(
-        f"{path} is locked: it is in use by another monitor or program, and a store has one writer "
-        "at a time; close that one, or try again later"
-    )
-
-
-def _unwritable(path: Path, reason: str) -> RecurError:
-    return RecurError(f"cannot write {path} ({reason}); check its permissions and the free space")
 
 
 def _restored(stored: pl.DataFrame, schema: Mapping[str, pl.DataType]) -> pl.DataFrame:

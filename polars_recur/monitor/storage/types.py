@@ -2,12 +2,13 @@
 
 import math
 import numbers
+from collections.abc import Mapping
 from typing import Any
 
 import polars as pl
 
-from polars_recur.errors import DataError, listing
-from polars_recur.values import is_text, without_nan
+from polars_recur.errors import DataError
+from polars_recur.values import without_nan
 
 _PLAIN: dict[type[pl.DataType], str] = {
     pl.Boolean: "BOOLEAN",
@@ -45,12 +46,12 @@ _KINDS: list[type[pl.DataType]] = [*_PLAIN, *_STORED_AS, pl.Datetime, pl.Decimal
 _BY_NAME = {kind.__name__: kind for kind in _KINDS}
 
 
-def check_storable(schema: pl.Schema) -> None:
+def check_storable(schema: Mapping[str, pl.DataType]) -> None:
     for name, dtype in schema.items():
         if dtype.base_type().__name__ not in _BY_NAME:
             raise DataError(
                 f"a monitor keeps numbers, text and times, but `{name}` is {dtype}; drop it or "
-                "unnest it before making the panel"
+                "unnest it"
             )
 
 
@@ -85,36 +86,6 @@ def from_stored(column: pl.Series, dtype: pl.DataType) -> pl.Series:
     return as_type(column.cast(pl.Int64) if dtype == pl.Datetime else column, dtype)
 
 
-def conformed(column: pl.Series, dtype: pl.DataType) -> pl.Series:
-    """A column of a batch in the stored type, if no value changes by that."""
-    name, column = column.name, without_nan(nameless(column))
-    if column.dtype == dtype:
-        return column
-    if column.null_count() == len(column):
-        return pl.Series(name, dtype=dtype).clear(len(column))
-    if _family(column.dtype) != _family(dtype):
-        raise DataError(f"`{name}` is {dtype} in the store, but {column.dtype} here; cast it")
-    column = column.cast(pl.String) if is_text(dtype) else column
-    column = column.cast(pl.Int8) if column.dtype == pl.Boolean else column
-    cast = column.cast(dtype, strict=False)
-    changed = column.filter(cast.cast(column.dtype, strict=False).ne_missing(column))
-    if len(changed):
-        raise DataError(
-            f"`{name}` is {dtype} in the store, which cannot hold "
-            f"{listing(changed.unique().sort().head(100))}; correct those values, or make a new "
-            "monitor with a wider type"
-        )
-    return cast
-
-
-def _family(dtype: pl.DataType) -> object:
-    if dtype.is_numeric() or dtype == pl.Boolean:
-        return "number"
-    if isinstance(dtype, pl.Datetime):
-        return pl.Date if dtype.time_zone is None else pl.Datetime
-    return "text" if is_text(dtype) else dtype.base_type()
-
-
 def type_to_json(dtype: pl.DataType) -> dict[str, Any]:
     name = dtype.base_type().__name__
     if isinstance(dtype, pl.Enum):
@@ -131,6 +102,8 @@ def value_to_json(value: Any) -> Any:
     """What JSON lacks, such as a date or infinity, becomes a `type` with its `value` as text."""
     if value is None or isinstance(value, bool | str):
         return value
+    if isinstance(value, tuple | list):
+        return list(map(value_to_json, value))
     if isinstance(value, numbers.Integral):
         return int(value)
     if isinstance(value, numbers.Real) and math.isfinite(value):
@@ -141,7 +114,17 @@ def value_to_json(value: Any) -> Any:
 
 
 def value_from_json(written: Any) -> Any:
+    if isinstance(written, list):
+        return tuple(map(value_from_json, written))
     if not isinstance(written, dict):
         return written
     dtype, text = type_from_json(written["type"]), pl.Series([written["value"]])
     return (text.cast(pl.Int64) if dtype.is_temporal() else text).cast(dtype).item()
+
+
+def schema_to_json(schema: Mapping[str, pl.DataType]) -> list[dict[str, Any]]:
+    return [{"name": name, "type": type_to_json(dtype)} for name, dtype in schema.items()]
+
+
+def schema_from_json(written: list[dict[str, Any]]) -> pl.Schema:
+    return pl.Schema({column["name"]: type_from_json(column["type"]) for column in written})

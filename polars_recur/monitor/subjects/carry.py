@@ -1,4 +1,4 @@
-"""The history verbs on one stretch of steps after another."""
+"""The verbs on one stretch of steps after another."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,14 +12,10 @@ from polars_recur.verbs.carry import Resumable, Stretch
 
 @dataclass(frozen=True)
 class State:
-    """The past of every subject. Each verb has a frame of `subject`, `step` and its own columns."""
+    """The past of every subject: for each verb that looks back, a frame of stand-in rows."""
 
-    ids: pl.Series  # the id of each subject number
-    stand_ins: Sequence[pl.DataFrame | None]
-
-    @staticmethod
-    def at_start(ids: pl.Series, n_verbs: int) -> "State":
-        return State(ids.clear(), [None] * n_verbs)
+    ids: pl.Series  # the label of each subject number
+    stand_ins: Sequence[pl.DataFrame] = ()  # `subject`, `step` and the verb's own; none at first
 
     @staticmethod
     def of_tables(tables: Sequence[pl.DataFrame], no_ids: pl.Series) -> "State":
@@ -30,24 +26,28 @@ class State:
 
     def tables(self) -> list[pl.DataFrame]:
         """Each verb's stand-ins, with `id` in place of `subject`."""
-        frames = (frame for frame in self.stand_ins if frame is not None)
         return [
-            f.drop("subject").insert_column(0, self.ids[f["subject"]].alias("id")) for f in frames
+            frame.drop("subject").insert_column(0, self.ids[frame["subject"]].alias("id"))
+            for frame in self.stand_ins
         ]
 
 
 def advance(state: State, verbs: Sequence[Verb], block: Block) -> tuple[Block, State]:
-    """Apply the verbs on rows that all come after those in `state`."""
-    joining = block.ids.filter(~block.ids.is_in(state.ids.implode()))
-    ids = pl.concat([state.ids, joining], rechunk=True)
-    subject = _numbers(block.ids, ids).to_numpy()[block.timeline.subject]
-    keys = pl.DataFrame({"subject": subject, "step": block.timeline.step})
-    stand_ins = []
-    for verb, past in zip(verbs, state.stand_ins, strict=True):
-        assert isinstance(verb, Resumable)
-        added, kept = verb.carry(Stretch(block, keys, past))
-        block = block.with_columns(*added)
-        stand_ins.append(kept)
+    """Apply the verbs to rows that all come after those in `state`."""
+    labels = block.ids
+    ids = pl.concat([state.ids, labels.filter(~labels.is_in(state.ids.implode()))], rechunk=True)
+    numbers, pasts, stand_ins = _numbers(labels, ids).to_numpy(), iter(state.stand_ins), []
+    for verb in verbs:
+        if not isinstance(verb, Resumable):
+            block = verb.apply(block)
+        elif (past := next(pasts, None)) is not None and block.frame.is_empty():
+            block = verb.apply(block)  # a filter has left nothing, so the past stays as it is
+            stand_ins.append(past)
+        else:
+            keys = {"subject": numbers[block.timeline.subject], "step": block.timeline.step}
+            added, kept = verb.carry(Stretch(block, pl.DataFrame(keys), past))
+            block = block.with_columns(*added)
+            stand_ins.append(kept)
     return block, State(ids, stand_ins)
 
 

@@ -1,121 +1,113 @@
-"""Changes to the raw rows. Each returns what it did, and the earliest time that it touched."""
+"""Changes to a panel's raw rows."""
 
-from collections.abc import Iterable
+import warnings
 from dataclasses import dataclass, replace
-from typing import Any
+from itertools import chain
 
 import polars as pl
 
 from polars_recur.clock import Clock
 from polars_recur.engine import split
 from polars_recur.engine.block import POSITION, Block, arrange
+from polars_recur.engine.keys import labels
 from polars_recur.engine.recipe import Recipe
-from polars_recur.errors import DataError, RecurError, listing
-from polars_recur.io.inputs import Table, as_polars
-from polars_recur.monitor.storage import types
-from polars_recur.monitor.storage.database import SqlTable
-from polars_recur.monitor.subjects.definition import has_rows
+from polars_recur.errors import DataError, RecurWarning, listing
+from polars_recur.io import scans
+from polars_recur.monitor.storage.database import Database
+from polars_recur.monitor.storage.sql_table import SqlTable
 from polars_recur.monitor.subjects.tables import SubjectTables
+
+_ROWS_AT_ONCE = 250_000
 
 
 @dataclass(frozen=True)
-class Update:
-    """What `Monitor.update` or `Monitor.remove` did, in rows.
-
-    `changed_from` is the earliest time whose rows changed, or None if nothing did.
-    """
-
-    inserted: int = 0
-    replaced: int = 0
-    unchanged: int = 0
-    removed: int = 0
-    changed_from: Any = None
+class Upserted:
+    inserted: int
+    replaced: int
+    unchanged: int
+    changed: pl.Series  # the earliest time whose rows changed, or none
 
 
-Change = tuple[Update, pl.Series]
+def load(db: Database, rows: SqlTable, recipe: Recipe) -> int:
+    """Fill a new store with a panel's rows, and count those dropped as repeats."""
+    if not isinstance(recipe.source, pl.DataFrame):
+        # A source may be spent by a look at it, so its first rows are handed on with the rest.
+        rest = (batch for batch in scans.batches(recipe.source, _ROWS_AT_ONCE) if len(batch))
+        if (first := next(rest, None)) is None:
+            return 0
+        recipe = replace(recipe, source=scans.scan(lambda _: chain([first], rest), first.schema))
+    elif recipe.source.is_empty():
+        return 0
+    with warnings.catch_warnings(action="ignore", category=RecurWarning):
+        blocks = recipe.without_verbs().blocks()  # the monitor has its own cautions about times
+    n_repeats = 0
+    with db.staged(incoming := SqlTable("incoming", rows.schema), []):
+        for frame, dropped in blocks.each(_rows_and_repeats):
+            db.insert(incoming, frame)
+            n_repeats += dropped
+        # In time order, a step is read without the others.
+        order = rows.listed([recipe.keys.time, *recipe.keys.id])
+        db.execute(f"INSERT INTO {rows.name} FROM incoming ORDER BY {order}")
+    return n_repeats
 
 
-def load(store: SubjectTables, recipe: Recipe) -> pl.Series:
-    """Fill a new store with a panel's rows. In time order, a day is read without the others."""
-    rows, time = store.rows, store.rows.quoted(recipe.keys.time)
-    if has_rows(recipe):
-        blocks = replace(recipe, verbs=()).blocks()
-        with store.db.staged(SqlTable("incoming", rows.schema), blocks.each(_frame)):
-            order = rows.listed([recipe.keys.time, recipe.keys.id[0]])
-            store.db.execute(f"INSERT INTO {rows.name} FROM incoming ORDER BY {order}")
-    return _earliest(store, f"SELECT min({time}) FROM {rows.name}")
+def arranged(tables: SubjectTables, batch: pl.DataFrame, held: pl.Series) -> Block:
+    """The batch with sound keys, on the grid of the times `held`."""
+    keys = tables.definition.keys
+    earliest = split.earliest_of(pl.concat([held.head(1).alias(keys.time), batch[keys.time]]))
+    return arrange(batch.with_row_index(POSITION), keys, Clock(earliest, keys.stride), whole=True)
 
 
-def checked_batch(store: SubjectTables, table: Table) -> pl.DataFrame:
-    """The rows in the stored columns and types, with sound keys, in time order."""
-    source, schema, keys = as_polars(table), store.definition.schema, store.definition.recipe.keys
-    batch = source.collect() if isinstance(source, pl.LazyFrame) else source
-    lacks = [name for name in schema if name not in batch.schema]
-    extra = [name for name in batch.columns if name not in schema]
-    if lacks or extra:
-        sides = {"lacks": lacks, "also has": extra}
-        evidence = " and ".join(f"{how} {listing(names)}" for how, names in sides.items() if names)
-        raise DataError(
-            f"a batch must have the store's columns, but this one {evidence}; rename, add or drop "
-            "them (the monitor adds the history columns itself)"
-        )
-    batch = pl.DataFrame({name: types.conformed(batch[name], t) for name, t in schema.items()})
-    if batch.is_empty():
-        return batch
-    stored = _earliest(store, "SELECT min(time) FROM days").alias(keys.time)
-    clock = Clock(split.earliest_of(pl.concat([stored, batch[keys.time]])), keys.stride)
-    block = arrange(batch.with_row_index(POSITION), keys, clock, whole=True)
-    return block.frame[block.timeline.step.argsort(kind="stable")]
-
-
-def upsert(store: SubjectTables, batch: pl.DataFrame) -> Change:
-    db, rows, keys = store.db, store.rows, store.definition.recipe.keys
-    times = batch[keys.time]
-    if batch.is_empty():
-        return Update(), times
-    since = rows.compare(keys.time, ">=", times.head(1))
-    if not db.execute(
-        f"SELECT 1 FROM days WHERE {store.days.compare('time', '>=', times.head(1))}"
-    ):
+def upsert(tables: SubjectTables, block: Block, held: pl.Series, absent: list[str]) -> Upserted:
+    """A replaced row keeps its values in the `absent` columns, which the batch did not have."""
+    db, rows, keys = tables.db, tables.rows, tables.definition.keys
+    batch = block.frame[block.timeline.step.argsort(kind="stable")]
+    first = split.earliest_of(batch[keys.time])
+    if (held < tables.step_start(first)).all():
         db.insert(rows, batch)
-        return Update(inserted=len(batch), changed_from=times[0]), times.head(1)
+        return Upserted(len(batch), 0, 0, first)
 
-    def matching(columns: Iterable[str], operator: str) -> str:
-        names = map(rows.quoted, columns)
-        return " AND ".join(f"old.{name} {operator} incoming.{name}" for name in names)
-
-    same_key = f"old.{since} AND {matching([keys.id[0], keys.time], '=')}"
-    same_row = f"{same_key} AND {matching(rows.schema, 'IS NOT DISTINCT FROM')}"
+    since = rows.compare(keys.time, ">=", first)
+    same_key = f"old.{since} AND {rows.matching([*keys.id, keys.time])}"
+    same_row = f"{same_key} AND {rows.matching(rows.schema, 'IS NOT DISTINCT FROM')}"
     with db.staged(SqlTable("incoming", rows.schema), [batch]):
+        if absent:
+            kept = ", ".join(f"{name} = old.{name}" for name in map(rows.quoted, absent))
+            db.execute(f"UPDATE incoming SET {kept} FROM {rows.name} old WHERE {same_key}")
         [(same,)] = db.execute(f"DELETE FROM incoming USING {rows.name} old WHERE {same_row}")
         [(replaced,)] = db.execute(f"DELETE FROM {rows.name} old USING incoming WHERE {same_key}")
         db.execute(f"INSERT INTO {rows.name} FROM incoming")
-        changed = _earliest(store, f"SELECT min({rows.quoted(keys.time)}) FROM incoming")
-    inserted = len(batch) - same - replaced
-    return Update(inserted, replaced, same, changed_from=changed.first()), changed
+        changed = earliest(tables, "incoming")
+    return Upserted(len(batch) - same - replaced, replaced, same, changed)
 
 
-def remove(store: SubjectTables, ids: Any) -> Change:
-    rows, keys = store.rows, store.definition.recipe.keys
-    dtype = rows.schema[keys.id[0]]
-    several = isinstance(ids, Iterable) and not isinstance(ids, str | bytes)
-    try:
-        given = ids if isinstance(ids, pl.Series) else pl.Series(list(ids) if several else [ids])
-    except TypeError as error:
-        raise RecurError(f"`ids` must all be of one type, as `{keys.id[0]}` is {dtype}") from error
-    leaving = types.conformed(given.alias(keys.id[0]), dtype).to_frame("id")
-    theirs = f"{rows.quoted(keys.id[0])} IN (FROM leaving)"
-    with store.db.staged(SqlTable("leaving", {"id": dtype}), [leaving]):
-        first = f"SELECT min({rows.quoted(keys.time)}) FROM {rows.name} WHERE {theirs}"
-        changed = _earliest(store, first)
-        removed = store.db.delete(rows, theirs)
-    return Update(removed=removed, changed_from=changed.first()), changed
+def enrol(tables: SubjectTables, known: pl.DataFrame, arrived: pl.DataFrame) -> pl.DataFrame:
+    """List a batch's new subjects, once its rows are stored, and return all subjects."""
+    ids = list(tables.definition.keys.id)
+    new = arrived[known.columns].join(known, on=known.columns, how="anti")
+    if new.is_empty():
+        return known
+    if tables.definition.keys.cluster is None or new.join(known, on=ids, how="semi").is_empty():
+        tables.db.insert(tables.subjects, new)
+        return pl.concat([known, new], rechunk=True)
+    tables.list_subjects()  # a batch with all of a subject's rows may correct their cluster
+    listed = tables.db.select(tables.subjects)
+    if len(twice := listed.filter(listed[ids].is_duplicated()).sort(ids).head(1)):
+        cluster = tables.definition.keys.cluster
+        stored, given = (each.join(twice[ids], on=ids)[cluster] for each in (known, new))
+        raise DataError(
+            f"a subject belongs to one cluster, but subject {labels(twice[ids]).item()} has "
+            f"`{cluster}` {listing(stored)} in the store and {listing(given)} in this batch; "
+            "correct the batch, or if the store is wrong send all of the subject's rows again"
+        )
+    return listed
 
 
-def _frame(block: Block) -> pl.DataFrame:
-    return block.frame
+def earliest(tables: SubjectTables, source: str) -> pl.Series:
+    """One time of these rows, or none."""
+    query = f"SELECT min({tables.rows.quoted(tables.definition.keys.time)}) FROM {source}"
+    return tables.db.query(query, {"time": tables.days.schema["time"]})["time"].drop_nulls()
 
 
-def _earliest(store: SubjectTables, query: str) -> pl.Series:
-    """One time, or none."""
-    return store.db.query(query, {"time": store.days.schema["time"]})["time"].drop_nulls()
+def _rows_and_repeats(block: Block) -> tuple[pl.DataFrame, int]:
+    return block.frame, block.n_repeats

@@ -1,47 +1,47 @@
 """Bring the results up to date with the raw rows, from the last checkpoint before a change."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 import polars as pl
 
 from polars_recur.clock import Clock
-from polars_recur.design.coding import Coding
 from polars_recur.design.daily import MOST_GRID_STEPS
 from polars_recur.engine import split
 from polars_recur.engine.block import POSITION, arrange
 from polars_recur.errors import DataError
-from polars_recur.formula import levels
-from polars_recur.monitor.storage.database import SqlTable
 from polars_recur.monitor.subjects.carry import State, advance
-from polars_recur.monitor.subjects.results import Results, levels_used, predictors_of, results_of
-from polars_recur.monitor.subjects.tables import COUNTS, SubjectTables
+from polars_recur.monitor.subjects.levels import LevelsInUse, levels_used
+from polars_recur.monitor.subjects.results import Results, predictors_of, results_of
+from polars_recur.monitor.subjects.tables import TOTALS, SubjectTables
 from polars_recur.progress import progress
 from polars_recur.solvers.monitor.forecast import Predictors
-from polars_recur.values import without_nan
 
-_CHECKPOINT_DAYS = 16
+_CHECKPOINT_STEPS = 16
 _THINNING = 4
 
 
 @dataclass(frozen=True)
 class Head:
-    """All that the next day needs of the earlier ones. Held in memory, it spares a rewind."""
+    """All that the next step needs of the earlier ones. Held in memory, it spares a rewind."""
 
-    times: pl.Series  # those that have rows, in order
+    times: pl.Series  # the first of each step that has rows, in order
     state: State
-    coding: Coding
+    levels: LevelsInUse
     recent: Predictors
 
 
 @dataclass(frozen=True)
 class _Replayed:
+    """Some steps that were worked on together."""
+
     days: pl.DataFrame  # `time` and `n_rows`
     clock: Clock
-    results: Results | None  # None if nobody is at risk
-    head: Head  # after it
+    levels: dict[str, pl.DataFrame]
+    results: Results | None  # None if nobody is at risk, or once a new level has been met
+    head: Head  # after them
     is_checkpoint: bool
 
     def timed(self, frame: pl.DataFrame) -> pl.DataFrame:
@@ -50,159 +50,146 @@ class _Replayed:
         return frame.hstack([times[place]])
 
 
-def refresh(store: SubjectTables, changed: pl.Series, head: Head | None) -> Head:
-    """Follow a change to the raw rows whose earliest time is `changed`."""
-    if head is None or not (head.times < changed).all():
-        head = _rewound(store, changed)
-    head = _written(store, head)
-    coding = _coding(store)
-    if coding.levels != head.coding.levels:
-        # A level has come or gone, which changes the terms of every day.
-        _forget(store, head.times.clear())
-        head = _written(store, _start(store, coding))
+def refresh(tables: SubjectTables, changed: pl.Series | None, head: Head | None) -> Head:
+    """Follow a change to the raw rows whose earliest time is `changed`, or None for all."""
+    if changed is None:
+        head = _restarted(tables, LevelsInUse.read(tables))
+    elif head is None or not (head.times < tables.step_start(changed)).all():
+        head = _rewound(tables, tables.step_start(changed))
+    head = _written(tables, head)
+    if (levels := LevelsInUse.read(tables, head.levels)) is not head.levels:
+        # A level has come or gone, which changes the terms of every step.
+        head = _written(tables, _restarted(tables, levels))
     return head
 
 
-def counts_by(store: SubjectTables, by: str) -> Iterator[pl.DataFrame]:
-    """Each day's counts by a column that the store does not follow, from all the raw rows."""
-    for span in _spans(store, _start(store, _coding(store)), [by]):
-        if span.results is not None:
-            yield span.timed(span.results.counts(by))
+def totals_by(tables: SubjectTables, by: str) -> Iterator[pl.DataFrame]:
+    """Each step's totals by a column that the store does not follow, from all the raw rows."""
+    for part in _replay(tables, _start(tables, LevelsInUse.read(tables)), [by]):
+        if part.results is not None:
+            yield part.timed(part.results.totals(by))
 
 
-def _start(store: SubjectTables, coding: Coding) -> Head:
-    no_predictors = predictors_of(pl.DataFrame(schema=store.predictors.schema), len(coding.columns))
-    times = pl.Series("time", dtype=store.days.schema["time"])
-    return Head(times, store.first_state(), coding, no_predictors)
+def _start(tables: SubjectTables, levels: LevelsInUse) -> Head:
+    no_rows = pl.DataFrame(schema=tables.predictors.schema)
+    recent = predictors_of(no_rows, len(levels.coding.columns))
+    return Head(no_rows["time"], tables.first_state(), levels, recent)
 
 
-def _rewound(store: SubjectTables, changed: pl.Series) -> Head:
+def _restarted(tables: SubjectTables, levels: LevelsInUse) -> Head:
+    for table in tables.by_time():
+        tables.db.delete(table)
+    return _start(tables, levels)
+
+
+def _rewound(tables: SubjectTables, changed: pl.Series) -> Head:
     """Go back to the last checkpoint before a time, and delete all that follows it."""
-    db, head = store.db, _start(store, _coding(store))
-    before = f"WHERE {store.checkpoints.compare('time', '<', changed)} ORDER BY time DESC LIMIT 1"
-    checkpoint = db.select(store.checkpoints, before)["time"]
-    _forget(store, checkpoint)
-    if checkpoint.is_empty():
-        return head
-    width = len(head.coding.columns)
-    latest = f"ORDER BY time DESC, position DESC LIMIT {store.definition.settings.baseline * width}"
-    return Head(
-        db.select(store.days, "ORDER BY time", ["time"])["time"],
-        store.load_state(checkpoint),
-        head.coding,
-        predictors_of(db.select(store.predictors, latest).reverse(), width),
+    db, levels = tables.db, LevelsInUse.read(tables)
+    before = f"WHERE {tables.checkpoints.compare('time', '<', changed)} ORDER BY time DESC LIMIT 1"
+    if (checkpoint := db.select(tables.checkpoints, before)["time"]).is_empty():
+        return _restarted(tables, levels)
+    for table in tables.by_time():
+        db.delete(table, table.compare("time", ">", checkpoint))
+    width = len(levels.coding.columns)
+    latest = (
+        f"ORDER BY time DESC, position DESC LIMIT {tables.definition.settings.baseline * width}"
     )
+    recent = predictors_of(db.select(tables.predictors, latest).reverse(), width)
+    return Head(tables.sizes()["time"], tables.load_state(checkpoint), levels, recent)
 
 
-def _forget(store: SubjectTables, after: pl.Series) -> None:
-    for table in store.derived(list(store.groupings().values())):
-        store.db.delete(table, _after(table, "time", after))
-
-
-def _after(table: SqlTable, column: str, times: pl.Series) -> str:
-    return table.compare(column, ">", times.tail(1)) if len(times) else "true"
-
-
-def _coding(store: SubjectTables) -> Coding:
-    """As in one fit of the whole table, the levels are those of the rows used.
-
-    Where that fit would be refused for lack of a level, all levels stay and no day is fitted.
-    """
-    definition, found = store.definition, dict(store.definition.levels)
-    used = set(store.db.execute("SELECT DISTINCT factor, level FROM levels_used") if found else ())
-    for factor in definition.categorical:
-        known = definition.levels[factor.name]
-        own = [level for index, level in enumerate(known) if (factor.name, index) in used]
-        if len(own) > 1 and (factor.reference is None or levels.reference(factor, [*known]) in own):
-            found[factor.name] = own
-    return Coding.of(definition.selection.formula, found)
-
-
-def _written(store: SubjectTables, head: Head) -> Head:
+def _written(tables: SubjectTables, head: Head) -> Head:
     """Work through the rows after `head`, and store their results."""
-    db, groupings = store.db, store.groupings()
-    n_days = len(head.times)
-    for span in _spans(store, head, groupings):
-        head, results = span.head, span.results
-        counts = pl.DataFrame(schema={"time": head.times.dtype} | COUNTS)
+    db, groupings = tables.db, tables.groupings()
+    n_before = len(head.times)
+    for part in _replay(tables, head, groupings):
+        head, results = part.head, part.results
+        for name, used in part.levels.items():
+            db.insert(tables.levels[name], part.timed(used))
+        totals = pl.DataFrame(schema={"time": head.times.dtype} | TOTALS)
         if results is not None:
-            counts = span.timed(results.counts())
-            db.insert(store.coefficients, span.timed(results.coefficients))
-            db.insert(store.predictors, span.timed(results.predictors))
-            for used in levels_used(store.definition, results.used_rows):
-                db.insert(store.levels, span.timed(used))
+            totals = part.timed(results.totals())
+            db.insert(tables.coefficients, part.timed(results.coefficients))
+            db.insert(tables.predictors, part.timed(results.predictors))
             for by, table in groupings.items():
-                db.insert(table, span.timed(results.counts(by)))
-        days = span.days.join(counts, on="time", how="left", maintain_order="left")
-        db.insert(store.days, days.with_columns(pl.col(*list(COUNTS)[:4]).fill_null(0)))
-        if span.is_checkpoint:
-            store.save_state(head.times.tail(1), head.state)
-    if len(head.times) // _CHECKPOINT_DAYS != n_days // _CHECKPOINT_DAYS:
-        _thin_checkpoints(store, head.times)
+                db.insert(table, part.timed(results.totals(by)))
+        days = part.days.join(totals, on="time", how="left", maintain_order="left")
+        db.insert(tables.days, days.with_columns(pl.col(*list(TOTALS)[:4]).fill_null(0)))
+        if part.is_checkpoint:
+            tables.save_state(head.times.tail(1), head.state)
+    if len(head.times) // _CHECKPOINT_STEPS != n_before // _CHECKPOINT_STEPS:
+        _thin_checkpoints(tables, head.times)
     return head
 
 
-def _checkpoint_days(n_days: int) -> set[int]:
-    """After how many days the state is kept: twice at each spacing, so sparser further back."""
-    wanted, spacing = set(), _CHECKPOINT_DAYS
-    while spacing <= n_days:
-        latest = n_days - n_days % spacing
+def _checkpoints(n_steps: int) -> set[int]:
+    """After how many steps the state is kept: twice at each spacing, so sparser further back."""
+    wanted, spacing = set(), _CHECKPOINT_STEPS
+    while spacing <= n_steps:
+        latest = n_steps - n_steps % spacing
         wanted |= {latest, latest - spacing} - {0}
         spacing *= _THINNING
     return wanted
 
 
-def _thin_checkpoints(store: SubjectTables, times: pl.Series) -> None:
-    wanted = times[[n_days - 1 for n_days in _checkpoint_days(len(times))]]
-    held = store.db.select(store.checkpoints)["time"]
+def _thin_checkpoints(tables: SubjectTables, times: pl.Series) -> None:
+    wanted = times[[n_steps - 1 for n_steps in _checkpoints(len(times))]]
+    held = tables.db.select(tables.checkpoints)["time"]
     for index in (~held.is_in(wanted.implode())).arg_true():
-        store.drop_state(held[index : index + 1])
+        tables.drop_state(held[index : index + 1])
 
 
-def _spans(store: SubjectTables, head: Head, also: Iterable[str]) -> Iterator[_Replayed]:
-    definition, rows = store.definition, store.rows
-    keys, verbs = definition.recipe.keys, definition.recipe.verbs
-    days = store.db.query(
-        f"SELECT {rows.quoted(keys.time)}, count(*) FROM {rows.name} "
-        f"WHERE {_after(rows, keys.time, head.times)} GROUP BY 1 ORDER BY 1",
-        {"time": head.times.dtype, "n_rows": pl.Int64()},
-    )
-    if days.is_empty():
+def _replay(tables: SubjectTables, head: Head, also: Iterable[str]) -> Iterator[_Replayed]:
+    definition, rows = tables.definition, tables.rows
+    keys, verbs = definition.keys, definition.recipe.verbs
+    if (found := _steps_after(tables, head.times)) is None:
         return
+    days, clock = found
     times, done = pl.concat([head.times, days["time"]], rechunk=True), len(head.times)
-    clock = _clock(times.alias(keys.time), store)
-    read = {keys.id[0], keys.time, *definition.selection.columns, *also}
-    read |= {name for verb in verbs for name in verb.reads() or ()}
-    columns = [name for name in rows.schema if name in read]
-    checkpoints = {n_days - done for n_days in _checkpoint_days(len(times)) if n_days > done}
-    size = definition.recipe.block_rows or split.default_block_rows(len(columns))
+    columns = [name for name in rows.schema if name in {*definition.used, *also}]
+    checkpoints = {n_steps - done for n_steps in _checkpoints(len(times)) if n_steps > done}
+    size = definition.block_rows or split.default_block_rows(len(columns))
     full = np.flatnonzero(np.diff(days["n_rows"].to_numpy().cumsum() // size)) + 1
     cuts = sorted({0, *full.tolist(), *checkpoints, len(days)})
+    # Only in a month can a subject have two rows, of which `duplicates=` takes one.
+    order = f"ORDER BY {rows.quoted(keys.time)}" * (keys.stride.of == "month")
 
-    for start, stop in progress(pairwise(cuts), "Days", len(cuts) - 1):
-        through = rows.compare(keys.time, "<=", days["time"][stop - 1 : stop])
-        where = f"WHERE {_after(rows, keys.time, head.times)} AND {through}"
-        part = store.db.select(rows, where, columns).rechunk().with_row_index(POSITION)
-        block, state = advance(head.state, verbs, arrange(part, keys, clock, whole=True))
-        if definition.categorical:
-            observed = block.frame.filter(definition.selection.outcome(block.frame).is_not_null())
-            known = replace(head.coding, levels=definition.levels)
-            known.check_levels(pl.DataFrame(map(without_nan, observed)))
+    is_coded = True
+    for start, stop in progress(pairwise(cuts), "Steps", len(cuts) - 1):
+        through = times[: done + stop]
+        where = f"WHERE {tables.rows_after(head.times)} AND NOT {tables.rows_after(through)}"
+        part = tables.db.select(rows, f"{where} {order}", columns).rechunk()
+        block = arrange(part.with_row_index(POSITION), keys, clock, whole=True)
+        block, state = advance(head.state, verbs, block)
         used_rows, results = definition.selection.choose(block), None
-        if used_rows.tally.n_rows:
-            results = results_of(definition, head.coding, used_rows, head.recent)
-        recent = head.recent if results is None else results.recent
-        head = Head(times[: done + stop], state, head.coding, recent)
-        yield _Replayed(days[start:stop], clock, results, head, stop in checkpoints)
+        used = levels_used(definition, used_rows)
+        is_coded = is_coded and head.levels.cover(used)
+        if used_rows.tally.n_rows and is_coded:
+            results = results_of(definition, head.levels, used_rows, head.recent)
+        head = Head(through, state, head.levels, head.recent if results is None else results.recent)
+        yield _Replayed(days[start:stop], clock, used, results, head, stop in checkpoints)
 
 
-def _clock(times: pl.Series, store: SubjectTables) -> Clock:
-    """Steps count from the first stored time. When that changes, no checkpoint is before it."""
-    clock = Clock(times.head(1), store.definition.recipe.keys.stride)
-    if clock.steps(times.tail(1)).item() >= MOST_GRID_STEPS:
-        times = times.cast(pl.String)
+def _steps_after(tables: SubjectTables, done: pl.Series) -> tuple[pl.DataFrame, Clock] | None:
+    """The first `time` and `n_rows` of each later step, and the clock."""
+    rows, keys = tables.rows, tables.definition.keys
+    days = tables.db.query(
+        f"SELECT {rows.quoted(keys.time)}, count(*) FROM {rows.name} "
+        f"WHERE {tables.rows_after(done)} GROUP BY 1 ORDER BY 1",
+        {"time": done.dtype, "n_rows": pl.Int64()},
+    )
+    if days.is_empty():
+        return None
+    # Steps count from the first stored time. When that changes, no checkpoint is before it.
+    ends = pl.concat([done.head(1), days["time"]])[[0, -1]].alias(keys.time)
+    clock = Clock(ends.head(1), keys.stride)
+    if clock.steps(ends)[1] >= MOST_GRID_STEPS:
+        first, last = ends.cast(pl.String)
         raise DataError(
-            f"`{clock.name}` would run from {times[0]} to {times[-1]}, which is over "
+            f"`{clock.name}` would run from {first} to {last}, which is over "
             f"{MOST_GRID_STEPS:,} steps of {clock.stride}; correct the mistyped time"
         )
-    return clock
+    if keys.stride.of == "month":
+        by_step = days.group_by(step=clock.steps(days["time"]), maintain_order=True)
+        days = by_step.agg(pl.first("time"), pl.sum("n_rows")).drop("step")
+    return days, clock

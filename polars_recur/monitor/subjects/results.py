@@ -1,6 +1,5 @@
-"""The results of a span of days: each day's fit, and its events against the earlier days' fits."""
+"""The results of some steps: each one's fit, and its events against the earlier steps' fits."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +12,7 @@ from polars_recur.engine.block import Block
 from polars_recur.engine.stores import Blocks, MemoryStore
 from polars_recur.models.logistic.days import LogisticDays
 from polars_recur.monitor.subjects.definition import Definition
+from polars_recur.monitor.subjects.levels import LevelsInUse
 from polars_recur.solvers.additive.least_squares import solve
 from polars_recur.solvers.monitor.forecast import Predictors, chances
 from polars_recur.values import without_nan
@@ -26,11 +26,11 @@ class Results:
 
     coefficients: pl.DataFrame
     predictors: pl.DataFrame
-    parts: pl.DataFrame  # what each used row adds to the counts
+    parts: pl.DataFrame  # what each used row adds to the totals
     used_rows: UsedRows
     recent: Predictors  # the baseline of the next day
 
-    def counts(self, by: str | None = None) -> pl.DataFrame:
+    def totals(self, by: str | None = None) -> pl.DataFrame:
         parts, keys = self.parts, ["step"]
         if by is not None:
             group = without_nan(self.used_rows.block.frame[by])
@@ -45,12 +45,15 @@ class Results:
 
 
 def results_of(
-    definition: Definition, coding: Coding, used_rows: UsedRows, recent: Predictors
+    definition: Definition, levels: LevelsInUse, used_rows: UsedRows, recent: Predictors
 ) -> Results:
-    """The sample must have some rows."""
+    """Some rows must be used."""
+    coding = levels.coding
     daily = DailyDesign.of(_study(definition, coding, used_rows))
     steps, settings, width = daily.tiler.steps, definition.settings, len(coding.columns)
     estimate, error, own = _fit(definition, daily)
+    if not levels.can_be_fitted:
+        estimate = error = estimate.clear(len(estimate))
     known = recent.then(own)
     day = daily.tiler.days_of(used_rows.block.timeline.step) + len(recent)
     fitted, predicted = chances(coding.matrix(used_rows.block.frame), day, known, settings.baseline)
@@ -95,18 +98,8 @@ def predictors_of(table: pl.DataFrame, width: int) -> Predictors:
     return Predictors(weight[:, 0], logit[:, 0], centre, slope)
 
 
-def levels_used(definition: Definition, used_rows: UsedRows) -> Iterable[pl.DataFrame]:
-    """For each factor: `step`, `factor`, and the index of each `level` that the day has."""
-    for factor in definition.categorical:
-        column = used_rows.block.frame[factor.columns[0]]
-        pairs = pl.DataFrame({"step": used_rows.block.timeline.step, "level": column}).unique()
-        index = {level: place for place, level in enumerate(definition.levels[factor.name])}
-        level = pl.Series([index[level] for level in pairs["level"]], dtype=pl.Int64)
-        yield pairs.with_columns(factor=pl.lit(factor.name), level=level)
-
-
 def _study(definition: Definition, coding: Coding, used_rows: UsedRows) -> Study:
-    """A span takes the coding of the whole table, whatever levels it has itself."""
+    """Any rows take the coding of the whole table, whatever levels they have themselves."""
     held: Blocks[UsedRows] = Blocks(MemoryStore([used_rows]))
     blocks: Blocks[Block] = Blocks(MemoryStore([used_rows.block]))
     selection, clock = definition.selection, used_rows.block.clock

@@ -1,22 +1,20 @@
-"""The tables of a store, in format 1. docs/monitor.md describes them for readers in SQL."""
+"""The tables of a panel's store. docs/monitor_format.md describes them for readers in SQL."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import polars as pl
 
-from polars_recur.errors import DataError
-from polars_recur.monitor.storage.database import Database, SqlTable, damaged
+from polars_recur.clock import Clock
+from polars_recur.monitor.storage.database import Database
+from polars_recur.monitor.storage.failures import damaged
+from polars_recur.monitor.storage.sql_table import FLAG, REAL, TEXT, WHOLE, SqlTable
 from polars_recur.monitor.subjects.carry import State, advance
 from polars_recur.monitor.subjects.definition import Definition
 
-FORMAT = 1
-
-_TEXT, _WHOLE, _REAL, _FLAG = pl.String(), pl.Int64(), pl.Float64(), pl.Boolean()
-_MONITOR = SqlTable("monitor", {"format_version": pl.Int32(), "recipe": _TEXT})
-_GROUPINGS = SqlTable("groupings", {"number": _WHOLE, "name": _TEXT})
-COUNTS = {"n_at_risk": _WHOLE, "n_events": _WHOLE} | dict.fromkeys(
-    ["weight", "observed", "fitted", "predicted", "dispersion", "skew"], _REAL
+GROUPINGS = SqlTable("groupings", {"number": WHOLE, "name": TEXT})
+TOTALS = {"n_at_risk": WHOLE, "n_events": WHOLE} | dict.fromkeys(
+    ["weight", "observed", "fitted", "predicted", "dispersion", "skew"], REAL
 )
 
 
@@ -25,56 +23,62 @@ class SubjectTables:
     db: Database
     definition: Definition
 
-    @staticmethod
-    def create(db: Database, definition: Definition) -> "SubjectTables":
-        store = SubjectTables(db, definition)
-        for table in (_MONITOR, _GROUPINGS, store.rows, *store.derived([])):
-            db.create(table)
-        recipe = definition.to_json(store.rows.stored_names)
-        db.insert(_MONITOR, pl.DataFrame({"format_version": FORMAT, "recipe": recipe}))
-        db.execute(
-            "CREATE VIEW cumulative AS SELECT time, term, sum(coalesce(estimate, 0)) "
+    def create_derived(self) -> None:
+        """The tables that follow from the raw rows. Only `subjects` is filled."""
+        for table in (self.subjects, *self.by_time()):
+            self.db.create(table)
+        self.list_subjects()
+        self.db.execute(
+            "CREATE OR REPLACE VIEW cumulative AS SELECT time, term, sum(coalesce(estimate, 0)) "
             "OVER (PARTITION BY term ORDER BY time) AS estimate FROM coefficients"
         )
-        return store
 
-    @staticmethod
-    def read(db: Database) -> "SubjectTables":
-        # Only this column is promised for every later format.
-        found = db.execute("SELECT max(format_version) FROM monitor")[0][0]
-        if str(found).isdecimal() and int(found) > FORMAT:
-            raise DataError(
-                f"{db.path} has format {found}, which is newer than format {FORMAT} that this "
-                "version reads; upgrade polars-recur"
-            )
-        try:
-            ((_, recipe),) = db.select(_MONITOR, f"WHERE format_version = {FORMAT}").rows()
-            store = SubjectTables(db, Definition.from_json(recipe))
-        except (ValueError, KeyError, TypeError, AttributeError) as error:
-            raise damaged(db.path, f"its recipe cannot be read: {error!r}") from error
-        store._check_complete()
-        return store
+    def drop_derived(self) -> None:
+        for table in (self.subjects, *self.by_time()):
+            self.db.drop(table)
+
+    def check_complete(self) -> None:
+        self.db.probe([self.rows, self.subjects, self.jumps, *self.by_time()])
+        ((held, counted),) = self.db.execute(
+            "SELECT (SELECT count(*) FROM raw_rows), (SELECT coalesce(sum(n_rows), 0) FROM days)"
+        )
+        if held != counted:
+            raise damaged(self.db.path, f"it has {held:,} rows, but results for {counted:,}")
+
+    @property
+    def rows(self) -> SqlTable:
+        return self.definition.columns.table
 
     @cached_property
-    def rows(self) -> SqlTable:
-        return SqlTable("raw_rows", self.definition.schema)
+    def subjects(self) -> SqlTable:
+        return self.rows.part("subjects", self.definition.subject_columns)
+
+    @cached_property
+    def jumps(self) -> SqlTable:
+        """Those that the user has said are real."""
+        return SqlTable("jumps", dict.fromkeys(["before", "after"], self.days.schema["time"]))
 
     @cached_property
     def days(self) -> SqlTable:
-        return self._by_time("days", n_rows=_WHOLE, **COUNTS)
+        return self._by_time("days", n_rows=WHOLE, **TOTALS)
 
     @cached_property
     def coefficients(self) -> SqlTable:
-        return self._by_time("coefficients", term=_TEXT, estimate=_REAL, std_error=_REAL)
+        return self._by_time("coefficients", term=TEXT, estimate=REAL, std_error=REAL)
 
     @cached_property
     def predictors(self) -> SqlTable:
-        columns = {"position": _WHOLE, "centre": _REAL, "slope": _REAL}
-        return self._by_time("predictors", weight=_REAL, logit=_FLAG, **columns)
+        columns = {"position": WHOLE, "centre": REAL, "slope": REAL}
+        return self._by_time("predictors", weight=REAL, logit=FLAG, **columns)
 
     @cached_property
-    def levels(self) -> SqlTable:
-        return self._by_time("levels_used", factor=_TEXT, level=_WHOLE)
+    def levels(self) -> dict[str, SqlTable]:
+        """By the name of each categorical factor."""
+        schema = self.definition.recipe.schema
+        return {
+            factor.name: self._by_time(f"levels_{number}", level=schema[factor.columns[0]])
+            for number, factor in enumerate(self.definition.categorical, start=1)
+        }
 
     @cached_property
     def checkpoints(self) -> SqlTable:
@@ -83,33 +87,58 @@ class SubjectTables:
     @cached_property
     def states(self) -> list[SqlTable]:
         recipe = self.definition.recipe
-        _, state = advance(self.first_state(), recipe.verbs, recipe.empty)
+        _, state = advance(self.first_state(), recipe.verbs, recipe.without_verbs().empty)
         tables = enumerate(state.tables(), start=1)
         return [self._by_time(f"state_{number}", **table.schema) for number, table in tables]
 
     def groups(self, number: int, by: str) -> SqlTable:
-        return self._by_time(f"groups_{number}", group=self.definition.recipe.schema[by], **COUNTS)
+        return self._by_time(f"groups_{number}", group=self.definition.recipe.schema[by], **TOTALS)
 
     def groupings(self) -> dict[str, SqlTable]:
-        """The tables of counts by group, by the name of the group column."""
-        return {by: self.groups(number, by) for number, by in self.db.select(_GROUPINGS).rows()}
+        """The tables of totals by group, by the name of the group column."""
+        return {by: self.groups(number, by) for number, by in self.db.select(GROUPINGS).rows()}
 
     def add_grouping(self, by: str) -> SqlTable:
         number = len(self.groupings()) + 1
-        self.db.insert(_GROUPINGS, pl.DataFrame({"number": number, "name": by}))
+        self.db.insert(GROUPINGS, pl.DataFrame({"number": number, "name": by}))
         self.db.create(table := self.groups(number, by))
         return table
 
-    def derived(self, groups: list[SqlTable]) -> list[SqlTable]:
-        """The tables that follow from the raw rows. In each, a row depends on no later time."""
-        results = [self.days, self.coefficients, self.predictors, self.levels, *groups]
-        return [*results, self.checkpoints, *self.states]
+    def by_time(self) -> list[SqlTable]:
+        """The derived tables in which a row depends on no later time."""
+        results = [self.days, self.coefficients, self.predictors, *self.levels.values()]
+        return [*results, *self.groupings().values(), self.checkpoints, *self.states]
+
+    def list_subjects(self) -> None:
+        self.db.delete(self.subjects)
+        listed = self.rows.listed(self.subjects.schema)
+        self.db.execute(f"INSERT INTO subjects SELECT DISTINCT {listed} FROM {self.rows.name}")
+
+    def sizes(self) -> pl.DataFrame:
+        """The `time` and `n_rows` of each step that has rows."""
+        return self.db.select(self.days, "ORDER BY time", ["time", "n_rows"])
+
+    def step_start(self, time: pl.Series, later: int = 0) -> pl.Series:
+        """The earliest time of this one's step, or of a later step. A month has many times."""
+        keys = self.definition.keys
+        if keys.stride.of != "month" and not later:
+            return time
+        return Clock(time.alias(keys.time), keys.stride).starts(pl.Series([later]))
+
+    def rows_after(self, times: pl.Series) -> str:
+        """A condition that a raw row's step is later than those of these sorted times."""
+        keys = self.definition.keys
+        if times.is_empty():
+            return "true"
+        if keys.stride.of == "month":
+            return self.rows.compare(keys.time, ">=", self.step_start(times.tail(1), later=1))
+        return self.rows.compare(keys.time, ">", times.tail(1))
 
     def first_state(self) -> State:
-        return State.at_start(self.definition.recipe.empty.ids, len(self.definition.recipe.verbs))
+        return State(self.definition.recipe.empty.ids)
 
     def save_state(self, time: pl.Series, state: State) -> None:
-        """Keep the state after all rows up to and including `time`."""
+        """Keep the state after all rows up to and including the step of `time`."""
         self.db.insert(self.checkpoints, time.to_frame("time"))
         for table, frame in zip(self.states, state.tables(), strict=True):
             self.db.insert(table, frame.with_columns(time=time.new_from_index(0, len(frame))))
@@ -117,23 +146,11 @@ class SubjectTables:
     def load_state(self, time: pl.Series) -> State:
         where = f"WHERE {self.checkpoints.compare('time', '=', time)}"
         tables = [self.db.select(table, where, list(table.schema)[1:]) for table in self.states]
-        return State.of_tables(tables, self.definition.recipe.empty.ids.clear())
+        return State.of_tables(tables, self.definition.recipe.empty.ids)
 
     def drop_state(self, time: pl.Series) -> None:
         for table in (self.checkpoints, *self.states):
             self.db.delete(table, table.compare("time", "=", time))
 
     def _by_time(self, name: str, /, **columns: pl.DataType) -> SqlTable:
-        return SqlTable(
-            name, {"time": self.definition.schema[self.definition.recipe.keys.time], **columns}
-        )
-
-    def _check_complete(self) -> None:
-        tables = [self.rows, *self.derived(list(self.groupings().values()))]
-        probes = (f"(SELECT {t.listed(t.schema)} FROM {t.name} LIMIT 0)" for t in tables)
-        self.db.execute(f"SELECT {', '.join(f'EXISTS {probe}' for probe in probes)}")
-        ((held, counted),) = self.db.execute(
-            "SELECT (SELECT count(*) FROM raw_rows), (SELECT coalesce(sum(n_rows), 0) FROM days)"
-        )
-        if held != counted:
-            raise damaged(self.db.path, f"it has {held:,} rows, but results for {counted:,}")
+        return SqlTable(name, {"time": self.rows.schema[self.definition.keys.time], **columns})

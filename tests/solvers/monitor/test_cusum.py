@@ -1,14 +1,17 @@
 import numpy as np
 import pytest
 
+from polars_recur.solvers.counts.seasons import Seasons
 from polars_recur.solvers.monitor import cusum
+from polars_recur.solvers.monitor.watch import StepTotals, watch
+
+DAYS = Seasons(365.25)
 
 
-def counts_of(events, baseline, n_subjects):
-    earlier = [events[max(day - baseline, 0) : day or 1].mean(0) for day in range(len(events))]
-    chance = np.array(earlier) / n_subjects
-    size = np.full(events.shape, n_subjects)
-    return cusum.StepTotals(size, events, events, chance * size, 1 - chance, 1 - 2 * chance)
+def totals_of(events, n_subjects):
+    size, chance = np.full(events.shape, 1.0 * n_subjects), np.full(events.shape, events.mean())
+    chance /= n_subjects
+    return StepTotals(size, 1.0 * events, chance * size, chance * size, 1 - chance, 1 - 2 * chance)
 
 
 def test_a_threshold_near_zero_waits_for_the_first_event():
@@ -24,12 +27,26 @@ def test_a_large_mean_has_the_run_length_of_the_normal_chart():
     )
 
 
-@pytest.mark.parametrize("rate", [1 / 50, 1 / 365])
-@pytest.mark.parametrize(("risk", "frailty"), [(0.003, 0), (0.3, 0), (0.01, 1), (0.05, 1)])
-def test_false_alarms_are_near_their_target(rate, risk, frailty):
-    rng = np.random.default_rng(0)
-    proneness = rng.gamma(1 / frailty, frailty, (100, 10)) if frailty else np.ones((100, 1))
-    chance = np.minimum(risk * proneness, 1)
-    events = rng.binomial(100 // chance.shape[1], chance, (1000, *chance.shape)).sum(2)
-    watch = cusum.watch(counts_of(1.0 * events, 90, 100), 90, rate)
-    assert 1 / 1.5 < watch.alert[cusum.WARM_UP :].mean() / rate < 1.5
+@pytest.mark.parametrize(("risk", "day_effect"), [(0.005, 0), (0.3, 0), (0.1, 0.1)])
+def test_false_alarms_are_near_their_target(risk, day_effect):
+    rng, shape = np.random.default_rng(0), (700, 100)
+    shared = rng.gamma(1 / day_effect, day_effect, shape) if day_effect else np.ones(shape)
+    events = rng.binomial(100, risk * shared)
+    seen = watch(totals_of(events, 100), np.arange(700), DAYS, 90, 0.01)
+    assert 1 / 1.5 < seen.alert[14:].mean() / 0.01 < 1.5
+    assert np.array_equal(seen.alert, events > seen.upper)
+
+
+def test_a_season_is_expected_once_it_has_been_seen():
+    day = np.arange(1000)
+    mean = 20 * np.exp(0.6 * np.sin(2 * np.pi * day / 365.25))[:, None] * np.ones(20)
+    events = np.random.default_rng(0).poisson(mean)
+    seen = watch(totals_of(events, 10_000), day, DAYS, 90, 0.01)
+    assert np.abs(seen.expected / mean - 1)[500:].mean() < 0.05
+
+
+def test_a_lasting_rise_becomes_the_level():
+    events = np.random.default_rng(0).poisson(np.repeat([20, 60], [100, 100]))[:, None]
+    seen = watch(totals_of(events, 10_000), np.arange(200), DAYS, 30, 0.001)
+    assert seen.alert[100:130].all()
+    assert not seen.alert[160:].any()

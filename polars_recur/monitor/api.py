@@ -1,0 +1,85 @@
+"""`Panel.monitor` and `Counts.monitor`, which make a store."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from polars_recur.engine.recipe import Recipe
+from polars_recur.errors import check_columns
+from polars_recur.models.additive.result import Singular
+from polars_recur.models.counts.calendar import Moment
+from polars_recur.models.counts.cases import CaseTable
+from polars_recur.models.counts.rules import AlertRules
+from polars_recur.monitor.cases.definition import CaseDefinition
+from polars_recur.monitor.cases.keeper import CaseKeeper
+from polars_recur.monitor.of_counts import CountsMonitor
+from polars_recur.monitor.open_store import OpenStore
+from polars_recur.monitor.storage.database import Database, new_database
+from polars_recur.monitor.storage.files import as_path
+from polars_recur.monitor.subjects.definition import Definition, Model, Settings
+from polars_recur.monitor.subjects.keeper import SubjectKeeper
+from polars_recur.monitor.surveillance import Location, Monitor
+
+
+def monitor(
+    recipe: Recipe,
+    path: Location,
+    formula: str,
+    *,
+    model: Model = "additive",
+    at_risk: str | None = None,
+    weights: str | None = None,
+    singular: Singular = "skip",
+    firth: bool = False,
+    baseline: int = 90,
+    by: str | Sequence[str] = (),
+    allow_jump: bool = False,
+) -> Monitor:
+    """Store the panel's verbs and rows in a new DuckDB file, to be updated step by step.
+
+    The model's options are those of `additive` and `logistic`. Alerts allow for who is at risk by
+    the fits of the last `baseline` steps. `by` names group columns whose alerts are kept ready.
+    A few rows far in time from the rest are refused, unless `allow_jump`.
+
+    >>> diary = pr.simulate.cohort(200, 30, seed=1, effects={"Intercept": 0.1})
+    >>> panel = pr.Panel(diary.filter(pl.col("day") < 30), id="child", time="day").rate("ill")
+    >>> path = getfixture("tmp_path") / "study.duckdb"
+    >>> with panel.monitor(path, "ill ~ poor + dynamic(ill_rate)") as monitor:
+    ...     monitor.update(diary.filter(day=30)).changed_from
+    30
+    """
+    target, groups = as_path(path), [by] if isinstance(by, str) else list(by)
+    check_columns(groups, recipe.schema)
+    settings = Settings(formula, model, at_risk, weights, singular, firth, baseline)
+    definition = Definition.of(recipe, settings)
+    with new_database(target) as db:
+        keeper = SubjectKeeper(db, definition)
+        keeper.fill(recipe, groups, allow_jump=allow_jump)
+    return Monitor(OpenStore(Database(target), keeper))
+
+
+def counts_monitor(
+    table: CaseTable,
+    path: Location,
+    *,
+    as_of: Moment | None = None,
+    withdrawn: str | None = None,
+    allow_jump: bool = False,
+    **options: Any,
+) -> CountsMonitor:
+    """Store the cases in a new DuckDB file, to be updated as reports arrive.
+
+    `options` are those of `alerts`, such as `false_alarm_rate`; the log of alerts follows them.
+    `as_of` is today's date. `withdrawn` names a yes/no column with which a row withdraws the case
+    of its `id`. A few rows far in time from the rest are refused, unless `allow_jump`.
+
+    >>> cases = pl.DataFrame({"case": ["a", "b", "c"], "time": [1, 1, 2]})
+    >>> path = getfixture("tmp_path") / "cases.duckdb"
+    >>> with pr.Counts(cases, id="case").monitor(path) as monitor:
+    ...     _ = monitor.update(pl.DataFrame({"case": ["b", "d"], "time": [2, 3]}))
+    ...     monitor.remove("a").removed, monitor.collect().rows()
+    (1, [(2, 2), (3, 1)])
+    """
+    target, definition = as_path(path), CaseDefinition.of(table, AlertRules.of(options), withdrawn)
+    with new_database(target) as db:
+        CaseKeeper(db, definition).fill(table, as_of, allow_jump=allow_jump)
+    return CountsMonitor(OpenStore.open(target, read_only=False))

@@ -1,0 +1,157 @@
+"""`CountsMonitor`: an open store of `Counts`."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import polars as pl
+
+from polars_recur.io.inputs import Table
+from polars_recur.models import counts
+from polars_recur.models.counts.calendar import Moment
+from polars_recur.models.counts.cases import CaseTable
+from polars_recur.models.counts.rules import AlertRules
+from polars_recur.monitor.cases.keeper import CaseKeeper
+from polars_recur.monitor.inbox import Arrival, Changed
+from polars_recur.monitor.keeper import Keeper, Update
+from polars_recur.monitor.morning import MorningReport
+from polars_recur.monitor.rows.intake import frame_of
+from polars_recur.monitor.surveillance import Location, Monitor
+
+if TYPE_CHECKING:
+    from polars_recur.charts.canvas import Chart
+
+
+class CountsMonitor(Monitor, kind=CaseKeeper.kind):
+    """Cases that arrive late, are corrected and are withdrawn. Make one with `Counts.monitor`.
+
+    Its results are those of `Counts` on the rows that it holds, with the options that it was made
+    with, as of the last date that it was given or has seen. `remove` withdraws cases by id.
+
+    >>> weekly = pl.DataFrame({"time": range(10), "n": [3, 5, 4, 2, 4, 3, 5, 4, 19, 26]})
+    >>> path = getfixture("tmp_path") / "cases.duckdb"
+    >>> with pr.Counts(weekly.head(8), count="n").monitor(path) as monitor:
+    ...     _ = monitor.update(weekly.tail(2))
+    ...     monitor.alert_log()["issued", "time", "status"].rows()
+    [(9, 8, 'new'), (9, 9, 'ongoing')]
+    """
+
+    def update(
+        self, rows: Table | None = None, *, allow_jump: bool = False, as_of: Moment | None = None
+    ) -> Update:
+        """Add cases and corrections, and log the alerts that follow.
+
+        A row with a known `id` corrects that case. Without ids, a count replaces the one of its
+        series, time and report date, and a case is added. `as_of` is today's date, so that days
+        with no report count as such; it needs no `rows`.
+        """
+        batch = pl.DataFrame() if rows is None else frame_of(rows)
+        with self._store.changing() as keeper:
+            update = _of_cases(keeper).update(batch, allow_jump=allow_jump, as_of=as_of)
+        self._store.erase()
+        return update
+
+    def update_from(
+        self,
+        folder: Location,
+        *,
+        pattern: str = "*",
+        changed: Changed = "report",
+        allow_jump: bool = False,
+        ignore: Collection[Location] = (),
+        as_of: Moment | None = None,
+        **reading: Any,
+    ) -> list[Arrival]:
+        """As for any monitor. With `as_of`, alerts are logged once, when all files are in."""
+
+        def send(keeper: Keeper, batch: pl.DataFrame) -> Update:
+            cases = _of_cases(keeper)
+            return cases.update(batch, allow_jump=allow_jump, as_of=as_of, log=as_of is None)
+
+        if as_of is not None:
+            with self._store.changing() as keeper:
+                send(keeper, pl.DataFrame())  # a bad date is no fault of the files
+        arrivals = self._take_all(folder, pattern, changed, ignore, reading, send)
+        if as_of is not None:
+            self.update(as_of=as_of)
+        return arrivals
+
+    def collect(self, *, as_of: Moment | None = None) -> pl.DataFrame:
+        """The counts, as from `Counts.collect`."""
+        table, options = self._asked({"as_of": as_of}, [])
+        return counts.collect(table, **options)
+
+    def alerts(self, **options: Any) -> pl.DataFrame:  # type: ignore[override]
+        """The alerts as they stand now. `options` are those of `Counts.alerts`."""
+        table, options = self._asked(options, None)
+        return counts.alerts(table, **options)
+
+    def nowcast(self, **options: Any) -> pl.DataFrame:
+        """The counts once late reports are in. `options` are those of `Counts.nowcast`."""
+        table, options = self._asked(options, ["max_delay"])
+        return counts.nowcast(table, **options)
+
+    def alert_log(self) -> pl.DataFrame:
+        """Each alert as it was `issued`, with the `action` "raised", or later "retracted".
+
+        The other columns are those of `alerts` at that date, and `logged_at` by the clock, in UTC.
+        """
+        with self._store.reading() as keeper:
+            return _of_cases(keeper).log.entries()
+
+    def morning(self, *, as_of: Moment | None = None, **options: Any) -> MorningReport:  # type: ignore[override]
+        """What is in alert now: its `alerts`, its `cautions`, and `save(path)`."""
+        with self._store.reading() as keeper:
+            cases = _of_cases(keeper)
+            content = cases.morning(AlertRules.of(vars(cases.definition.rules) | options), as_of)
+        return MorningReport(content, f"Morning report: {self.path.stem}", "Cases")
+
+    def report(self, path: str | Path, **options: Any) -> Path:  # type: ignore[override]
+        """Write the morning report, one HTML page, and return its path."""
+        return self.morning(**options).save(path)
+
+    @property
+    def plot(self) -> CountsMonitorPlots:  # type: ignore[override]
+        """The charts of `Counts`."""
+        return CountsMonitorPlots(self)
+
+    def _asked(
+        self, options: dict[str, Any], rules: list[str] | None
+    ) -> tuple[CaseTable, dict[str, Any]]:
+        """The cases, and the options with the store's date and these of its `rules`, or all."""
+        with self._store.reading() as keeper:
+            cases = _of_cases(keeper)
+            stored = vars(cases.definition.rules)
+            chosen = {name: stored[name] for name in (stored if rules is None else rules)} | options
+            if chosen.get("as_of") is None:
+                chosen["as_of"] = cases.as_of()
+            return cases.table(), chosen
+
+
+class CountsMonitorPlots:
+    """Altair charts, as of the store's date and under its options."""
+
+    def __init__(self, monitor: CountsMonitor) -> None:
+        self._asked = monitor._asked
+
+    def counts(self, *, as_of: Moment | None = None) -> Chart:
+        """The epidemic curve."""
+        table, options = self._asked({"as_of": as_of}, [])
+        return counts.CountPlots(table).counts(**options)
+
+    def alerts(self, **options: Any) -> Chart:
+        """Counts against their band."""
+        table, options = self._asked(options, None)
+        return counts.CountPlots(table).alerts(**options)
+
+    def nowcast(self, **options: Any) -> Chart:
+        """Cases reported and to come."""
+        table, options = self._asked(options, ["max_delay"])
+        return counts.CountPlots(table).nowcast(**options)
+
+
+def _of_cases(keeper: Keeper) -> CaseKeeper:
+    assert isinstance(keeper, CaseKeeper)
+    return keeper
