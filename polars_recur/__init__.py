@@ -20,12 +20,14 @@ from polars_recur.models.logistic.result import LogisticFit
 from polars_recur.models.negative_binomial import NegativeBinomialFit
 from polars_recur.models.proportional import ProportionalFit
 from polars_recur.models.transition import TransitionFit
-from polars_recur.monitor import Monitor, Update
+from polars_recur.monitor import Arrival, CountsMonitor, Monitor, MorningReport, Update
 from polars_recur.panel import Panel
 
 __all__ = [
     "AdditiveFit",
+    "Arrival",
     "Counts",
+    "CountsMonitor",
     "DataError",
     "Elimination",
     "FitError",
@@ -35,6 +37,7 @@ __all__ = [
     "JointFit",
     "LogisticFit",
     "Monitor",
+    "MorningReport",
     "NegativeBinomialFit",
     "Panel",
     "ProportionalFit",
