@@ -54,7 +54,11 @@ class CaseKeeper(Keeper):
         for each in (rows, self.log.table, changes.BATCHES):
             db.create(each)
         withdrawn = []
-        for batch in scans.batches(table.source, _ROWS_AT_ONCE):
+        source = table.source
+        batches = (
+            [source] if isinstance(source, pl.DataFrame) else scans.batches(source, _ROWS_AT_ONCE)
+        )
+        for batch in batches:
             batch, leaving = self._without_withdrawn(batch)
             db.insert(rows, batch)
             withdrawn.append(leaving)
