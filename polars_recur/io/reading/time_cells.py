@@ -25,24 +25,22 @@ _LEAPS = [
 
 @dataclass(frozen=True)
 class TimeFormat:
-    """A cell counts so many `seconds`, or `months`, from the `origin`."""
+    """A cell counts so many `seconds` from the `origin`."""
 
     shows: Literal["date", "datetime", "time", "duration"]
     seconds: float = 1
     origin: date = _UNIX
-    months: int = 0
     leaps: bool = False
 
     def likely_dates(self, cells: pl.Series) -> pl.Series:
-        """Those of the cells that count days or months to within a lifetime of the origin."""
-        days = self.months * 31 or self.seconds / _DAY
+        """Those of the cells that count days to within a lifetime of the origin."""
+        days = self.seconds / _DAY
         return self.read(cells.filter((cells.abs() * days < 30_000) & (days >= 1)))
 
     def read(self, cells: pl.Series) -> pl.Series:
         numbers = cells.cast(pl.Float64)
-        length = self.months * 31 * _DAY or self.seconds
         start = (self.origin - _UNIX).days * _DAY
-        wrong = cells.filter(~(numbers * length + start).is_between(_FIRST, _LAST))
+        wrong = cells.filter(~(numbers * self.seconds + start).is_between(_FIRST, _LAST))
         if len(wrong):
             raise DataError(
                 f"`{cells.name}` is shown as a {self.shows}, but holds "
@@ -51,10 +49,6 @@ class TimeFormat:
                 + ", or pass "
                 + as_codes(cells.name)
             )
-        if self.months:
-            months = pl.lit(numbers).floor().cast(pl.Int64) * self.months
-            days = pl.date(self.origin.year + months // 12, months % 12 + 1, 1)
-            return pl.select(days.alias(cells.name)).to_series()
         # The origin is added in integers, as a float would lose the microseconds.
         seconds = numbers * self.seconds
         whole = seconds.floor()
@@ -71,14 +65,11 @@ class TimeFormat:
 
 
 _1960, _1582 = date(1960, 1, 1), date(1582, 10, 14)
-# Weeks (%tw) stay numbers: a year has 52 of them, so as dates they would not be evenly spaced.
+# Stata's weeks, months, quarters and years count periods, so they are sound times as numbers.
 _STATA = {
     r"%-?t?d.*": TimeFormat("date", _DAY, _1960),
     r"%-?tc.*": TimeFormat("datetime", 1e-3, _1960),
     r"%-?tC.*": TimeFormat("datetime", 1e-3, _1960, leaps=True),
-    r"%-?tm.*": TimeFormat("date", origin=_1960, months=1),
-    r"%-?tq.*": TimeFormat("date", origin=_1960, months=3),
-    r"%-?th.*": TimeFormat("date", origin=_1960, months=6),
 }
 _SPSS = {
     "[AEJS]?DATE|MOYR|QYR|WKYR": TimeFormat("date", origin=_1582),

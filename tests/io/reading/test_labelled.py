@@ -86,12 +86,9 @@ MORNING = datetime(2021, 3, 1, 8)
         ("xpt", "MONYY7 YYMMN6 NLDATE20 YYQ6 YEAR4 EURDFDD8 E8601DA10", SINCE_1960, MARCH),
         ("xpt", "DATETIME22.3 NLDATM30 DTDATE9", SINCE_1960 * 86400 + 8 * 3600, MORNING),
         ("xpt", "TIME8 HHMM5", 31 * 3600, timedelta(hours=31)),
-        ("dta", "%tm %tmCCYY-NN", 61 * 12 + 2, MARCH),
-        ("dta", "%tq", -1, date(1959, 10, 1)),
-        ("dta", "%th", 61 * 2 + 1, date(2021, 7, 1)),
         ("dta", "%tc", (SINCE_1960 * 86400 + 8 * 3600) * 1000, MORNING),
         ("dta", "%tC", (SINCE_1960 * 86400 + 8 * 3600 + 27) * 1000, MORNING),
-        ("dta", "%tw %ty", 2021, 2021),
+        ("dta", "%tw %tm %tq %th %ty", 2021, 2021),
     ],
 )
 def test_time_cells(save, kind, forms, cell, expected):
