@@ -25,7 +25,7 @@ from polars_recur.models.ratios import ratios
 from polars_recur.options import option
 from polars_recur.solvers.arrays import Floats
 from polars_recur.solvers.inference import Wald, wald
-from polars_recur.solvers.proportional.scores import deleted_squares
+from polars_recur.solvers.proportional.jackknife import deleted_squares
 from polars_recur.solvers.variance import jackknife
 
 if TYPE_CHECKING:

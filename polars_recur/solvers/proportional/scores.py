@@ -2,8 +2,7 @@
 
     U = Σ w ∫ (x − m) dM,    dM = dN − exp(x'β) dΛ
 
-A subject's share of the information, for the jackknife, is Σ w ∫ (x − m)(x − m)' exp(x'β) dΛ. Its
-influence on the baseline at t, at a fixed β, is Σ w ∫ dM / S0 up to t.
+A subject's influence on the baseline at t, at a fixed β, is Σ w ∫ dM / S0 up to t.
 """
 
 from collections.abc import Sequence
@@ -22,11 +21,9 @@ from polars_recur.solvers.proportional.likelihood import (
     TiedSlots,
     TiedSums,
 )
-from polars_recur.solvers.proportional.ranges import Ranges, SlotSums, adder, pieces
+from polars_recur.solvers.proportional.ranges import Ranges, SlotSums, adder
 from polars_recur.solvers.proportional.runs import RunBlock, Runs
-from polars_recur.solvers.variance import UnitSum, deleted_outer
-
-_CELLS = 4_000_000
+from polars_recur.solvers.variance import UnitSum
 
 
 class Integrand(Protocol):
@@ -40,7 +37,7 @@ class Integrand(Protocol):
         """[slots, columns]: what all the dead take from the total."""
 
 
-def _grouped(values: Floats, rows: Ints, weight: Floats, bounds: Numbers) -> Floats:
+def grouped(values: Floats, rows: Ints, weight: Floats, bounds: Numbers) -> Floats:
     """Weighted sums of the `values` of some `rows`, between each two `bounds`."""
     index = np.arange(len(rows))
     return np.asarray(adder(weight, index, np.searchsorted(rows, bounds), len(rows)) @ values)
@@ -77,7 +74,7 @@ class Centred:
         centred *= own[:, :1]
         centred -= own
         weight = runs.event_weight / self.hazard[runs.event_slot]
-        scores += _grouped(centred, runs.events, weight, bounds)
+        scores += grouped(centred, runs.events, weight, bounds)
 
         rows, place = self.ties.of_events(runs)
         relieved = (
@@ -86,7 +83,7 @@ class Centred:
         weight = np.ones(len(rows)) if runs.weight is None else runs.weight[rows]
         tied = relieved * risk[rows, None] + self.tied.shift[place] * weight[:, None]
         by = np.ones(len(rows)) if self.by is None else self.by[self.ties.slots[place]]
-        return np.asarray(scores + _grouped(tied, rows, by, bounds))[:, 1:]
+        return np.asarray(scores + grouped(tied, rows, by, bounds))[:, 1:]
 
     def dead(self, runs: Runs, bounds: Numbers) -> Floats:
         assert self.dead_moments is not None
@@ -125,7 +122,7 @@ class BaselineUntil:
         rows, place = self.jumps.ties.of_events(runs)
         jump[rows] += risk[rows] * self.jumps.relief[place]
         within = self._within(runs.event_slot)
-        observed = _grouped(within, runs.events, jump[runs.events], bounds)
+        observed = grouped(within, runs.events, jump[runs.events], bounds)
         return observed - self._expected(self.jumps.alive, runs, bounds)
 
     def dead(self, runs: Runs, bounds: Numbers) -> Floats:
@@ -198,70 +195,3 @@ def _of_dead(integrands: Sequence[Integrand], block: RunBlock) -> tuple[Ints, Fl
     bounds = np.arange(len(block.dead) + 1)
     taken = -np.hstack([each.dead(block.dead, bounds) for each in integrands])
     return block.exits.leave[block.exits.died] - 1, taken
-
-
-def deleted_squares(sets: RiskSets, information: Floats) -> Floats:
-    """Σ d d' over units, where d is one Newton step without the unit."""
-    mortality, means = sets.study.mortality, sets.means
-    products = (means[:, :, None] * means[:, None]).reshape(len(means), -1) * sets.hazard[:, None]
-    dead = None
-    if mortality is not None:
-        dead = SlotSums.of(products * mortality.followed[:, None], sets.careful)
-    slots = sets.study.ties.slots
-    shares = _Shares(
-        SubjectScores.of(sets, Centred.of(sets)),
-        sets.hazards(),
-        SlotSums.of(products, sets.careful),
-        dead,
-        means[slots],
-        information,
-    )
-    return sets.study.blocks.sum(shares.deleted).total()
-
-
-@dataclass(frozen=True)
-class _Shares:
-    scores: SubjectScores
-    jumps: BaselineJumps
-    products: SlotSums  # of the hazard times (1, m)(1, m)'
-    dead_products: SlotSums | None
-    tied_means: Floats
-    information: Floats
-
-    def deleted(self, block: RunBlock) -> UnitSum[Floats]:
-        units, alive, width = block.units, block.alive, 1 + len(self.information)
-        first = np.searchsorted(units.of_subject, np.arange(len(units) + 1))
-        scores = _grouped(
-            self.scores(block), np.arange(block.n_subjects), np.ones(block.n_subjects), first
-        )
-        rows, place = self.jumps.ties.of_events(alive)
-        relief = alive.weighted(alive.rate(self.jumps.beta))[rows] * self.jumps.relief[place]
-        centred = alive.x.rows(rows) - self.tied_means[place]
-        function = partial(deleted_outer, self.information)
-        total = UnitSum(function, np.zeros_like(self.information), {})
-        for some in pieces(len(units), 1 + _CELLS // width**2):
-            subjects = first[some.start : some.stop + 1]
-            shares = self._of(self.products, alive, subjects)
-            if block.dead is not None and self.dead_products is not None:
-                shares += self._of(self.dead_products, block.dead, subjects)
-            bounds = np.searchsorted(alive.subject, subjects)
-            within = slice(*np.searchsorted(rows, bounds[[0, -1]]))
-            for j in range(1, width):
-                weight = (relief * centred[:, j])[within]
-                shares[:, j] -= _grouped(centred[within], rows[within], weight, bounds)
-            number = np.arange(len(units))[some]
-            total += units.sum_totals(function, number, scores[some], shares[:, 1:, 1:])
-        return total
-
-    def _of(self, products: SlotSums, runs: Runs, subjects: Ints) -> Floats:
-        """[groups, 1 + p, 1 + p], for the subjects between each two of `subjects`."""
-        bounds = np.searchsorted(runs.subject, subjects)
-        rows, bounds = slice(bounds[0], bounds[-1]), bounds - bounds[0]
-        x, ranges = runs.x.rows(rows), runs.ranges[rows]
-        risk, width = runs.weighted(runs.rate(self.jumps.beta))[rows], x.shape[1]
-        moments = replace(products, table=products.table[:, :width]).over(ranges)
-        # (x − m)(x − m)' = x (x/2 − m)' + its transpose + m m'
-        half, index = x * moments[:, :1] / 2 - moments, np.arange(len(x))
-        cross = np.stack([_grouped(half, index, risk * x[:, j], bounds) for j in range(width)], 1)
-        squares = products.over_groups(ranges, risk, bounds).reshape(-1, width, width)
-        return np.asarray(cross + cross.swapaxes(1, 2) + squares)

@@ -57,7 +57,7 @@ class Dense:
         risk = rate * self.w[:, None]
         self.hazard = self.w @ self.events / risk.sum(0)
         centred = self.x[:, None] - (risk.T @ self.x / risk.sum(0)[:, None])
-        self.expected = rate * self.hazard
+        self.expected, self.centred = rate * self.hazard, centred
         residual = self.w[:, None] * (self.events - self.expected)
         self.scores = np.einsum("ik,ikj->ij", residual, centred)
         self.shares = np.einsum("ik,ikj,ikl->ijl", risk * self.hazard, centred, centred)
@@ -71,8 +71,14 @@ class Dense:
         return changes.T @ changes
 
     def jackknife(self, unit):
-        scores, shares = self.by(unit)
-        changes = np.linalg.solve(shares.sum(0) - shares, scores[..., None])[..., 0]
+        members, expected = (
+            np.unique(unit)[:, None] == np.asarray(unit),
+            self.w[:, None] * self.expected,
+        )
+        z = np.dstack([np.ones_like(expected), self.centred])
+        scores = members @ np.einsum("ik,ikj->ij", self.w[:, None] * self.events - expected, z)
+        shares = np.einsum("gi,ijl->gjl", members, np.einsum("ik,ikj,ikl->ijl", expected, z, z))
+        changes = np.linalg.solve(shares.sum(0) - shares, scores[..., None])[:, 1:, 0]
         return changes.T @ changes * (1 - 1 / len(changes))
 
     def mean_count(self, x, stratum, at):

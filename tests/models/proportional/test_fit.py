@@ -337,3 +337,17 @@ def test_a_term_that_rests_on_one_unit():
         fit = pr.Intervals(rows, cluster="all").proportional(MODEL)
     assert fit.tidy()["p_value"].null_count() == 2
     assert fit.tidy("model")["p_value"].null_count() == 0
+
+
+@pytest.mark.parametrize("options", [{}, {"terminal": "died"}])
+def test_the_jackknife_is_near_that_of_whole_refits(options):
+    rows = study(240, whole=True, death=0.05).with_columns(site=pl.col("id") % 8)
+
+    def fit(some):
+        return pr.Intervals(some, cluster="site").proportional(MODEL, **options)
+
+    whole = fit(rows)
+    refits = [fit(rows.filter(pl.col("site") != g)).tidy()["estimate"] for g in range(8)]
+    changes = np.array(refits) - whole.tidy()["estimate"].to_numpy()
+    expected = np.sqrt((changes**2).sum(0) * 7 / 8)
+    assert_allclose(whole.tidy("jackknife")["std_error"], expected, rtol=0.04)
