@@ -2,12 +2,15 @@
 
 import math
 import sys
+import tempfile
 import time
+from pathlib import Path
 
 import numpy as np
 import polars as pl
 
 import polars_recur as pr
+from benchmarks.tables import alone
 
 DAYS, NEIGHBOURS = 100, 20
 
@@ -39,6 +42,12 @@ def refused(panel):
     raise AssertionError("the radius was not refused")
 
 
+def from_disk(path, who):
+    start = time.perf_counter()
+    pr.Panel(pl.scan_parquet(path)).exposure("ill", **who).sink_parquet(path.with_stem("out"))
+    return time.perf_counter() - start
+
+
 def main(n_subjects=100_000):
     table = diary(n_subjects)
     panel = pr.Panel(table)
@@ -55,6 +64,11 @@ def main(n_subjects=100_000):
     for name, who in {"near": near, "contacts": {"contacts": contacts}}.items():
         print(f"| {name} | {seconds(panel.exposure('ill', **who).collect, 1):.2f} | |")
     print(f"| a radius refused | {seconds(lambda: refused(panel), 1):.2f} | |")
+    with tempfile.TemporaryDirectory() as folder:
+        table.write_parquet(path := Path(folder) / "diary.parquet")
+        for name, who in {"within": {"within": "home"}, "near": near}.items():
+            taken, peak = alone(from_disk, path, who)
+            print(f"| {name}, Parquet to Parquet, {peak:,.0f} MB at most | {taken:.2f} | |")
 
 
 if __name__ == "__main__":

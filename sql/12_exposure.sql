@@ -127,6 +127,25 @@ __recur_bad_contacts(message) AS (
     FROM __recur_pairs
     WHERE is_undated OR first > last
 ),
+__recur_moments AS (SELECT DISTINCT _recur_moment(__recur_time) AS moment FROM query_table(working)),
+__recur_lost_contacts(message) AS (
+    SELECT 'no pair in the table of contacts has both its subjects in the source, so nobody is exposed; '
+        || 'check how it spells ids such as ' || _recur_show(min(subject))
+    FROM __recur_pairs
+    HAVING count(*) > 0 AND NOT bool_or(
+        subject IN (SELECT __recur_id FROM query_table(working))
+        AND contact IN (SELECT __recur_id FROM query_table(working))
+    )
+    UNION ALL
+    SELECT format(
+        '{} between the source''s times, where there are no values to count; give a contact the time of '
+        || 'the step that it belongs to',
+        if(count(*) = 1, '1 contact falls', count(*) || ' contacts fall')
+    )
+    FROM __recur_pairs AS p ASOF JOIN __recur_moments AS m ON p.first <= m.moment
+    WHERE m.moment > p.last AND p.first > (SELECT min(moment) FROM __recur_moments)
+    HAVING count(*) > 0
+),
 __recur_reversed AS (
     SELECT p.* REPLACE (p.contact AS subject, p.subject AS contact)
     FROM __recur_pairs AS p
@@ -135,7 +154,10 @@ __recur_reversed AS (
     WHERE TRY_CAST(mutual AS BOOLEAN)
 )
 FROM (FROM __recur_pairs UNION ALL FROM __recur_reversed)
-WHERE subject <> contact AND _recur_no_fault('__recur_bad_contacts');
+WHERE subject <> contact AND (
+    SELECT CASE WHEN _recur_no_fault('__recur_bad_contacts') THEN _recur_warn_of(list(message)) END
+    FROM __recur_lost_contacts
+);
 
 -- What each subject receives from its contacts. Without weights, a pair listed twice counts once.
 CREATE OR REPLACE MACRO _recur_from_contacts(contacts, working, sent, mutual) AS TABLE

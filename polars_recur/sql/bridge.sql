@@ -82,6 +82,16 @@ SELECT {
 } AS job
 FROM __recur_outgoing, __recur_ticket;
 
+-- A time that came back as text, in the type of `t`.
+CREATE OR REPLACE MACRO _recur_time_like(text, t) AS
+    CASE
+        WHEN typeof(t) <> 'FLOAT' AND abs(TRY_CAST(cast_to_type(text, t) AS DOUBLE) - TRY_CAST(text AS DOUBLE)) > 1e-6
+            THEN error(format(
+                'the result has the time {}, which {} cannot hold; cast the times to DOUBLE', text, typeof(t)
+            ))
+        ELSE cast_to_type(text, t)
+    END;
+
 -- The table that the function `fit` of fits.py gives, with `time` in the source's type. It has all
 -- the columns that any such table can have. With `start` the rows are (start, time] intervals.
 CREATE OR REPLACE MACRO _recur_fit(
@@ -100,7 +110,7 @@ __recur_result AS MATERIALIZED (
         formulas, every
     )
 )
-SELECT t.* REPLACE (cast_to_type(t.time, (SELECT time FROM query_table(source) LIMIT 0)) AS "time")
+SELECT t.* REPLACE (_recur_time_like(t.time, (SELECT time FROM query_table(source) LIMIT 0)) AS "time")
 FROM (SELECT unnest(__recur_rows, recursive := true) FROM __recur_result) AS t;
 
 -- The columns of `tidy()`.
@@ -110,9 +120,9 @@ CREATE OR REPLACE MACRO _recur_tidy(
 SELECT t.term, t.estimate, t.std_error, t.statistic, t.p_value, t.conf_low, t.conf_high
 FROM _recur_fit(fit, source, id, time, start, cluster, formulas, every, arguments, options) AS t;
 
--- A stratum that came back as text, in the type of the source's column `x`.
+-- A stratum that came back as text, in the type of the source's column `x`, which may be NULL.
 CREATE OR REPLACE MACRO _recur_stratum(text, source, x) AS
-    cast_to_type(text, (SELECT x FROM query_table(source) LIMIT 0));
+    cast_to_type([text], (SELECT [x] FROM query_table(source) LIMIT 0))[1];
 
 -- The cautions of the fits in this connection's last query that had any fit.
 CREATE OR REPLACE MACRO recur_cautions() AS TABLE

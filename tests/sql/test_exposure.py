@@ -8,6 +8,7 @@ import polars as pl
 import pytest
 from hypothesis import Phase, given, settings
 
+import polars_recur as pr
 from tests.by_hand import exposure as by_hand
 from tests.sql.diaries import arguments, odd_times
 from tests.verbs.exposure.cases import WINDOWS, contact_tables, tables
@@ -59,6 +60,15 @@ def test_mutual_contacts_on_one_day_of_an_hourly_table(con):
     contacts = PAIR.with_columns(time=date(2021, 3, 2))
     found = exposed(con, "contacts := 'pairs', mutual := true, every := '1h'", hourly, contacts)
     assert found == [0, 0, 1, 0, 0, 1]
+
+
+@pytest.mark.parametrize(
+    ("contacts", "message"),
+    [(PAIR + 10, "nobody is exposed"), (PAIR.with_columns(time=1.5), "1 contact falls between")],
+)
+def test_contacts_that_meet_no_row_warn(con, contacts, message):
+    with pytest.warns(pr.RecurWarning, match=message):
+        exposed(con, "contacts := 'pairs'", contacts=contacts)
 
 
 @pytest.mark.parametrize(

@@ -132,6 +132,10 @@ def test_descriptives_of_a_dated_panel(con):
         ("gee('homes', id, to_days(time), 'ill ~ 1')", "must be a number, or a finite DATE"),
         ("proportional('cgd', id, tstop, 'status ~ age', start := tstart, every := 7)", "no step"),
         ("while_alive('bladder', id, stop, recurred, start := start)", "needs `terminal`"),
+        (
+            "rates('homes', id, time, ill, start := time - 1, period := 2.5, units_per_year := 1)",
+            "time 2.5, which INTEGER cannot hold",
+        ),
         ("rates('homes', id, time, ill, period := 'often')", "`period` must be"),
     ],
 )

@@ -23,7 +23,7 @@ def plot_lorelogram_between(recipe: Recipe, col: str, **options: Any) -> Chart:
     steps = "" if (stride.size, stride.of) == (1, "unit") else f", in steps of {stride}"
     if options.get("within") is not None:
         group = ", ".join(column_names(options["within"]))
-        title = f"Lorelogram of {col} between members of a {group}, {intervals}"
+        title = f"Lorelogram of {col} between subjects with the same {group}, {intervals}"
         words = Words(title, f"Lag{steps}", "Log odds ratio", options.get("by"))
         return by_lag(table.rename({"lag": "time"}), words)
     title = f"Lorelogram of {col} between subjects at lag {options.get('lag', 0)}, {intervals}"

@@ -18,7 +18,7 @@ from polars_recur.solvers.exposure.ledger import (
 )
 
 
-class GroupSums:
+class OthersInGroup:
     """A series is one member: a subject in one group. `group` numbers each member's."""
 
     def __init__(self, entries: Entries, group: Ints, fading: Fading, n_lookups: int) -> None:

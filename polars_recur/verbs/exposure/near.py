@@ -73,13 +73,7 @@ class Map:
 def _coordinate(column: pl.Series) -> pl.Series:
     if not (column.dtype.is_numeric() or column.dtype == pl.Null):
         raise DataError(f"a position is a number, but `{column.name}` is {column.dtype}; cast it")
-    column = values.numeric(column)
-    if column.dtype.is_float() and column.dtype != pl.Float64:  # the numbers that the user sees
-        distinct = column.unique()
-        return column.replace_strict(
-            distinct, distinct.cast(pl.String).cast(pl.Float64), return_dtype=pl.Float64
-        )
-    return column.cast(pl.Float64)
+    return values.as_seen(values.numeric(column)).cast(pl.Float64)
 
 
 def mean_neighbours(reach: Reach, tree: Any) -> float:

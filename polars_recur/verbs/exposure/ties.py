@@ -15,7 +15,7 @@ from polars_recur.engine.stores import Blocks
 from polars_recur.engine.threads import for_each_block
 from polars_recur.errors import DataError
 from polars_recur.solvers.arrays import Floats, Ints, Numbers
-from polars_recur.solvers.exposure.groups import GroupSums
+from polars_recur.solvers.exposure.groups import OthersInGroup
 from polars_recur.solvers.exposure.ledger import Earlier, Entries, Fading
 from polars_recur.solvers.exposure.network import Sent
 from polars_recur.solvers.sorting import stable_order
@@ -56,10 +56,16 @@ def stays_of(rows: pl.DataFrame) -> tuple[pl.DataFrame, Ints]:
     starts = run_starts(rows)
     if len(starts) == 0:
         return rows, starts
-    number = numbered(rows[starts])
-    example = np.empty(number.max() + 1, dtype=np.int64)
-    example[number] = starts
-    return rows[example], np.repeat(number, np.diff(starts, append=len(rows)))
+    runs = rows[starts] if len(starts) < len(rows) else rows
+    key = numbered(runs[:, :1])
+    if runs.width > 1:
+        place = numbered(runs[:, 1:])
+        key = key * (int(place.max()) + 1) + place
+    order = stable_order(key)
+    is_new = np.diff(key[order], prepend=-1) != 0
+    number = np.empty(len(runs), dtype=np.int64)
+    number[order] = is_new.cumsum() - 1
+    return runs[order[is_new]], np.repeat(number, np.diff(starts, append=len(rows)))
 
 
 def _entries(source: pl.DataFrame, series: Numbers) -> Entries:
@@ -106,7 +112,7 @@ class Groups(Ties):
         member, *of_sources = _split_like(number, frames)
         group, step = numbered(members.drop("subject")), rows["step"].to_numpy()
         sums = [
-            GroupSums(_entries(source, series), group, fading, len(rows))
+            OthersInGroup(_entries(source, series), group, fading, len(rows))
             for source, series in zip(sources, of_sources, strict=True)
         ]
 

@@ -58,6 +58,16 @@ def test_ids_and_groups_of_several_columns():
         assert panel.exposure("ill", **who).collect()["ill_exposure"].equals(expected)
 
 
+@pytest.mark.parametrize(
+    "dtype", [pl.Categorical, pl.Enum(["1", "0"]), pl.Boolean, pl.Date, pl.Decimal(5, 0), pl.UInt64]
+)
+def test_the_type_of_a_group_changes_nothing(dtype):
+    table = HOMES.select("id", "time", y="ill", home=pl.col("home") % 2)
+    home = table["home"].cast(pl.String) if dtype in (pl.Categorical, pl.Enum) else table["home"]
+    typed = table.with_columns(home.cast(dtype))
+    assert exposed(typed, within="home", block_rows=2000) == exposed(table, within="home")
+
+
 def test_contacts_go_one_way_unless_mutual():
     assert exposed(contacts=PAIR) == [0, 0, 0, 0, 1, 2]
     assert exposed(contacts=PAIR.to_pandas(), mutual=True) == [0, 0, 1, 0, 1, 2]
