@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, get_args
 
+import numpy as np
+
 from polars_recur.design.study import Study
 from polars_recur.engine.stores import Blocks
 from polars_recur.errors import check_choice
@@ -38,8 +40,10 @@ class ErrorKind:
         return degrees_of_freedom(self.se, self.n_units)
 
     def variance(self, squares: Floats) -> Floats:
-        """From a sum of squares over the units."""
-        return jackknife(squares, self.n_units) if self.is_jackknife else squares
+        """From a sum of squares over the units. A single unit gives none."""
+        if self.is_jackknife:
+            return jackknife(squares, self.n_units)
+        return squares if self.n_units > 1 else np.full_like(squares, np.nan)
 
 
 def has_clusters(study: Study) -> bool:

@@ -212,6 +212,7 @@ def test_a_term_of_one_cluster_has_no_jackknife_error(model, term):
 def test_one_cluster_gives_no_errors(model):
     fit = getattr(pr.Panel(TABLE.with_columns(site=0), cluster="site"), model)("y ~ x")
     assert fit.tidy()["std_error"].is_null().all()
+    assert fit.residuals_by("g")["std_error"].is_null().all()
     with pytest.warns(pr.RecurWarning, match="a single cluster"):
         assert fit.tidy("jackknife")["std_error"].is_null().all()
     assert "with 1 cluster, fewer than 40" in repr(fit)
