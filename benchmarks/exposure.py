@@ -1,4 +1,4 @@
-"""Time `exposure` beside `count`: python -m benchmarks.exposure [subjects]"""
+"""Time `exposure` beside `count`: python -m benchmarks.exposure [subjects, 4000 or more]"""
 
 import math
 import sys
