@@ -58,6 +58,12 @@ def twelve_sites(seed):
         yield f"`gee`, arm alone, {se}", fit, fit.tidy(se)[1], 0
 
 
+def few_treated(seed):
+    fit = site_trial([10] * 50, seed).gee("y ~ I(site < 4)")
+    for se in ("robust", "jackknife"):
+        yield f"`gee`, {se}", fit, fit.tidy(se)[1], 0
+
+
 def other_models(seed):
     panel = site_trial([20] * 12, seed)
     weighted = site_trial([20] * 12, seed, dropout=True).ipw("y", "~ y + arm")
@@ -193,6 +199,7 @@ STUDIES = {  # the setting, the study and its runs
     "sites12": ("12 sites of 20, 4 terms", partial(sites, [20] * 12), 500),
     "sites40": ("40 sites of 10, 4 terms", partial(sites, [10] * 40), 500),
     "unequal": (f"60 sites of 2 to {UNEQUAL.max()}, 4 terms", partial(sites, UNEQUAL), 500),
+    "treated": ("50 sites of 10, 4 treated", few_treated, 400),
     "links": ("200 subjects, AR(1)", links, 400),
     "edge": ("100 subjects, chances up to 0.95", near_the_edge, 500),
     "standardised": ("200 subjects, confounded", standardised, 600),

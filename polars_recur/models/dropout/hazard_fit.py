@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Mapping
-from functools import partial, reduce
+from functools import cached_property, partial, reduce
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,6 +16,7 @@ from polars_recur.design.study import Study
 from polars_recur.errors import listing, warn
 from polars_recur.models.fit import IterativeFit
 from polars_recur.models.ratios import EstimatePlots, ratios
+from polars_recur.options import option
 from polars_recur.solvers import glm, variance
 from polars_recur.solvers.arrays import Floats, Ints
 
@@ -59,13 +60,26 @@ class HazardFit(IterativeFit):
         """Made on demand, since the weights need no errors."""
         if se not in self._covariances:
             if se == "robust":
-                meat = self._blocks.sum(partial(_meat, self._found)).total()
-                matrix = variance.sandwich(self._root, meat)
+                matrix = variance.sandwich(self._root, self._meat)
             else:
-                squares = self._blocks.sum(partial(_deleted, self._found, self._root)).total()
-                matrix = variance.jackknife(squares, self.n_clusters)
+                deleted = partial(_deleted, self._found, np.nan_to_num(self._root))
+                matrix = variance.jackknife(self._blocks.sum(deleted).total(), self.n_clusters)
+                matrix[np.isnan(self._covariances["model"])] = np.nan
             self._covariances[se] = matrix if self.n_clusters > 1 else matrix * np.nan
         return self._covariances[se]
+
+    @cached_property
+    def _meat(self) -> Floats:
+        return self._blocks.sum(partial(_meat, self._found)).total()
+
+    def _without_spread(self) -> list[str]:
+        """The terms that lean on a direction in which every unit's score is 0."""
+        values, vectors = np.linalg.eigh(self._meat)
+        leaning = np.linalg.norm(self._root @ vectors[:, values < 1e-10], axis=1)
+        names: list[str] = np.compress(
+            leaning > 1e-6 * np.linalg.norm(self._root, axis=1), self._names
+        ).tolist()
+        return names
 
     def _totals(self) -> Mapping[str, float | bool | None]:
         return {"converged": self.converged, "loglik": self.loglik}
@@ -94,6 +108,12 @@ class HazardFit(IterativeFit):
             cautions.append(
                 f"{listing(infinite)} has no finite estimate, because in some rows the event never "
                 "or always happens; their hazard is 0 or 1"
+            )
+        if self._errors[0] == "robust" and (flat := self._without_spread()):
+            cautions.append(
+                f"the robust error of {listing(flat)} may be far too small, because a term rests "
+                "on one cluster or there are more terms than clusters; compare "
+                + option("se", "model")
             )
         facts = self._facts | {"Errors": self._errors[0], "Log-likelihood": f"{self.loglik:.3f}"}
         return Summary("Logistic hazard model", facts, {"Log odds ratios": self.tidy()}, cautions)

@@ -16,6 +16,7 @@ from polars_recur.verbs.lineage import Lineage
 _INDEPENDENCE = option("corr", "independence")
 _JACKKNIFE = option("se", "jackknife")
 _EFFECTIVE_UNITS = 30
+_UNITS_BEHIND_A_TERM = 12
 _UNITS_A_TESTED_TERM = 30
 _UNITS_FOR_WEIGHTS = 200
 
@@ -91,7 +92,7 @@ def warnings_of(
     return cautions
 
 
-def sample_cautions(model: GeeModel, covariance: GeeCovariance) -> list[str]:
+def sample_cautions(model: GeeModel, covariance: GeeCovariance, to_terms: Floats) -> list[str]:
     """Where the sample is too small for the errors. The fit itself says when units are few."""
     cautions, n_units = list[str](), covariance.n_units
     if _outnumbered(model, covariance):
@@ -106,6 +107,15 @@ def sample_cautions(model: GeeModel, covariance: GeeCovariance) -> list[str]:
             f"the {n_units:,} clusters differ so much in size that they are worth {effective:.0f} "
             "equal ones, so robust errors tend to be too small; use " + _JACKKNIFE
         )
+    elif model.unit == "cluster" and n_units >= FEW_UNITS:
+        behind = covariance.units_behind(to_terms)
+        thin = (behind < _UNITS_BEHIND_A_TERM) & [bool(c.parts) for c in model.study.coding.columns]
+        if thin.any():
+            fewest = plural(round(behind[thin].min()), "cluster")
+            cautions.append(
+                f"{model.named(thin)} rests on as few as {fewest} of the {n_units:,}, so its "
+                "robust error tends to be too small; " + _JACKKNIFE + " helps, but not fully"
+            )
     term, names = max(model.study.coding.groups.items(), key=lambda group: len(group[1]))
     if len(names) > 1 and FEW_UNITS <= n_units < _UNITS_A_TESTED_TERM * len(names):
         cautions.append(

@@ -106,6 +106,15 @@ class GeeCovariance:
         squares = self.blocks.sum(partial(_deleted, self.at, self.bread, self._slopes, to_terms))
         return variance.jackknife(squares.total(), self.n_units)
 
+    def units_behind(self, to_terms: Floats) -> Floats:
+        """The number of equal units that would give each term, from their shares of its variance.
+
+        The shares are under independence, so the outcomes' own noise has no part in them.
+        """
+        gains = to_terms @ np.linalg.inv(self.sums.information)
+        total, squares = self.blocks.sum(partial(_variance_shares, self.at, gains)).total()
+        return np.asarray(total**2 / squares)
+
     def flat_directions(self) -> Floats:
         """[p, some]: those in which every unit's score is 0."""
         sums = self.sums
@@ -145,6 +154,20 @@ def _sums(at: gee.Equations, block: ScoredBlock) -> _BlockSums:
     subjects = np.arange(len(scores))
     products = design.units.sum(UnitProducts.of, subjects, scores, design.weight_scores, sizes)
     return _BlockSums(reduce(operator.add, parts), products)
+
+
+def _variance_shares(
+    at: gee.Equations, gains: Floats, block: ScoredBlock
+) -> variance.UnitSum[Floats]:
+    shares = _added(ScoredBlock(block.design), len(gains))
+    for chunk in block.design.chunks:
+        by_row = (gains @ chunk.x * at.pearson(chunk)[1]) ** 2 * chunk.weight
+        shares[chunk.subjects] = chunk.by_subject(by_row).T
+    return block.design.units.sum(_two_powers, np.arange(len(shares)), shares)
+
+
+def _two_powers(shares: Floats) -> Floats:
+    return np.array([shares.sum(0), (shares**2).sum(0)])
 
 
 def _deleted(

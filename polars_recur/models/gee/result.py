@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import numpy as np
@@ -200,6 +200,10 @@ class GeeFit(IterativeFit):
             "qic": self.qic,
         }
 
+    @cached_property
+    def _sample_cautions(self) -> list[str]:
+        return cautions.sample_cautions(self._model, self._sandwich, self._design.to_terms)
+
     def _summary(self) -> Summary:
         model, correlation = self._model, self._sandwich.at.correlation
         has_number = model.corr in ("exchangeable", "ar1")
@@ -228,7 +232,7 @@ class GeeFit(IterativeFit):
             times = model.study.clock.times(pl.Series(correlation.steps)).cast(pl.String)
             matrix = pl.DataFrame(correlation.alpha, times.to_list(), nan_to_null=True)
             tables["Working correlation"] = matrix.insert_column(0, times.alias("time"))
-        found = [*self._warnings, *cautions.sample_cautions(model, self._sandwich)]
+        found = [*self._warnings, *self._sample_cautions]
         notes = cautions.sample_notes(model)
         return Summary("Generalised estimating equations", facts, tables, found, notes)
 

@@ -55,7 +55,8 @@ def _check_covariate(model: GeeModel, col: str) -> None:
         raise RecurError(
             f"the formula has no covariate `{col}`; {suggestion(str(col), covariates)}"
         )
-    if made := [name for name, sources in model.sources.items() if col in sources and name != col]:
+    others = [name for name in filter(None, [*covariates, model.offset]) if name != col]
+    if made := [name for name in others if col in model.sources[name]]:
         raise RecurError(
             f"{listing(made)} is made from `{col}`, and would not change with it; compute it in "
             f"the formula, as in {col}:x or I({col} ** 2)"

@@ -138,3 +138,19 @@ def test_too_few_or_too_unequal_clusters_are_reported():
     assert fit.tidy()["std_error"].null_count() == 0
     table = TABLE.with_columns(site=pl.when(pl.col("id") < 60).then("id").otherwise(-1))
     assert "differ so much in size" in pr.Panel(table, cluster="site").gee("y ~ x").cautions[0]
+
+
+def test_a_term_that_rests_on_a_few_clusters_of_many_is_reported():
+    table = pr.simulate.trial(200, dropout="none").with_columns(home=pl.col("id") % 50)
+    panel = pr.Panel(
+        table.with_columns(rare=pl.col("home") < 4, half=pl.col("home") < 25), cluster="home"
+    )
+    assert panel.gee("y ~ half + time").cautions == []
+    # Four clusters with a share of 1/16 each and 46 with 1/46²: (1/4 + 1/46)² / (1/64 + 1/46³)
+    (caution,) = panel.gee("y ~ rare", family="gaussian").cautions
+    assert caution.startswith("'rare' rests on as few as 5 clusters of the 50")
+
+
+def test_a_dropout_model_with_a_term_for_each_site_says_that_its_errors_are_too_small():
+    weighting = pr.Panel(TABLE, cluster="few").ipw("y", "~ y + C(few)").weighting()
+    assert weighting.cautions[0].startswith("the robust error of 'Intercept', 'C(few)[T.1]'")

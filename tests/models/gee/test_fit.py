@@ -61,6 +61,7 @@ FLAGS = pl.selectors.ends_with("_lag1")
         (lambda p: p.with_columns((FLAGS * 2).name.suffix("_b")), "y ~ y_lag1_b", "y_lag1_b"),
         (lambda p: p.with_columns(z=pl.sum_horizontal(FLAGS)), "y ~ z", "z"),
         (lambda p: p.with_columns(z=pl.sum_horizontal("^._lag1$")), "y ~ z", "z"),
+        (lambda p: p.with_columns(z=pl.sum_horizontal(FLAGS) + pl.col("x")), "y ~ z", "z"),
         (lambda p: p.filter(pl.all_horizontal(FLAGS < 1)), "y ~ x", "filter"),
     ],
 )
@@ -74,6 +75,7 @@ def test_a_selector_does_not_blame_the_columns_that_it_does_not_read():
     panel = pr.Panel(TABLE).lag("y", fill=0).lag("x", fill=0)
     doubled = panel.with_columns((FLAGS * 2).name.suffix("_b"))
     assert doubled.gee("y ~ x_lag1_b", corr="exchangeable").cautions == []
+    assert panel.filter(pl.selectors.starts_with("x") < 1).gee("y ~ x", corr="ar1").cautions == []
 
 
 def test_the_summary_counts_repeated_rows_and_glance_has_the_totals():
