@@ -102,3 +102,9 @@ def test_two_times_that_no_subject_shares_have_no_correlation():
     fit = table.recur.gee("y ~ x", corr="unstructured")
     assert np.argwhere(np.isnan(fit.correlation)).tolist() == [[0, 5], [5, 0]]
     assert fit.glance()["correlation"].item() is None
+
+
+def test_few_subjects_for_an_unstructured_correlation_are_reported():
+    assert TABLE.recur.gee("y ~ x", corr="unstructured").cautions == []
+    (caution,) = pr.simulate.trial(50).recur.gee("true_y ~ 1", corr="unstructured").cautions
+    assert caution.startswith("50 subjects are few for an unstructured correlation of 4 times")
