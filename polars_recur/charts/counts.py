@@ -39,7 +39,7 @@ def series(table: pl.DataFrame, *, unit: str, noun: str = "Cases", height: int =
     }
     kinds = [kind for kind in _COLOURS if has.get(kind, True)]
     scale = alt.Scale(domain=kinds, range=[_COLOURS[kind] for kind in kinds])
-    legend = alt.Legend(orient="bottom", symbolType="square", symbolOpacity=1)
+    legend = alt.Legend(orient="bottom", symbolType="square", symbolOpacity=1, columnPadding=24)
     colour = alt.Color("kind:N", title=None, scale=scale, legend=legend)
     x = time_axis(table, unit.capitalize()).scale(padding=8)
     if table.schema["time"].is_temporal():

@@ -36,10 +36,13 @@ def ranked(alerts: pl.DataFrame, by: Sequence[str], recent: int = 1) -> pl.DataF
     """The latest alert of each series that has one in the last `recent` times, strongest first."""
     times = alerts["time"].unique().sort().tail(recent)
     now = alerts.filter(pl.col("alert") & pl.col("time").is_in(times.implode())).sort("time")
-    now = now.unique(list(by), keep="last") if by else now.tail(1)
+    if not by:
+        return now.tail(1)
+    # The latest step may have few of its cases yet, so a series ranks by its strongest.
     excess = (pl.col("observed") - pl.col("expected")) / (pl.col("expected") + 1).sqrt()
-    strength = [pl.col("p_value")] if "p_value" in alerts.columns else []
-    return now.sort(*strength, -excess, *by, nulls_last=True)
+    strength = [pl.min("p_value").over(by)] if "p_value" in alerts.columns else []
+    order = now.sort(*strength, -excess.max().over(by), *by, "time", nulls_last=True)
+    return order.unique(list(by), keep="last", maintain_order=True)
 
 
 def page(
@@ -170,8 +173,9 @@ def _time(time: Any, unit: str) -> str:
 
 
 def _when(time: Any, unit: str) -> str:
-    joint = " of" if hasattr(time, "year") and unit != "day" else ""
-    return f"{unit.capitalize()}{joint} {_time(time, unit)}"
+    if not hasattr(time, "year"):
+        return f"{unit.capitalize()} {time}"
+    return str(time) if unit == "day" else f"{unit.capitalize()} of {_time(time, unit)}"
 
 
 def _figure(history: pl.DataFrame, unit: str, noun: str) -> str:

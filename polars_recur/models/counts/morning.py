@@ -95,10 +95,10 @@ def _recent(outline: Outline, delays: Delays | None) -> int:
     if not outline.n_steps:
         return 1
     if delays is None:
-        seen = outline.table.calendar.offsets(outline.totals["tick"].to_numpy()).max(initial=0)
-        return 1 + (
-            outline.ends_midway and bool(outline.table.calendar.offsets(outline.today) < seen)
-        )
+        calendar, ticks = outline.table.calendar, outline.totals["tick"].to_numpy()
+        unfinished = calendar.offsets(outline.today) < calendar.offsets(ticks).max(initial=0)
+        awaited = outline.steps(ticks).max(initial=0) == outline.n_steps - 2
+        return 1 + bool((unfinished and outline.ends_midway) or awaited)
     shares = delays.ladder.completeness(delays.ladder.pooled).share
     return 1 + int(np.count_nonzero(shares < _NEARLY_COMPLETE))
 
@@ -108,6 +108,8 @@ def _facts(outline: Outline, rules: AlertRules) -> dict[str, str]:
     rate = f"{100 * rules.false_alarm_rate:g}% of {calendar.unit}s in a series with no outbreak"
     if rules.false_discovery_rate is not None:
         rate = f"at most {100 * rules.false_discovery_rate:g}% of a {calendar.unit}'s alerts"
+    if outline.n_steps < 2 * (rules.steps_per_year or calendar.per_year):
+        rate += "; more until two years of history have shown the season"
     facts = {"Method": rules.method, "False alarms": rate}
     if outline.n_steps:
         span = f"{plural(outline.n_steps, calendar.unit)} from {calendar.show(outline.since)}"
@@ -116,4 +118,5 @@ def _facts(outline: Outline, rules: AlertRules) -> dict[str, str]:
         facts["Least for an alert"] = plural(rules.min_cases, "case")
     if outline.table.keys.reported is not None:
         facts["Nowcast"] = "the count once late reports are in, with its 95% interval"
+        facts["Delays"] = "taken to be as of late; if reporting has sped up, nowcasts are too high"
     return facts

@@ -6,14 +6,17 @@ import numpy as np
 import polars as pl
 
 from polars_recur.errors import DataError
+from polars_recur.io.scans import batches, explained
 from polars_recur.models.counts import cautions
 from polars_recur.models.counts.calendar import Moment
 from polars_recur.models.counts.cases import CaseTable
+from polars_recur.models.counts.lookup import SeriesLookup
 from polars_recur.options import option
 from polars_recur.solvers.arrays import Floats, Ints
 
 MOST_STEPS = 50_000
 
+_LABELS_AT_ONCE = 1_000_000
 _PLAINLY_CUT = 12  # cases that the missing days of a step would have had
 
 
@@ -34,7 +37,8 @@ class Outline:
         keys, calendar = table.keys, table.calendar
         cut = None if as_of is None else calendar.tick("as_of", as_of)
         since = None if keys.since is None else calendar.tick("since", keys.since)
-        series, totals = _read(table, cut)
+        with explained():
+            series, totals = _read(table, cut)
         cautions.refuse_bad_values(totals, keys)
         found = cautions.about_rows(totals, keys, calendar)
         totals = totals.drop_nulls("tick").filter(since is None or pl.col("tick") >= since)
@@ -130,11 +134,22 @@ def _read(table: CaseTable, as_of: int | None) -> tuple[pl.DataFrame, pl.DataFra
         found.append(pl.col("differs").cast(pl.Int64).sum())
     found.append(pl.col("unread").max())
     times = ["tick"] if keys.reported is None else ["tick", "told"]
-    labels, totals = [], []
+    series, totals = pl.DataFrame(height=int(not keys.by)), []
     for rows in table.parts(as_of):
         total = rows.group_by(times).agg(found).collect(engine="streaming")
         totals.append(total if keys.reported else total.with_columns(told=pl.lit(None, pl.Int64)))
         if keys.by:
-            labels.append(rows.select(keys.labels).unique().collect(engine="streaming"))
-    series = pl.concat(labels).unique().sort(keys.labels, nulls_last=True) if keys.by else None
-    return pl.DataFrame(height=1) if series is None else series, pl.concat(totals)
+            series = _with_series_of(rows.select(keys.labels), series)
+    return series.sort(keys.labels, nulls_last=True) if keys.by else series, pl.concat(totals)
+
+
+def _with_series_of(labels: pl.LazyFrame, known: pl.DataFrame) -> pl.DataFrame:
+    """With many series, polars' own streaming `unique` takes memory for every row."""
+    known = known if known.width else pl.DataFrame(schema=labels.collect_schema())
+    lookup = SeriesLookup(known)
+    for batch in batches(labels, _LABELS_AT_ONCE):
+        new = batch.filter(lookup.find(batch) < 0).unique()
+        if new.height:
+            known = pl.concat([known, new], rechunk=True)
+            lookup = SeriesLookup(known)
+    return known

@@ -11,6 +11,7 @@ from polars_recur.engine.threads import for_each_block
 from polars_recur.errors import DataError
 from polars_recur.io.scans import batches
 from polars_recur.models.counts.delays import Delays
+from polars_recur.models.counts.lookup import SeriesLookup
 from polars_recur.models.counts.outline import Outline
 from polars_recur.options import option
 from polars_recur.solvers.arrays import Floats, Ints, Numbers
@@ -63,18 +64,15 @@ class _Load:
 
     def _rows(self, labels: pl.DataFrame) -> Iterator[pl.DataFrame]:
         outline, keys = self._outline, self._outline.table.keys
-        wanted = ["series", "tick", "n", *(["population"] if keys.population else [])]
+        wanted = [*keys.labels, "tick", "n", *(["population"] if keys.population else [])]
         wanted += [] if self._delays is None else ["told"]
+        lookup = SeriesLookup(labels)
         for part in outline.table.parts(outline.as_of):
             rows = part.filter(pl.col("tick").is_between(outline.since, outline.today))
-            if keys.by:
-                numbered = labels.with_row_index("series").lazy()
-                rows = rows.join(
-                    numbered, on=keys.labels, nulls_equal=True, build_side="force_right"
-                )
-            else:
-                rows = rows.with_columns(series=0)
-            yield from batches(rows.select(wanted), _ROWS_AT_ONCE)
+            for batch in batches(rows.select(wanted), _ROWS_AT_ONCE):
+                series = lookup.find(batch)
+                numbered = batch.drop(keys.labels).with_columns(series=series)
+                yield numbered.filter(series >= 0)
 
     def _add(self, rows: pl.DataFrame) -> int:
         series, n = rows["series"].to_numpy(), rows["n"].fill_null(0).cast(pl.UInt32).to_numpy()

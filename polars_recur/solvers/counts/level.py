@@ -79,7 +79,7 @@ class Dispersion:
         n = self._n + n_earlier + n_prior
         estimate = (_TAIL_LEFT_OUT * (self._squares + n_earlier * self._earlier) + n_prior) / n
         phi = np.maximum(estimate, 1)
-        freedom = n / (1 + 3 * (phi - 1) / (mean + 1) * n / (n + 50))
+        freedom = n / (1 + np.minimum(3 * (phi - 1) / (mean + 1) * n / (n + 50), n / 10))
         widening = estimate / phi * (1 + _T_WIDENING / freedom) - 1
         return phi, _T_WIDENING / np.maximum(widening, 1e-6)
 

@@ -34,7 +34,7 @@ def forecast(
     n_steps, n_series = observed.shape
     found = np.full((4, n_steps - first, n_series), np.nan)
     for anchor, stop in _refits(seasons, first, n_steps):
-        begin = max(anchor - round(years * seasons.per_year), 0)
+        begin = max(anchor - max(round(years * seasons.per_year), 2 * WARM_UP), 0)
         steps, n_past = slice(begin, stop), anchor - begin
         size = np.ones((stop - begin, n_series)) if exposure is None else exposure[steps]
         size = size * ~_before_late_start(observed[begin:anchor], stop - begin, seasons)
