@@ -30,6 +30,9 @@ def as_seen(column: pl.Series) -> pl.Series:
     if not is_narrow(column.dtype):
         return column
     distinct = column.cast(pl.Float32).unique().drop_nulls().drop_nans()
+    distinct = distinct.filter(distinct != distinct.floor())  # a whole number is what it shows
+    if distinct.is_empty():
+        return column.cast(pl.Float64)
     if column.dtype == pl.Float32:
         digits = distinct.cast(pl.String)
     else:  # polars prints half precision as if it were single
@@ -69,7 +72,7 @@ def _parse(column: pl.Series, rule: str, *, allow_any_number: bool) -> pl.Series
     elif not values.dtype.is_numeric():
         raise DataError(f"`{column.name}` must hold {rule}, but its type is {column.dtype}")
     elif allow_any_number:
-        values = values.cast(pl.Float64) if values.dtype in NOT_IN_NUMPY else values
+        values = values.cast(pl.Float64) if values.dtype in NOT_IN_NUMPY else as_seen(values)
         wrong = values.filter(values.is_infinite()) if values.dtype.is_float() else values.clear()
     else:
         wrong = values.filter((values != 0) & (values != 1))

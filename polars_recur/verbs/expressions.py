@@ -13,6 +13,7 @@ from polars_recur.clock import SECONDS_A_DAY, TICKS_A_SECOND, Every, Stride
 from polars_recur.values import BINARY_RULE, BINARY_WORDS
 
 _TEXT = cs.string() | cs.categorical() | cs.enum()
+_BY_DIGITS = cs.decimal() | cs.by_dtype(pl.Float32)
 _TIME_TYPES = {
     "unit": cs.numeric() | cs.date() | cs.datetime() | cs.duration(),
     "second": cs.datetime() | cs.duration(),
@@ -39,9 +40,9 @@ def _parsed(column: pl.Expr) -> pl.Expr:
     """
     text = pl.when(has_type(column, _TEXT)).then(_GIVEN).cast(pl.String).str.strip_chars()
     word = text.str.to_lowercase().replace_strict(BINARY_WORDS, default=math.inf)
-    # A Decimal is stored as a scaled integer, so it is read from its digits.
-    digits = pl.when(has_type(column, cs.decimal())).then(_GIVEN).cast(pl.String).cast(pl.Float64)
-    number = digits.fill_null(_GIVEN.to_physical().cast(pl.Float64, strict=False).fill_nan(None))
+    # A Decimal is stored as a scaled integer, and a Float32 inexactly: read their digits.
+    digits = pl.when(has_type(column, _BY_DIGITS)).then(_GIVEN).cast(pl.String).cast(pl.Float64)
+    number = digits.fill_null(_GIVEN.to_physical().cast(pl.Float64, strict=False)).fill_nan(None)
     value = pl.when(text.is_not_null()).then(word).otherwise(number)
     broken = VALUE.is_infinite() | (has_type(column, cs.temporal()) & _GIVEN.is_not_null())
     finite = checked(VALUE, broken, f"not a finite number, nor {BINARY_RULE}", _GIVEN)

@@ -56,3 +56,10 @@ def test_levels_are_named_and_chosen_as_they_are_shown():
     table = pl.DataFrame({"id": range(100), "time": 1, "dose": dose, "y": np.arange(100) % 3 == 0})
     terms = table.recur.gee("y ~ C(dose, ref=0.3)").tidy()["term"]
     assert terms[1] == "C(dose, ref=0.3)[T.0.1]"
+
+
+def test_a_history_is_of_the_values_shown():
+    temp = pl.Series([37.8, float("nan"), 1], dtype=pl.Float32)
+    table = pl.DataFrame({"id": 1, "time": [1, 2, 3], "temp": temp})
+    assert table.recur.count("temp")["temp_count"].to_list() == [0, 37.8, 37.8]
+    assert table.select(TEMP.recur.rate("time"))["temp"].to_list() == [0, 37.8, 37.8]
