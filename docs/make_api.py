@@ -6,12 +6,13 @@ import re
 import textwrap
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, Literal, get_args, get_origin
+from typing import Any, Literal, get_args, get_origin, get_type_hints
 
 import polars_recur as pr
 from polars_recur.namespace import ExprNamespace
 
 PAGE = Path(__file__).with_name("api.md")
+TABLES = ("Panel", "Intervals", "Counts")  # the only classes that users call
 OPENING = """\
 # API reference
 
@@ -19,7 +20,7 @@ OPENING = """\
 `import polars as pl` and `import polars_recur as pr`.
 
 Each verb and fit of `Panel` is also `frame.recur.NAME(..., id=, time=)` on a polars DataFrame or
-LazyFrame. So are `panel` and `joint`."""
+LazyFrame. So are `panel`, `intervals`, `counts` and `joint`."""
 
 
 def page() -> str:
@@ -28,13 +29,13 @@ def page() -> str:
     errors = {name: item for name, item in classes.items() if issubclass(item, Exception)}
     functions = {name: item for name, item in public.items() if inspect.isfunction(item)}
     sections = {
-        "Panel": _class("Panel", pr.Panel),
+        **{name: _class(name, public[name]) for name in TABLES},
         "Expressions": _class("Expr.recur", ExprNamespace),
         "Functions": _entries("pr", functions),
         **{
             name: _class(name, item)
             for name, item in classes.items()
-            if name not in ("Panel", *errors)
+            if name not in (*TABLES, *errors)
         },
         "Simulators": _entries("pr.simulate", _exports(pr.simulate)),
         "SQL": _entries("pr.sql", _exports(pr.sql)),
@@ -51,17 +52,25 @@ def _exports(module: Any) -> dict[str, Any]:
 
 
 def _class(name: str, cls: type) -> Iterator[str]:
-    if cls is pr.Panel:  # the only class that users call
-        yield _signature("pr.Panel", cls.__init__)
+    if name in TABLES:
+        yield _signature(f"pr.{name}", cls.__init__)
     yield _prose(cls)
     if attributes := _attributes(cls):
         yield f"Attributes: {', '.join(f'`{each}`' for each in attributes)}."
     members = _members(cls)
     plot = members.pop("plot", None)
-    yield from _entries(name, {key: item for key, item in members.items() if key not in attributes})
+    shared = [key for key in members if name == "Intervals" and _is_as_on_panel(cls, key)]
+    if shared:
+        yield f"As on `Panel`: {', '.join(f'`{each}`' for each in shared)}."
+    own = {key: item for key, item in members.items() if key not in (*attributes, *shared)}
+    yield from _entries(name, own)
     if plot is not None:
-        plots = eval(plot.fget.__annotations__["return"], plot.fget.__globals__)
+        plots = get_type_hints(plot.fget)["return"]
         yield from _entries(f"{name}.plot", _members(plots))
+
+
+def _is_as_on_panel(cls: type, name: str) -> bool:
+    return inspect.unwrap(getattr(cls, name)) is inspect.unwrap(getattr(pr.Panel, name, cls))
 
 
 def _members(cls: type) -> dict[str, Any]:
@@ -102,9 +111,11 @@ def _signature(name: str, function: Any) -> str:
             alias = function.__globals__.get(parameter.annotation.id)
             if get_origin(alias) is Literal:
                 parameter.annotation.id = f"Literal{list(get_args(alias))}"
-    arguments = re.sub(r"^(self|cls|recipe: Recipe)(, |$)", "", ast.unparse(node.args))
+    arguments = re.sub(
+        r"^(self|cls|recipe: Recipe|table: CaseTable)(, |$)", "", ast.unparse(node.args)
+    )
     returns = ast.unparse(node.returns) if node.returns else "None"
-    ending = {"None": "", "Recipe": " -> Panel"}.get(returns, f" -> {returns}")
+    ending = {"None": "", "Recipe": " -> Self"}.get(returns, f" -> {returns}")
     text = f"{name}({arguments}){ending}".replace("=", " = ").replace("'", '"')
     return "\n".join(["```text", *_lines(text), "```"])
 

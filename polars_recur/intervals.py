@@ -121,9 +121,9 @@ class Intervals(SubjectTable):
     compare_groups = as_method(describe.compare_groups)
 
     @property
-    def plot(self) -> describe.CountPlots:
+    def plot(self) -> describe.RatePlots:
         """Charts of the descriptives, under the same names and with the same options."""
-        return describe.CountPlots(self._recipe)
+        return describe.RatePlots(self._recipe)
 
     def __repr__(self) -> str:
         keys = self._recipe.keys

@@ -1,4 +1,4 @@
-"""The public surface as lines of text. `python -m tests.surface` writes them to surface.txt."""
+"""The public surface as lines of text. `python -m tests.surface` adds them to surface.txt."""
 
 import argparse
 import inspect
@@ -12,6 +12,7 @@ import polars_recur as pr
 from polars_recur.cli.command import _parser
 from polars_recur.sql.macros import fit_macro_text, macro_text
 
+TABLES = (pr.Panel, pr.Intervals, pr.Counts)
 PINNED = Path(__file__).with_name("surface.txt")
 
 
@@ -51,8 +52,11 @@ def _python():
             for member in value.__all__:
                 yield _line(f"pr.{name}.{member}", getattr(value, member))
         else:
-            is_made_by_users = not inspect.isclass(value) or value is pr.Panel
+            is_made_by_users = not inspect.isclass(value) or value in TABLES
             yield _line(f"pr.{name}", value if is_made_by_users else None)
+    for record in (pr.Arrival, pr.MorningReport):
+        yield from _members(record.__name__, record)
+        yield from (f"{record.__name__}.{name}" for name in inspect.get_annotations(record))
     yield from _members("DataFrame.recur", pl.DataFrame().recur, signatures=False)
     yield from _members("Expr.recur", pl.col("y").recur)
     with tempfile.TemporaryDirectory() as folder:
@@ -74,6 +78,11 @@ def _results(folder):
     yield pr.joint(pr.simulate.severities(), severity="severity", group="group")
     with panel.monitor(folder / "store.duckdb", "y ~ treated") as monitor:
         yield from (monitor, monitor.update(table))
+    yield pr.Intervals(table.with_columns(start=pl.col("time") - 1, stop="time"))
+    yield from (panel.proportional("y ~ treated"), panel.negative_binomial("y ~ treated"))
+    counts = pr.Counts(pl.DataFrame({"time": range(20)}))
+    with counts.monitor(folder / "counts.duckdb") as monitor:
+        yield from (counts, monitor)
 
 
 def _members(owner, value, *, signatures=True):
@@ -113,4 +122,5 @@ def _command(parser):
 
 
 if __name__ == "__main__":
-    PINNED.write_text("\n".join(lines()) + "\n", encoding="utf-8")
+    pinned = PINNED.read_text(encoding="utf-8").splitlines()
+    PINNED.write_text("\n".join(dict.fromkeys([*pinned, *lines()])) + "\n", encoding="utf-8")

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from polars_recur.charts.canvas import Chart
 
 
-class CountPlots:
+class RatePlots:
     """Altair charts of counts and rates, with the options of the methods of the same names."""
 
     def __init__(self, recipe: Recipe) -> None:
@@ -118,7 +118,7 @@ class CountPlots:
         return by_group(table, words) if table["time"].n_unique() == 1 else by_period(table, words)
 
 
-class PanelPlots(CountPlots):
+class PanelPlots(RatePlots):
     """Altair charts of a panel's descriptives, with the options of the methods of the same names.
 
     >>> panel = pr.Panel(pr.simulate.cohort(50, 30, seed=1), id="child", time="day")
