@@ -11,7 +11,7 @@ _COLOURS = {"Observed": GREY, "Expected": "#000000", "CUSUM": BLUE, "Threshold":
 
 def alerts(table: pl.DataFrame, *, time: str, by: str | None) -> Chart:
     """A row for each group: its counts, and its CUSUM. Alerts are marked on both."""
-    title = "Events against those expected from earlier days; dots are alerts"
+    title = "Events against those expected from earlier steps; dots are alerts"
     if by is None:
         return _row(table, time, "All subjects", height=220).properties(title=title)
     ranked = table.group_by("group").agg(pl.sum("alert", "observed"))

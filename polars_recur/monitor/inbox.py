@@ -19,6 +19,10 @@ from polars_recur.options import option
 Changed = Literal["report", "take"]
 
 _UNFINISHED = (".partial", ".part", ".tmp", ".crdownload", ".filepart", ".swp", "~")
+_CANNOT_REVISE = (
+    "it has changed since it was taken, and cases with no ids would be counted twice; put it back "
+    "as it was, and send its new cases in another file"
+)
 _NO_DATA = ("thumbs.db", "desktop.ini")
 
 
@@ -66,6 +70,8 @@ class Inbox:
             if digest_of(path) != digest:
                 raise DataError("it is still being written; it will be tried again next time")
             with self.store.changing() as keeper:
+                if batch is not None and len(named) and not keeper.can_revise(batch):
+                    return Arrival(_name(path), "changed", problem=_CANNOT_REVISE)
                 update = Update() if batch is None else self.send(keeper, batch)
                 record(keeper, path, digest, 0 if batch is None else len(batch))
             return Arrival(_name(path), "copy" if batch is None else "taken", update)
@@ -118,5 +124,5 @@ def _taken(keeper: Keeper, column: str, value: str) -> pl.DataFrame:
 def _has_changed(taken_at: datetime) -> str:
     return (
         f"it has changed since it was taken on {taken_at:%Y-%m-%d}, and the store keeps what it "
-        "held then; to take it too, rename it, or pass " + option("changed", "take")
+        "held then; to take it again, pass " + option("changed", "take")
     )

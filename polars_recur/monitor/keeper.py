@@ -58,6 +58,10 @@ class Keeper(ABC):
     @abstractmethod
     def update(self, batch: pl.DataFrame, *, allow_jump: bool) -> Update: ...
 
+    def can_revise(self, batch: pl.DataFrame) -> bool:
+        """Whether a new version of an earlier batch would take its place, and not add to it."""
+        return True
+
     @abstractmethod
     def remove(self, removal: Removal) -> Update:
         """Also forget whatever else in the store told of those rows."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -115,7 +115,7 @@ class CountsMonitor(Monitor, kind=CaseKeeper.kind):
     @property
     def plot(self) -> CountsMonitorPlots:  # type: ignore[override]
         """The charts of `Counts`."""
-        return CountsMonitorPlots(self)
+        return CountsMonitorPlots(self._asked)
 
     def _asked(
         self, options: dict[str, Any], rules: list[str] | None
@@ -133,8 +133,8 @@ class CountsMonitor(Monitor, kind=CaseKeeper.kind):
 class CountsMonitorPlots:
     """Altair charts, as of the store's date and under its options."""
 
-    def __init__(self, monitor: CountsMonitor) -> None:
-        self._asked = monitor._asked
+    def __init__(self, asked: Callable[..., tuple[CaseTable, dict[str, Any]]]) -> None:
+        self._asked = asked
 
     def counts(self, *, as_of: Moment | None = None) -> Chart:
         """The epidemic curve."""

@@ -70,7 +70,8 @@ class Monitor:
         """
         store = OpenStore.open(as_path(path), read_only=read_only)
         with store.reading() as keeper:
-            return cls._kinds.get(keeper.kind, cls)(store)
+            plain = Monitor if cls in cls._kinds.values() else cls
+            return cls._kinds.get(keeper.kind, plain)(store)
 
     @property
     def path(self) -> Path:
@@ -132,6 +133,16 @@ class Monitor:
         digest = inbox.digest_of(file := as_path(path))
         with self._store.changing() as keeper:
             inbox.record(keeper, file, digest, None)
+
+    def update_contacts(
+        self, contacts: Table, *, mutual: bool = False, name: str | None = None
+    ) -> None:
+        """Replace the whole table of an `exposure(contacts=...)`, and compute all steps again.
+
+        `name` is that of its column, if there are several.
+        """
+        with self._store.changing() as keeper:
+            _of_subjects(keeper).replace_contacts(contacts, name, mutual=mutual)
 
     def remove(self, ids: Any) -> Update:
         """Erase one subject or several: no byte of their rows stays in the store's files.
@@ -226,7 +237,12 @@ class Monitor:
         """What the store holds: its counts, its period, and its `kind`."""
         with self._store.reading() as keeper:
             head = {"path": str(self.path), "format_version": catalog.FORMAT}
-            return {**head, **keeper.status(), "kind": keeper.kind, "time": keeper.time_columns[0]}
+            return {
+                **head,
+                **keeper.status(),
+                "kind": keeper.kind,
+                "time_column": keeper.time_columns[0],
+            }
 
     def summary(self) -> Summary:
         """The same, as it is printed."""
@@ -295,7 +311,7 @@ class MonitorPlots:
         from polars_recur.charts.alerts import alerts
 
         table = self._monitor.alerts(by, false_alarm_rate=false_alarm_rate)
-        return alerts(table, time=self._monitor.status()["time"], by=by)
+        return alerts(table, time=self._monitor.status()["time_column"], by=by)
 
 
 def _of_subjects(keeper: Keeper) -> SubjectKeeper:

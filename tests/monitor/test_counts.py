@@ -100,6 +100,8 @@ def test_cases_without_ids_are_added_unless_plainly_sent_before(tmp_path):
         )
         assert monitor.update(so_far).inserted == len(cases.filter(received=day(41)))
         assert_same(monitor.collect(), pr.Counts(so_far, **keys).collect())
+        with pytest.raises(pr.DataError, match="cannot correct the others"):
+            monitor.update(so_far.slice(1))
         two = batch.filter(county="north", onset=day(40)).head(2)
         assert monitor.remove_rows(two).removed == 2
         with pytest.warns(pr.RecurWarning, match="added as new cases"):

@@ -1,14 +1,22 @@
-"""A process killed in the middle of an update leaves the old state or the new."""
+"""A process killed in the middle of a change leaves the old state or the new."""
 
+import gzip
 import multiprocessing
+import os
 import shutil
+import signal
 import time
 
+import duckdb
 import numpy as np
 import polars as pl
 import pytest
 
 import polars_recur as pr
+from polars_recur.monitor.storage import files
+from polars_recur.monitor.storage.database import Database
+from polars_recur.monitor.subjects import replay
+from tests.monitor import format_1
 from tests.monitor.tables import assert_same, diary
 
 N_KILLS = 50
@@ -48,11 +56,17 @@ def kill_after(seconds, path, context):
             child.join()
 
 
-@pytest.mark.skipif("forkserver" not in multiprocessing.get_all_start_methods(), reason="no fork")
-def test_fifty_kills(tmp_path):
+@pytest.fixture
+def context():
+    if "forkserver" not in multiprocessing.get_all_start_methods():
+        pytest.skip("no fork")
     # The server imports once, and starts no thread, so each child is ready at once.
     context = multiprocessing.get_context("forkserver")
     context.set_forkserver_preload(["duckdb", "formulaic", "polars_recur", "pytest"])
+    return context
+
+
+def test_fifty_kills(tmp_path, context):
     with pr.Panel(START).count("ill").monitor(tmp_path / "old", "ill ~ ill_count") as monitor:
         old = state_of(monitor)
     final = pl.concat([START, BATCH]).unique(["id", "time"], keep="last")
@@ -75,3 +89,33 @@ def test_fifty_kills(tmp_path):
                 assert_same(found, wanted)
     assert not all(ended_new)
     print(f"{sum(ended_new)} of {N_KILLS} stores were at the new state")
+
+
+MOMENTS = {
+    "tables dropped": (Database, "create"),
+    "replayed": (replay, "_thin_checkpoints"),
+    "committed": (files, "delete_leftovers"),
+    "copied afresh": (files, "put_in_place"),
+}
+
+
+def open_until(moment, path):
+    setattr(*MOMENTS[moment], lambda *_: os.kill(os.getpid(), signal.SIGKILL))
+    pr.Monitor.open(path)
+
+
+@pytest.mark.parametrize(("moment", "left"), list(zip(MOMENTS, [1, 1, 2, 2], strict=True)))
+def test_a_kill_in_a_migration(tmp_path, context, moment, left):
+    (path := tmp_path / "s").write_bytes(gzip.decompress(format_1.FIXTURE.read_bytes()))
+    with duckdb.connect(path, read_only=True) as con:
+        coefficients = con.sql("FROM coefficients ORDER BY time, rowid").pl()
+    (child := context.Process(target=open_until, args=(moment, path))).start()
+    child.join()
+    assert child.exitcode == -signal.SIGKILL
+    with duckdb.connect(path, read_only=True) as con:
+        assert con.sql("SELECT format_version FROM monitor").fetchall() == [(left,)]
+        assert_same(con.sql("FROM coefficients ORDER BY time, rowid").pl(), coefficients)
+    with pr.Monitor.open(path) as monitor:
+        assert_same(monitor.rows().collect(), format_1.stored(format_1.table()))
+        assert_same(monitor.coefficients(), coefficients)
+    assert list(tmp_path.iterdir()) == [path]

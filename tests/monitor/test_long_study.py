@@ -69,6 +69,25 @@ def test_a_type_widens_and_numbers_keep_the_value_that_they_show(tmp_path):
         assert_equals_fresh_fit(monitor, panel_of(rows), "ill ~ x")
 
 
+def test_a_short_type_of_time_is_outgrown(tmp_path):
+    table = ROWS.with_columns(TIME + 108)
+    start = table.filter(TIME < 128).cast({"time": pl.Int8})
+    with pr.Panel(start).monitor(tmp_path / "s", "ill ~ x") as monitor:
+        monitor.update(table.filter(TIME >= 128))
+        assert_equals_fresh_fit(monitor, pr.Panel(table), "ill ~ x")
+
+
+def test_new_contacts(tmp_path):
+    def panel_of(contacts):
+        return pr.Panel(ROWS).exposure("ill", contacts=contacts, mutual=True)
+
+    contacts = pl.DataFrame({"id": range(0, 30, 2), "of": range(1, 30, 2)})
+    with panel_of(contacts.head(5)).monitor(tmp_path / "s", "ill ~ ill_exposure") as monitor:
+        monitor.update_contacts(contacts, mutual=True)
+    with pr.Monitor.open(tmp_path / "s") as monitor:
+        assert_equals_fresh_fit(monitor, panel_of(contacts), "ill ~ ill_exposure")
+
+
 def test_row_wise_verbs_as_expressions_and_as_text(tmp_path):
     def panel_of(table):
         return (

@@ -104,7 +104,7 @@ def _read(monitor: Monitor, file: str, options: argparse.Namespace) -> pl.DataFr
 
 def _alerts_since(monitor: Monitor, batch: pl.DataFrame, chosen: dict[str, Any]) -> pl.DataFrame:
     """By the batch's times, so that a job that is run again after a crash lists the same alerts."""
-    times = batch[monitor.status()["time"]]
+    times = batch[monitor.status()["time_column"]]
     since = {"since": times} if len(times) else {}
     recent = monitor.morning(**{"by": (), **chosen, **since}).recent
     return recent.filter("alert", bool(since))["time", "series", *alerts.COLUMNS[:-1]]

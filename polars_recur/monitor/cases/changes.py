@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from polars_recur.errors import listing, plural, warn
+from polars_recur.errors import DataError, listing, plural, warn
 from polars_recur.monitor.cases.definition import CaseDefinition
 from polars_recur.monitor.storage.database import Database
 from polars_recur.monitor.storage.sql_table import TEXT, SqlTable
@@ -14,6 +14,7 @@ from polars_recur.options import option
 BATCHES = SqlTable("batches", {"sha256": TEXT})
 
 _TELLING_ROWS = 5  # so many equal rows are seldom chance
+_NEARLY_ALL = 0.8
 _NO_IDS = "; to be sure of counting each case once, make the monitor with " + option("id", ...)
 
 
@@ -45,18 +46,19 @@ def merge(
     )
 
 
-def remove_like(db: Database, definition: CaseDefinition, rows: pl.DataFrame) -> str:
-    """A condition for one stored row that equals each of these, in the columns that they have."""
-    table = definition.columns.table
-    listed, same = table.listed(rows.columns), table.matching(rows.columns, "IS NOT DISTINCT FROM")
-    numbered = f"row_number() OVER (PARTITION BY {listed}) AS recur_copy, {listed}"
-    with db.staged(table.part("leaving", rows.columns), [rows]):
-        found = db.execute(
-            f"SELECT recur_row FROM (SELECT rowid AS recur_row, {numbered} FROM {table.name}) old "
-            f"JOIN (SELECT {numbered} FROM leaving) incoming "
-            f"ON old.recur_copy = incoming.recur_copy AND {same}"
-        )
-    return f"rowid IN ({', '.join(str(row) for (row,) in found) or 'NULL'})"
+def holds_all(db: Database, definition: CaseDefinition, batch: pl.DataFrame) -> bool:
+    """Whether a batch is the whole list again, perhaps with more."""
+    return len(batch) - len(_less(batch, _equal(db, definition, batch))) == db.count(
+        definition.columns.table
+    )
+
+
+def _equal(db: Database, definition: CaseDefinition, batch: pl.DataFrame) -> pl.DataFrame:
+    """The stored rows that equal one of the batch's."""
+    rows = definition.columns.table
+    with db.staged(SqlTable("incoming", rows.schema), [batch]):
+        same = rows.matching(rows.schema, "IS NOT DISTINCT FROM")
+        return db.query(f"FROM {rows.name} old SEMI JOIN incoming ON {same}", rows.schema)
 
 
 def _is_blank(ids: pl.Series) -> pl.Series:
@@ -118,17 +120,24 @@ def _question_strata(definition: CaseDefinition, gone: pl.DataFrame, batch: pl.D
 def _appended(db: Database, definition: CaseDefinition, batch: pl.DataFrame) -> Merged:
     """With no ids, equal rows are different cases, unless they have plainly been sent before."""
     rows, keys, new = definition.columns.table, definition.keys, batch
-    is_telling = batch.n_unique() >= (2 if keys.reported else _TELLING_ROWS)
-    lines = sorted(batch.write_ndjson().splitlines()) if is_telling else []
+    telling = 2 if keys.reported else _TELLING_ROWS
+    is_telling = batch.n_unique() >= telling
+    lines = (
+        sorted(batch.select(pl.exclude(pl.Binary)).write_ndjson().splitlines())
+        if is_telling
+        else []
+    )
     digest = hashlib.sha256("\n".join(lines).encode()).hexdigest()
-    with db.staged(SqlTable("incoming", rows.schema), [batch]):
-        same = rows.matching(rows.schema, "IS NOT DISTINCT FROM")
-        equal = db.query(f"FROM {rows.name} old SEMI JOIN incoming ON {same}", rows.schema)
-    surplus = _less(batch, equal)
-    n_equal = len(batch) - len(surplus)
-    holds_all = n_equal == db.count(rows) and equal.n_unique() >= 2
-    if holds_all or (is_telling and db.count(BATCHES, f"sha256 = '{digest}'")):
+    surplus = _less(batch, equal := _equal(db, definition, batch))
+    n_equal, n_stored = len(batch) - len(surplus), db.count(rows)
+    is_whole = n_equal == n_stored and equal.n_unique() >= telling
+    if is_whole or (is_telling and db.count(BATCHES, f"sha256 = '{digest}'")):
         new = surplus
+    elif n_equal >= _NEARLY_ALL * n_stored and equal.n_unique() >= _TELLING_ROWS:
+        raise DataError(
+            f"this batch repeats {n_equal:,} of the {n_stored:,} stored cases, but with no ids it "
+            "cannot correct the others; remove those first, or send only new cases" + _NO_IDS
+        )
     elif n_equal >= _TELLING_ROWS and len(surplus) < (n_equal if keys.reported else 1):
         warn(f"{plural(n_equal, 'row')} equal stored ones, but were added as new cases" + _NO_IDS)
     if is_telling:

@@ -26,7 +26,7 @@ class Intake:
     columns: RawColumns
     ids: Collection[str]
     labels: Collection[str]  # whose values name something: the ids, groups and levels
-    fixed: Collection[str]  # whose type never widens, as a value that it lacks is a mistake
+    fixed: Collection[str]  # whose type widens only to a longer integer: all else is a mistake
     on_wall: Collection[str]  # times that count days, and so go by the clock on the wall
     made: Collection[str]  # what the monitor computes itself
     known: Callable[[str, pl.Series], pl.Series]  # stored labels; enough to judge those given
@@ -62,9 +62,11 @@ class Intake:
             known = self.known(name, column).cast(pl.String)
             column = labels.respelled(name, column, known, were_numbers=not is_text(given.dtype))
         cast, lost = casts.exactly(column, dtype)
-        if len(lost) and name not in self.fixed:
+        if len(lost):
             wider = casts.wider(dtype, given.dtype, lost)
-            if not (name in self.ids and wider.is_float()):
+            if wider.is_integer() or not (
+                name in self.fixed or (name in self.ids and wider.is_float())
+            ):
                 cast, lost = casts.exactly(column, wider)
         if len(lost):
             casts.refuse_values(name, lost, dtype)

@@ -5,6 +5,7 @@ file, as a copy or a second reader does. These locks belong to one descriptor in
 with DuckDB's, so they keep out every DuckDB client, and not only other monitors.
 """
 
+import errno
 import os
 import struct
 import sys
@@ -15,6 +16,7 @@ if sys.platform != "win32":  # there DuckDB's lock belongs to its handle already
     import fcntl
 
 _FAR_BYTE = 2**62
+_NOT_OFFERED = (errno.EINVAL, errno.ENOLCK, errno.EOPNOTSUPP, errno.EOVERFLOW)
 
 
 class FileLock:
@@ -27,9 +29,10 @@ class FileLock:
         descriptor = os.open(path, os.O_RDONLY if shared else os.O_RDWR)
         try:
             _lock(descriptor, fcntl.F_RDLCK if shared else fcntl.F_WRLCK)
-        except BaseException:
-            os.close(descriptor)
-            raise
+        except OSError as error:
+            if error.errno not in _NOT_OFFERED:  # otherwise DuckDB's own lock is all there is
+                os.close(descriptor)
+                raise BlockingIOError(*error.args) from error
         self._descriptor = descriptor
 
     def release(self) -> None:
@@ -44,7 +47,7 @@ def is_held(path: Path) -> bool:
     """Whether someone has this file's lock, and does not share it."""
     try:
         FileLock(path, shared=True).release()
-    except FileNotFoundError:
+    except (FileNotFoundError, PermissionError):
         return False
     except BlockingIOError:
         return True

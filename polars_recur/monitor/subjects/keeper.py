@@ -11,7 +11,8 @@ from polars_recur.design.daily import DailyDesign
 from polars_recur.design.study import Study
 from polars_recur.engine.keys import labels
 from polars_recur.engine.recipe import Recipe
-from polars_recur.errors import plural, warn
+from polars_recur.errors import RecurError, plural, warn
+from polars_recur.io.inputs import Table
 from polars_recur.models.additive.result import AdditiveFit
 from polars_recur.models.counts.morning import Morning
 from polars_recur.models.logistic.result import LogisticFit
@@ -27,6 +28,8 @@ from polars_recur.monitor.subjects import alerts, cautions, changes, replay
 from polars_recur.monitor.subjects.definition import KIND, Definition
 from polars_recur.monitor.subjects.levels import check_references
 from polars_recur.monitor.subjects.tables import GROUPINGS, SubjectTables
+from polars_recur.options import option
+from polars_recur.verbs.exposure.contacts import contact_table
 
 
 class SubjectKeeper(Keeper):
@@ -89,8 +92,9 @@ class SubjectKeeper(Keeper):
     def update(self, batch: pl.DataFrame, *, allow_jump: bool) -> Update:
         time, before = self.definition.keys.time, self.columns
         absent = [name for name in before.added if name not in batch.schema]
-        held = self.tables.sizes()["time"] if self._head is None else self._head.times
         batch, columns = self._intake().conformed(batch)
+        held = self.tables.sizes()["time"] if self._head is None else self._head.times
+        held = held.cast(columns.schema[time])
         is_void = columns is not before and self._redefine(
             replace(self.definition, columns=columns)
         )
@@ -117,7 +121,7 @@ class SubjectKeeper(Keeper):
         )
 
     def remove(self, removal: Removal) -> Update:
-        tables, keys, known = self.tables, self.definition.keys, self._enrolled()
+        tables, keys = self.tables, self.definition.keys
         ids, intake = list(keys.id), self._intake()
         asked = None if removal.ids is None else intake.id_keys(removal.ids)
         chosen = removal if asked is None else replace(removal, ids=asked)
@@ -127,8 +131,8 @@ class SubjectKeeper(Keeper):
         tables.list_subjects()
         self._subjects = None
         # A subject with no rows may still be named, as a contact or in an Enum.
-        named = known[ids] if asked is None else pl.concat([known[ids], asked])
-        gone = named.join(self._enrolled(), on=ids, how="anti").unique()
+        left = self._enrolled()[ids]
+        gone = left.clear() if asked is None else asked.join(left, on=ids, how="anti").unique()
         verbs = tuple(verb.without(labels(gone)) for verb in self.definition.verbs)
         columns, is_void = self.columns.without(self.db, gone), False
         if verbs != self.definition.verbs or columns != self.columns:
@@ -137,6 +141,23 @@ class SubjectKeeper(Keeper):
         if is_void or removed:
             self._head = replay.refresh(self.tables, None if is_void else changed, self._head)
         return Update(removed=removed, changed_from=first_of(changed))
+
+    def replace_contacts(self, contacts: Table, name: str | None, *, mutual: bool) -> None:
+        definition, verbs = self.definition, list(self.definition.verbs)
+        found = [
+            i
+            for i, v in enumerate(verbs)
+            if "contacts" in v.tables and name in (None, v.options["name"])
+        ]
+        if len(found) != 1:
+            raise RecurError(
+                f"the monitor has {len(found)} such exposures by contacts; choose one that it was "
+                "made with, by its " + option("name", ...)
+            )
+        pairs = contact_table(contacts, definition.keys, definition.recipe.schema, mutual=mutual)
+        verbs[found[0]] = verbs[found[0]].with_table("contacts", pairs)
+        self._redefine(replace(definition, verbs=tuple(verbs)))
+        self._head = replay.refresh(self.tables, None, None)
 
     def rows(self) -> pl.LazyFrame:
         keys = self.definition.keys
@@ -252,10 +273,14 @@ class SubjectKeeper(Keeper):
         tables, before = self.tables, self.definition
         is_void = later.verbs != before.verbs or bool(before.columns.retyped(later.columns))
         if is_void:
+            jumps = self.db.select(tables.jumps)
+            self.db.drop(tables.jumps)
             tables.drop_derived()
         before.columns.alter(self.db, later.columns)
         later.write(self.db)
         self.tables, self._head, self._subjects = SubjectTables(self.db, later), None, None
         if is_void:
+            self.db.create(self.tables.jumps)
+            self.db.insert(self.tables.jumps, jumps)
             self.tables.create_derived()
         return is_void

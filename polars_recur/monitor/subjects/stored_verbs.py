@@ -1,7 +1,7 @@
 """A verb as a store holds it: its options as JSON, and any table that it was given."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, Protocol, runtime_checkable
 
 import polars as pl
@@ -75,6 +75,9 @@ class StoredVerb:
             db.execute(f"DROP TABLE IF EXISTS {table.name}")
             db.create(table)
             db.insert(table, frame)
+
+    def with_table(self, name: str, frame: pl.DataFrame) -> "StoredVerb":
+        return StoredVerb.of(replace(self.verb, **{name: frame}), pl.Schema())  # type: ignore[type-var]
 
     def without(self, ids: pl.Series) -> "StoredVerb":
         """With no trace of these subjects. It is the same object if it had none."""
