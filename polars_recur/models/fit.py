@@ -254,3 +254,8 @@ class IterativeFit(Fit):
         for name, weight in weights.items():
             check_number(name, weight, least=-_LARGEST, most=_LARGEST)
         return np.array([weights.get(name, 0) for name in self._names], dtype=np.float64)
+
+
+def term_groups(fit: IterativeFit) -> Mapping[str, Sequence[str]]:
+    """The parameters of each of the formula's terms."""
+    return fit._groups

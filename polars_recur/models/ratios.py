@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from polars_recur.models.fit import IterativeFit, of_terms
+from polars_recur.models.fit import IterativeFit, of_terms, term_groups
 
 if TYPE_CHECKING:
     from polars_recur.charts.canvas import Chart
@@ -39,5 +39,5 @@ class EstimatePlots:
         """Each coefficient with its interval."""
         from polars_recur.charts.estimates import intervals
 
-        table = of_terms(self._fit.tidy(se, level=level), terms, self._fit._groups)
+        table = of_terms(self._fit.tidy(se, level=level), terms, term_groups(self._fit))
         return intervals(table, title=f"Estimates with {100 * level:g}% intervals", axis=self._axis)
