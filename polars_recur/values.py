@@ -40,6 +40,11 @@ def as_seen(column: pl.Series) -> pl.Series:
     return column.cast(pl.Float64).replace(distinct.cast(pl.Float64), digits.cast(pl.Float64))
 
 
+def as_text(times: pl.Series) -> pl.Series:
+    """Times for a message. Unlike Python's own, they may be past the year 9999."""
+    return times.dt.to_string("polars") if times.dtype == pl.Duration else times.cast(pl.String)
+
+
 def shown(value: object) -> str:
     """A value as text. A number that was once single precision gets the digits that it had."""
     if not isinstance(value, float) or not abs(value) < 1e7:

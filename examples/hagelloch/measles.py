@@ -10,7 +10,7 @@ import polars_recur as pr
 
 children = pr.read_table("output/hagelloch.csv")
 day, infected, removed = pl.col("day"), pl.col("tI"), pl.col("tR")
-diary = children.join(pl.DataFrame({"day": range(0, 87)}), how="cross").with_columns(
+diary = children.join(pl.DataFrame({"day": range(87)}), how="cross").with_columns(
     infected=day == infected.ceil(),
     susceptible=(infected > day - 1) & (day > 0),
     infectious=(infected <= day) & (day < removed),  # at the day's end

@@ -14,7 +14,7 @@ from polars_recur.engine.block import POSITION
 from polars_recur.engine.keys import Keys, hashed, labels, run_starts
 from polars_recur.engine.stores import LocalStore
 from polars_recur.errors import DataError, plural
-from polars_recur.values import without_nan
+from polars_recur.values import as_text, without_nan
 
 _SAMPLED_ROWS = 10_000
 _GLANCED_ROWS = 2_000
@@ -98,9 +98,9 @@ def _successive(part: pl.DataFrame, keys: Keys, usual: pl.Series) -> tuple[pl.Se
 def _stray_caution(parts: LocalStore, keys: Keys, usual: pl.Series, n_stray: int) -> str:
     row = pl.concat(parts.each(partial(_first_outside, keys, usual))).sort(POSITION)[0]
     others = "" if n_stray == 1 else f", the first of {plural(n_stray, 'such row')}"
-    first, last = usual[[0, -1]].cast(pl.String)
+    first, last = as_text(usual[[0, -1]])
     return (
-        f"`{keys.time}` is {row[keys.time].cast(pl.String).item()} for subject "
+        f"`{keys.time}` is {as_text(row[keys.time]).item()} for subject "
         f"{labels(row[list(keys.id)]).item()} (row {row[POSITION].item() + 1:,}{others}), far "
         f"from the other times, which run from {first} to {last}. It stretches everyone's "
         "follow-up, and makes the others look like dropouts; correct it if it is mistyped"

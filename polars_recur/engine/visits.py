@@ -11,7 +11,7 @@ from polars_recur.errors import DataError
 from polars_recur.options import option
 from polars_recur.solvers.arrays import Bools, Ints
 from polars_recur.solvers.history import Timeline
-from polars_recur.values import without_nan
+from polars_recur.values import as_text, without_nan
 
 MOST_ADDED_CELLS = 500_000_000  # rows times columns, in one block
 
@@ -86,7 +86,7 @@ def sort_key(timeline: Timeline) -> Ints:
 
 def _refuse_huge(block: Block, n_added: int, first: Ints, last: Ints) -> None:
     if n_added * (block.frame.width + 4) > MOST_ADDED_CELLS:
-        start, end = block.clock.times(pl.Series([first.min(), last.max()])).cast(pl.String)
+        start, end = as_text(block.clock.times(pl.Series([first.min(), last.max()])))
         raise DataError(
             f"a row for every step of `{block.clock.name}` from {start} to {end} would add at "
             f"least {n_added:,} rows; correct a mistyped time, pass the true spacing as "

@@ -54,3 +54,9 @@ def test_times_are_counted_across_many_batches():
     table = pl.DataFrame({"id": subject, "time": np.append(time[:-1], 10**6)})
     with pytest.warns(pr.RecurWarning, match=r"1000000 for subject 9 \(row 400,000\)"):
         pr.Panel(table.lazy(), block_rows=50_000).collect()
+
+
+def test_a_stray_duration():
+    table = diary({214: date(2023, 3, 1)}).with_columns(pl.col("time") - date(2021, 3, 1))
+    with pytest.warns(pr.RecurWarning, match="730d for subject 7"):
+        table.recur.count("y")

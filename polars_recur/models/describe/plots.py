@@ -28,6 +28,7 @@ class RatePlots:
     def __init__(self, recipe: Recipe) -> None:
         self._recipe = recipe
         self._keys = recipe.keys
+        self._time = recipe.keys.time if recipe.keys.on_grid else "Time"
 
     def rates(
         self,
@@ -53,7 +54,7 @@ class RatePlots:
             se=se,
             level=level,
         ).rename({"rate": "estimate"})
-        time, axis = f"{self._keys.time} at start of period", "Events per subject-year"
+        time, axis = f"{self._time} at start of period", "Events per subject-year"
         words = Words(f"Rate of {col}, {_intervals(se, level)}", time, axis, by)
         return by_group(table, words) if period is None else by_period(table, words)
 
@@ -83,7 +84,7 @@ class RatePlots:
         )
         title = f"Mean cumulative count of {col}, {_intervals(se, level)}"
         axis = "Events per subject" + ("" if terminal is None else f", ended by {terminal}")
-        words = Words(title, self._keys.time, axis, by)
+        words = Words(title, self._time, axis, by)
         return cumulative(table.rename({"mean_count": "estimate"}), words)
 
     def while_alive(
@@ -114,7 +115,7 @@ class RatePlots:
         ).rename({"rate": "estimate"})
         axis = f"Events per {'unit of time' if units_per_year is None else 'year'} alive"
         title = f"Rate of {col} while alive, {_intervals(se, level)}"
-        words = Words(title, f"Up to {self._keys.time}", axis, by)
+        words = Words(title, f"{self._time} at end", axis, by)
         return by_group(table, words) if table["time"].n_unique() == 1 else by_period(table, words)
 
 
