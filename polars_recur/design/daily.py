@@ -18,6 +18,7 @@ from polars_recur.solvers.basis import Basis
 from polars_recur.solvers.daily.layout import TileLayout
 from polars_recur.solvers.daily.tiles import Tiles
 from polars_recur.solvers.history import Timeline
+from polars_recur.values import as_text
 
 MOST_GRID_STEPS = 1_000_000
 MOST_MATRIX_CELLS = 50_000_000  # days times columns squared; several such arrays are held
@@ -141,7 +142,7 @@ class DailyDesign:
 def _refuse_long_grid(study: Study) -> None:
     ends = [int(study.tally.first_step), int(study.tally.last_step)]
     if ends[1] - ends[0] >= MOST_GRID_STEPS:
-        first, last = study.clock.times(pl.Series(ends)).cast(pl.String)  # may be past year 9999
+        first, last = as_text(study.clock.times(pl.Series(ends)))
         raise DataError(
             f"`{study.clock.name}` runs from {first} to {last}, which is over {MOST_GRID_STEPS:,} "
             f"steps of {study.clock.stride}; correct a mistyped time, or pass a longer "
