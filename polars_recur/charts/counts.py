@@ -43,12 +43,18 @@ def series(table: pl.DataFrame, *, unit: str, noun: str = "Cases", height: int =
     colour = alt.Color("kind:N", title=None, scale=scale, legend=legend)
     x = time_axis(table, unit.capitalize()).scale(padding=8)
     if table.schema["time"].is_temporal():
-        x = x.axis(format="%b %Y" if unit == "month" else "%-d %b %Y", tickCount=7, grid=False)
+        dates = "%b %Y" if unit == "month" else "%-d %b %Y"
+        x = x.axis(format=dates, tickCount=7, grid=False, labelSeparation=16)
     base = alt.Chart().encode(x=x, color=colour)
+
+    # A wide interval or limit runs off the top, or it would flatten the counts.
+    highest = table.select(pl.max_horizontal(pl.exclude("time", "kind", "alert")).max()).item()
+    top = 2.5 * table["observed"].to_numpy().max(initial=0) + 5
+    heights = alt.Scale(domain=[0, top]) if (highest or 0) > top else alt.Scale()
 
     def y(name: str) -> alt.Y:
         axis = alt.Axis(tickMinStep=1, format=",d", tickCount=5)
-        return alt.Y(f"{name}:Q", title=f"{noun} a {unit}", axis=axis)
+        return alt.Y(f"{name}:Q", title=f"{noun} a {unit}", axis=axis, scale=heights)
 
     def of_kind(kind: str) -> alt.Chart:
         chart: alt.Chart = base.transform_calculate(kind=repr(kind))
@@ -57,14 +63,16 @@ def series(table: pl.DataFrame, *, unit: str, noun: str = "Cases", height: int =
     width = min(max(0.7 * 680 / max(table.height, 1), 1), 14)
     layers = [base.mark_bar(width=width).encode(y=y("observed"))]
     if has["Below the limit"]:
-        band = of_kind("Below the limit").mark_area(interpolate="step")
+        band = of_kind("Below the limit").mark_area(interpolate="step", clip=True)
         layers.insert(0, band.encode(y=y("upper")))
     if has["Expected"]:
-        layers.append(of_kind("Expected").mark_line(strokeWidth=1.2).encode(y=y("expected")))
+        line = of_kind("Expected").mark_line(strokeWidth=1.2, clip=True)
+        layers.append(line.encode(y=y("expected")))
     if has["Nowcast"]:
         open_ = of_kind("Nowcast").transform_filter("datum.conf_high >= datum.observed + 1")
-        layers.append(open_.mark_rule(strokeWidth=1.5).encode(y=y("conf_low"), y2="conf_high:Q"))
-        layers.append(open_.mark_circle(size=30, opacity=1).encode(y=y("estimate")))
+        whisker = open_.mark_rule(strokeWidth=1.5, clip=True)
+        layers.append(whisker.encode(y=y("conf_low"), y2="conf_high:Q"))
+        layers.append(open_.mark_circle(size=30, opacity=1, clip=True).encode(y=y("estimate")))
     chart: Chart = alt.layer(*layers, data=inline(table)).properties(width=680, height=height)
     return chart
 

@@ -33,16 +33,16 @@ def steps_drawn(unit: str) -> int:
 
 
 def ranked(alerts: pl.DataFrame, by: Sequence[str], recent: int = 1) -> pl.DataFrame:
-    """The latest alert of each series that has one in the last `recent` times, strongest first."""
+    """Each series' strongest alert in the last `recent` times, strongest first.
+
+    The very latest may hold only a case or two, while the rest are still to be reported.
+    """
     times = alerts["time"].unique().sort().tail(recent)
-    now = alerts.filter(pl.col("alert") & pl.col("time").is_in(times.implode())).sort("time")
-    if not by:
-        return now.tail(1)
-    # The latest step may have few of its cases yet, so a series ranks by its strongest.
+    now = alerts.filter(pl.col("alert") & pl.col("time").is_in(times.implode()))
     excess = (pl.col("observed") - pl.col("expected")) / (pl.col("expected") + 1).sqrt()
-    strength = [pl.min("p_value").over(by)] if "p_value" in alerts.columns else []
-    order = now.sort(*strength, -excess.max().over(by), *by, "time", nulls_last=True)
-    return order.unique(list(by), keep="last", maintain_order=True)
+    strength = [pl.col("p_value")] if "p_value" in alerts.columns else []
+    now = now.sort(*strength, -excess, *by, "time", nulls_last=True)
+    return now.unique(list(by), keep="first", maintain_order=True) if by else now.head(1)
 
 
 def page(
@@ -109,9 +109,7 @@ def _headline(
         headline = f"{now.height:,} of {n_series:,} series in alert, {n_new:,} new"
     text = f"{_when(times[-1], unit)}: {n_judged:,} series judged."
     if len(times) > 1:
-        text += (
-            f" Counts are still coming in, so alerts of the last {len(times)} {unit}s are shown."
-        )
+        text += f" Cases are still coming in, so each shows its strongest of {len(times)} {unit}s."
     if n_judged < n_series:
         text += f" Too little history, or no data, for {n_series - n_judged:,} more."
     return [f"<h2>{headline}</h2>", f"<p>{escape(text)}</p>"]
