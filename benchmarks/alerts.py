@@ -121,8 +121,8 @@ def delays(cohort, runs, n_days, rng):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=12)
-    parser.add_argument("--days", type=int, default=1500)
+    parser.add_argument("--runs", type=int, default=8)
+    parser.add_argument("--days", type=int, default=1200)
     parser.add_argument("--seed", type=int, default=2027)
     options = parser.parse_args()
     rng, runs, n_days = np.random.default_rng(options.seed), options.runs, options.days

@@ -45,10 +45,13 @@ class Intake:
 
     def column(self, name: str, given: pl.Series) -> pl.Series:
         """In the stored type, or a wider one."""
-        dtype, given = self.columns.schema[name], without_nan(types.nameless(given))
+        dtype = self.columns.schema[name]
+        is_spelt = name in self.labels and is_text(dtype)
+        if given.dtype == dtype and not is_spelt and not dtype.is_float():
+            return given
+        given = without_nan(types.nameless(given))
         if given.null_count() == len(given):
             return pl.Series(dtype=dtype).clear(len(given))
-        is_spelt = name in self.labels and is_text(dtype)
         if given.dtype == dtype and not is_spelt:
             return given
         if name in self.ids:

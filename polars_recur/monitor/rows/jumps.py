@@ -45,6 +45,12 @@ class JumpRule:
     def check_batch(self, name: str, held: pl.Series, batch: pl.Series) -> None:
         """Refuse any of the `batch` times, one a row, that a jump cuts off from those held."""
         new = batch.unique().drop_nulls().sort()
+        if (
+            len(held)
+            and len(new)
+            and np.ptp(self._places(pl.concat([held.tail(1), new]))) <= self.least
+        ):
+            return None
         if held.is_empty():
             return self.check_first(name, new, batch.drop_nulls().sort().rle().struct["len"])
         times = pl.concat([held, new]).unique().sort()

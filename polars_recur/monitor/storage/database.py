@@ -154,8 +154,10 @@ class Database:
     def insert(self, table: SqlTable, frame: pl.DataFrame) -> None:
         if frame.is_empty():
             return
-        columns = (types.as_type(types.nameless(frame[n]), t) for n, t in table.schema.items())
-        numbered = pl.DataFrame({f"c{i}": types.to_stored(c) for i, c in enumerate(columns)})
+        # polars cannot compute on a column whose name reads as a pattern, so they are numbered.
+        typed = enumerate(table.schema.items())
+        columns = (types.as_type(frame[name].alias(f"c{i}"), dtype) for i, (name, dtype) in typed)
+        numbered = pl.DataFrame(list(map(types.to_stored, columns)))
         self._connection.from_arrow(_Stream(numbered)).insert_into(table.name)
 
     def delete(self, table: SqlTable, where: str = "true") -> int:

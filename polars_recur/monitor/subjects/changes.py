@@ -62,7 +62,9 @@ def upsert(tables: SubjectTables, block: Block, held: pl.Series, absent: list[st
     """A replaced row keeps its values in the `absent` columns, which the batch did not have."""
     db, rows, keys = tables.db, tables.rows, tables.definition.keys
     batch = block.frame[block.timeline.step.argsort(kind="stable")]
-    first = split.earliest_of(batch[keys.time])
+    first = batch[keys.time].head(1)
+    if keys.stride.of == "month":
+        first = split.earliest_of(batch[keys.time])
     if (held < tables.step_start(first)).all():
         db.insert(rows, batch)
         return Upserted(len(batch), 0, 0, first)
@@ -84,6 +86,8 @@ def upsert(tables: SubjectTables, block: Block, held: pl.Series, absent: list[st
 def enrol(tables: SubjectTables, known: pl.DataFrame, arrived: pl.DataFrame) -> pl.DataFrame:
     """List a batch's new subjects, once its rows are stored, and return all subjects."""
     ids = list(tables.definition.keys.id)
+    if arrived[known.columns].equals(known):
+        return known
     new = arrived[known.columns].join(known, on=known.columns, how="anti")
     if new.is_empty():
         return known

@@ -29,6 +29,7 @@ from polars_recur.monitor.subjects.definition import KIND, Definition
 from polars_recur.monitor.subjects.levels import check_references
 from polars_recur.monitor.subjects.tables import GROUPINGS, SubjectTables
 from polars_recur.options import option
+from polars_recur.values import is_text
 from polars_recur.verbs.exposure.contacts import contact_table
 
 
@@ -246,11 +247,14 @@ class SubjectKeeper(Keeper):
         definition, keys = self.definition, self.definition.keys
         outcome = definition.selection.formula.outcome
         is_plain = outcome is not None and outcome.arithmetic is None
+        has_other_text = any(
+            is_text(t) and n not in definition.used for n, t in self.columns.schema.items()
+        )
         return Intake(
             self.db,
             self.columns,
             ids=keys.id,
-            labels={*definition.used, *self.tables.groupings()},
+            labels={*definition.used, *(self.tables.groupings() if has_other_text else ())},
             fixed=[keys.time, *(outcome.columns if outcome and is_plain else ())],
             on_wall=[keys.time] if keys.stride.of != "second" else [],
             made=[name for name in definition.recipe.schema if name not in self.columns.schema],

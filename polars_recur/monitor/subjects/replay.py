@@ -17,6 +17,7 @@ from polars_recur.monitor.subjects.levels import LevelsInUse, levels_used
 from polars_recur.monitor.subjects.results import Results, predictors_of, results_of
 from polars_recur.monitor.subjects.tables import TOTALS, SubjectTables
 from polars_recur.progress import progress
+from polars_recur.solvers.arrays import Numbers
 from polars_recur.solvers.monitor.forecast import Predictors
 
 _CHECKPOINT_STEPS = 16
@@ -38,16 +39,15 @@ class _Replayed:
     """Some steps that were worked on together."""
 
     days: pl.DataFrame  # `time` and `n_rows`
-    clock: Clock
+    steps: Numbers
     levels: dict[str, pl.DataFrame]
     results: Results | None  # None if nobody is at risk, or once a new level has been met
     head: Head  # after them
     is_checkpoint: bool
 
     def timed(self, frame: pl.DataFrame) -> pl.DataFrame:
-        times = self.days["time"]
-        place = np.searchsorted(self.clock.steps(times).to_numpy(), frame["step"].to_numpy())
-        return frame.hstack([times[place]])
+        place = np.searchsorted(self.steps, frame["step"].to_numpy())
+        return frame.hstack([self.days["time"][place]])
 
 
 def refresh(tables: SubjectTables, changed: pl.Series | None, head: Head | None) -> Head:
@@ -144,7 +144,7 @@ def _replay(tables: SubjectTables, head: Head, also: Iterable[str]) -> Iterator[
     keys, verbs = definition.keys, definition.recipe.verbs
     if (found := _steps_after(tables, head.times)) is None:
         return
-    days, clock = found
+    days, steps, clock = found
     times, done = pl.concat([head.times, days["time"]], rechunk=True), len(head.times)
     columns = [name for name in rows.schema if name in {*definition.used, *also}]
     checkpoints = {n_steps - done for n_steps in _checkpoints(len(times)) if n_steps > done}
@@ -167,11 +167,15 @@ def _replay(tables: SubjectTables, head: Head, also: Iterable[str]) -> Iterator[
         if used_rows.tally.n_rows and is_coded:
             results = results_of(definition, head.levels, used_rows, head.recent)
         head = Head(through, state, head.levels, head.recent if results is None else results.recent)
-        yield _Replayed(days[start:stop], clock, used, results, head, stop in checkpoints)
+        yield _Replayed(
+            days[start:stop], steps[start:stop], used, results, head, stop in checkpoints
+        )
 
 
-def _steps_after(tables: SubjectTables, done: pl.Series) -> tuple[pl.DataFrame, Clock] | None:
-    """The first `time` and `n_rows` of each later step, and the clock."""
+def _steps_after(
+    tables: SubjectTables, done: pl.Series
+) -> tuple[pl.DataFrame, Numbers, Clock] | None:
+    """The first `time` and `n_rows` of each later step, its number, and the clock."""
     rows, keys = tables.rows, tables.definition.keys
     days = tables.db.query(
         f"SELECT {rows.quoted(keys.time)}, count(*) FROM {rows.name} "
@@ -181,15 +185,14 @@ def _steps_after(tables: SubjectTables, done: pl.Series) -> tuple[pl.DataFrame, 
     if days.is_empty():
         return None
     # Steps count from the first stored time. When that changes, no checkpoint is before it.
-    ends = pl.concat([done.head(1), days["time"]])[[0, -1]].alias(keys.time)
-    clock = Clock(ends.head(1), keys.stride)
-    if clock.steps(ends)[1] >= MOST_GRID_STEPS:
-        first, last = ends.cast(pl.String)
+    clock = Clock((done if len(done) else days["time"]).head(1).alias(keys.time), keys.stride)
+    if (steps := clock.steps(days["time"]))[-1] >= MOST_GRID_STEPS:
+        first, last = pl.concat([clock.origin, days["time"].tail(1)]).cast(pl.String)
         raise DataError(
             f"`{clock.name}` would run from {first} to {last}, which is over "
             f"{MOST_GRID_STEPS:,} steps of {clock.stride}; correct the mistyped time"
         )
     if keys.stride.of == "month":
-        by_step = days.group_by(step=clock.steps(days["time"]), maintain_order=True)
+        by_step = days.group_by(step=steps, maintain_order=True)
         days = by_step.agg(pl.first("time"), pl.sum("n_rows")).drop("step")
-    return days, clock
+    return days, np.unique(steps.to_numpy()), clock

@@ -112,7 +112,9 @@ class SubjectTables:
     def list_subjects(self) -> None:
         self.db.delete(self.subjects)
         listed = self.rows.listed(self.subjects.schema)
-        self.db.execute(f"INSERT INTO subjects SELECT DISTINCT {listed} FROM {self.rows.name}")
+        self.db.execute(
+            f"INSERT INTO subjects SELECT DISTINCT {listed} FROM {self.rows.name} ORDER BY ALL"
+        )
 
     def sizes(self) -> pl.DataFrame:
         """The `time` and `n_rows` of each step that has rows."""
