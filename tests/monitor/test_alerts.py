@@ -74,6 +74,17 @@ def test_no_alert_depends_on_a_later_step(tmp_path):
         assert_same(monitor.alerts("area").head(len(before)), before)
 
 
+def test_a_group_that_joins_late_is_watched_after_two_weeks(tmp_path):
+    risk = np.full((400, 140), 0.05)
+    risk[:200, -1] = 0.3
+    table = cohort(risk).with_columns(late=pl.col("id") < 200)
+    table = table.filter(~pl.col("late") | (pl.col("time") >= 120))
+    with pr.Panel(table).monitor(tmp_path / "s", "ill ~ 1") as monitor:
+        late = monitor.alerts("late").filter("group")
+    assert late["expected"][14:].to_list() == pytest.approx([10] * 6, rel=0.25)
+    assert late["alert"].to_list() == [False] * 19 + [True]
+
+
 def test_thousands_of_groups(tmp_path):
     risk = np.full((24_000, 18), 0.05)
     risk[:20, -1] = 1

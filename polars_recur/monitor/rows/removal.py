@@ -46,7 +46,7 @@ class Removal:
             wanted.append(intake.times(time, self.time).to_frame())
         ends = {">": self.after, "<": self.before}
         conditions = [
-            table.compare(time, operator, intake.times(time, [end]))
+            table.compare(time, operator, intake.times(time, end))
             for operator, end in ends.items()
             if end is not None
         ]

@@ -20,6 +20,7 @@ from polars_recur.solvers.monitor.follower import Follower, Outlook
 WARM_UP = 14  # earlier steps that a series needs
 
 _YEARS = 5
+_LEAST_STEPS = 7  # for a baseline
 
 
 @dataclass(frozen=True)
@@ -52,12 +53,15 @@ def expectation(
         # One standard error is added, as a φ that is too low costs more than one too high.
         error = np.sqrt(2 / np.maximum(np.count_nonzero(past, axis=0), 1))
         excess = np.where(baseline.dispersion > 1, baseline.dispersion * (1 + error), 1)
-        follower.refit(anchor, baseline.fitted[:n_past])
+        # A series that has only just begun has a level, and no pattern yet.
+        is_new = np.count_nonzero(past, axis=0) < _LEAST_STEPS
+        fitted = np.where(is_new, exposure[steps], baseline.fitted)
+        excess = np.where(is_new, 1, np.maximum(excess * baseline.relative, 1))
+        noise = np.where(is_new, 0, baseline.leverage)
+        follower.refit(anchor, fitted[:n_past], is_fitted=~is_new)
         for row, step in enumerate(range(anchor, stop), start=n_past):
-            own = np.maximum(excess * baseline.relative[row], 1)
-            known = baseline.fitted[row], own, shared[step], baseline.leverage[row], skew[step]
-            watched[step] &= known[0] > 0
-            found[:, step] = follower.advance(step, Outlook(*known), watched[step])
+            outlook = Outlook(fitted[row], excess[row], shared[step], noise[row], skew[step])
+            found[:, step] = follower.advance(step, outlook, watched[step])
     return Expectation(*np.where(watched, found, np.nan))
 
 

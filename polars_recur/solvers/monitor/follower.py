@@ -52,11 +52,11 @@ class Follower:
         self._run = np.zeros((2, n_series))  # the CUSUM's counts since 0, and those expected
         self._began, self._left_out = np.zeros((2, n_series), np.int64)
 
-    def refit(self, step: int, fitted: Floats) -> None:
-        """Take a new baseline's fitted counts, up to this step."""
+    def refit(self, step: int, fitted: Floats, is_fitted: Bools) -> None:
+        """Take a new baseline's counts up to this step. Those not fitted are on any scale."""
         past, everyone = slice(step - len(fitted), step), np.arange(len(self._cusum))
         self._fitted[past] = fitted
-        self._history = (fitted * self.calm[past]).sum(axis=0) + 1e-12
+        self._history = (fitted * self.calm[past]).sum(axis=0) * is_fitted + 1e-12
         self._began[self._cusum == 0] = step
         self._sums = self._summed(np.full(len(everyone), step), everyone)
         self._before = self._summed(self._began, everyone)
