@@ -117,14 +117,12 @@ def sample_cautions(model: GeeModel, covariance: GeeCovariance, to_terms: Floats
                 f"{model.named(thin)} rests on as few as {fewest} of the {n_units:,}, so its "
                 "robust error tends to be too small; " + _JACKKNIFE + " helps, but not fully"
             )
-    n_times, n_subjects = (
-        np.size(covariance.at.correlation.alpha) ** 0.5,
-        model.study.tally.n_subjects,
-    )
+    n_times = len(covariance.at.correlation.alpha) if model.corr == "unstructured" else 0
+    n_subjects = model.study.tally.n_subjects
     if n_times > 2 and n_subjects < _SUBJECTS_A_TIME * n_times:
         cautions.append(
             f"{plural(n_subjects, 'subject')} are few for an unstructured correlation of "
-            f"{n_times:.0f} times, so even the jackknife's errors tend to be too small; use "
+            f"{n_times} times, so even the jackknife's errors tend to be too small; use "
             + option("corr", "ar1")
         )
     term, names = max(model.study.coding.groups.items(), key=lambda group: len(group[1]))
