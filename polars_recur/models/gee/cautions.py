@@ -142,7 +142,7 @@ def sample_notes(model: GeeModel) -> list[str]:
     if model.ipw is not None and n_units < _UNITS_FOR_WEIGHTS:
         notes.append(
             f"With weights and under {_UNITS_FOR_WEIGHTS} {model.unit}s, robust errors are a few "
-            "percent too small; " + _JACKKNIFE + " corrects that."
+            "percent too small; " + _JACKKNIFE + " is nearer."
         )
     most = n_units // _UNITS_A_TESTED_TERM
     if len(model.study.coding.names) - 1 > most:

@@ -29,6 +29,7 @@ from polars_recur.options import option
 from polars_recur.solvers.arrays import Floats
 from polars_recur.solvers.gee.unstructured import Unstructured
 from polars_recur.solvers.inference import Wald, wald
+from polars_recur.values import as_text
 
 if TYPE_CHECKING:
     from polars_recur.charts.canvas import Chart
@@ -229,7 +230,7 @@ class GeeFit(IterativeFit):
             tests = pl.concat(self.wald(term) for term in wide)
             tables["Joint Wald tests"] = tests.insert_column(0, pl.Series("term", wide))
         if isinstance(correlation, Unstructured):
-            times = model.study.clock.times(pl.Series(correlation.steps)).cast(pl.String)
+            times = as_text(model.study.clock.times(pl.Series(correlation.steps)))
             matrix = pl.DataFrame(correlation.alpha, times.to_list(), nan_to_null=True)
             tables["Working correlation"] = matrix.insert_column(0, times.alias("time"))
         found = [*self._warnings, *self._sample_cautions]

@@ -108,3 +108,8 @@ def test_few_subjects_for_an_unstructured_correlation_are_reported():
     assert TABLE.recur.gee("y ~ x", corr="unstructured").cautions == []
     (caution,) = pr.simulate.trial(50).recur.gee("true_y ~ 1", corr="unstructured").cautions
     assert caution.startswith("50 subjects are few for an unstructured correlation of 4 times")
+
+
+def test_the_correlations_are_labelled_with_times_of_any_type():
+    table = TABLE.with_columns(time=pl.duration(days="time"))
+    assert "5d" in repr(table.recur.gee("y ~ x", corr="unstructured"))
