@@ -4,7 +4,8 @@ import numpy as np
 
 from polars_recur.errors import plural, warn
 from polars_recur.models.daily.days import DayAccount
-from polars_recur.models.daily.errors import has_clusters
+from polars_recur.models.daily.errors import ErrorKind, has_clusters
+from polars_recur.models.fit import FEW_UNITS
 from polars_recur.options import option
 from polars_recur.solvers.arrays import Bools, Floats
 
@@ -74,6 +75,12 @@ def of_dependence(days: DayAccount, model: Floats, robust: Floats, where: str) -
     if not too_small(days, model, robust).any():
         return []
     return [f'Errors of the kind "model"{where} would be too small for these data.']
+
+
+def of_groups(kind: ErrorKind) -> list[str]:
+    if not kind.is_jackknife or kind.n_units >= FEW_UNITS:
+        return []
+    return [f"under {FEW_UNITS} units, the jackknife intervals of `residuals_by` are a little wide"]
 
 
 def of_jackknife(days: DayAccount, needs_a_unit: Bools) -> list[str]:
