@@ -106,7 +106,8 @@ def sample_cautions(model: GeeModel, covariance: GeeCovariance, to_terms: Floats
     if model.unit == "cluster" and n_units >= FEW_UNITS and effective < _EFFECTIVE_UNITS:
         cautions.append(
             f"the {n_units:,} clusters differ so much in size that they are worth {effective:.0f} "
-            "equal ones, so robust errors tend to be too small; use " + _JACKKNIFE
+            "equal ones, so robust errors tend to be too small; use " + _JACKKNIFE + ", though "
+            "even its tests of several terms together reject too often"
         )
     elif model.unit == "cluster" and n_units >= FEW_UNITS:
         behind = covariance.units_behind(to_terms)
