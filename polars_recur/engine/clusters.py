@@ -73,7 +73,11 @@ class Census:
             self._members = [pl.concat(self._members).unique()]
 
     def large(self, block_rows: int) -> frozenset[Hashable]:
-        """The clusters to share between blocks, once every batch has been added."""
+        """The clusters to share between blocks, among the rows so far."""
+        return frozenset(name for name, n in self._rows.items() if n * _LARGE_A_BLOCK > block_rows)
+
+    def check(self) -> None:
+        """Refuse a subject who is in two clusters."""
         # A null key is left for the blocks to report.
         members = pl.DataFrame(map(without_nan, pl.concat(self._members))).drop_nulls()
         ids = list(self._keys.id)
@@ -84,7 +88,6 @@ class Census:
             members = members.unique()
             twice = members.filter(members[ids].is_duplicated()).sort(members.columns).head(2)
             _refuse_two_clusters(twice[0], twice[self._cluster], self._keys)
-        return frozenset(name for name, n in self._rows.items() if n * _LARGE_A_BLOCK > block_rows)
 
 
 def _refuse_two_clusters(row: pl.DataFrame, both: pl.Series, keys: Keys) -> NoReturn:

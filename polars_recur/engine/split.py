@@ -99,6 +99,7 @@ def _split_frame(frame: pl.DataFrame, keys: Keys, block_rows: int) -> Parts:
     if keys.cluster is not None:
         census = Census(keys)
         census.add(frame)
+        census.check()
         shared = census.large(block_rows)
     parts = list(split_by(frame, _part_of(keys, frame.schema, shared, n_parts)).values())
     return Parts(MemoryStore(parts), earliest, times, shared)
@@ -134,23 +135,31 @@ def _split_stream(
     times = Times() if keys.on_grid else None
     census = None if keys.cluster is None else Census(keys)
 
+    def noted(batch: pl.DataFrame) -> pl.DataFrame:
+        earliest.append(earliest_of(batch[keys.time]))
+        if times is not None:
+            times.add(batch[keys.time])
+        if census is not None:
+            census.add(batch)
+        return batch
+
+    def large() -> frozenset[Hashable]:
+        return frozenset() if census is None else census.large(block_rows)
+
     def numbered() -> Iterator[pl.DataFrame]:
         first = 0
         let_go = (held.pop(0) for _ in range(len(held)))
-        for batch in progress(chain(let_go, batches), "Reading"):
-            earliest.append(earliest_of(batch[keys.time]))
-            if times is not None:
-                times.add(batch[keys.time])
-            if census is not None:
-                census.add(batch)
+        for batch in progress(chain(let_go, map(noted, batches)), "Reading"):
             yield batch.with_columns(pl.Series(POSITION, np.arange(first, first + len(batch))))
             first += len(batch)
 
+    held = [noted(batch) for batch in held]
     # The number of rows is not known yet, so the parts are brought to size afterwards.
-    store = DiskStore.regroup(numbered(), _part_of(keys, schema, (), _FIRST_PARTS))
-    large = frozenset() if census is None else census.large(block_rows)
-    store = store.resized(block_rows, partial(_part_of, keys, schema, large, within=_FIRST_PARTS))
-    return Parts(store, earliest_of(pl.concat(earliest)), times, large)
+    store = DiskStore.regroup(numbered(), _part_of(keys, schema, large(), _FIRST_PARTS))
+    if census is not None:
+        census.check()
+    store = store.resized(block_rows, partial(_part_of, keys, schema, large(), within=_FIRST_PARTS))
+    return Parts(store, earliest_of(pl.concat(earliest)), times, large())
 
 
 def count_rows(source: pl.LazyFrame) -> int:

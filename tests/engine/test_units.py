@@ -76,3 +76,13 @@ def test_a_verb_cannot_change_the_cluster():
 def test_dropped_repeats_are_counted_in_the_summary():
     twice = pl.concat([TABLE, TABLE]).with_columns(pl.col("y") > 0.5)
     assert "3,000 rows with a repeated" in str(twice.recur.additive("y ~ 1", duplicates="last"))
+
+
+def test_a_cluster_may_turn_out_large_late_in_a_stream():
+    subject, time = np.divmod(np.arange(400_000), 10)
+    home = np.select([subject < 9_000, subject > 25_000], [-1, -2], subject // 4)
+    table = pl.DataFrame({"id": subject, "time": time, "home": home, "y": 1.0})
+    blocks = pr.Panel(table.lazy(), cluster="home", block_rows=20_000)._recipe.blocks().hold()
+    meat = blocks.sum(lambda b: b.units.meat(b.timeline.subject, b.frame[["y"]].to_numpy()))
+    assert meat.total().item() == (np.unique_counts(home).counts.astype(float) ** 2).sum()
+    assert max(blocks.each(lambda b: len(b.frame))) <= 40_000
