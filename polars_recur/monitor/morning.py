@@ -19,7 +19,7 @@ class MorningReport:
 
     @property
     def alerts(self) -> pl.DataFrame:
-        """The latest alert of each series that is in alert now, strongest first."""
+        """The strongest alert of each series that is in alert now, strongest first."""
         from polars_recur.charts.morning import ranked
 
         return ranked(self._content.alerts, self._content.by, self._content.recent).drop("alert")

@@ -126,7 +126,7 @@ def test_a_folder_for_counts(run, tmp_path):
     assert morning(15, "--report r.html") == (10, {**problems, "day15.csv": "taken"}, 66)
     assert "day12.csv was not taken" in (tmp_path / "r.html").read_text("utf-8")
     arrive("bad.csv", 11, 1)
-    assert morning(16, "--changed take") == (0, dict.fromkeys(problems, "taken"), 68)
+    assert morning(17, "--changed take") == (0, dict.fromkeys(problems, "taken"), 68)
     log = run("monitor log c.duckdb --format csv").table
     assert log["issued", "area", "observed"].rows() == [("2025-01-15", "'=1+1", 30)]
-    assert run("monitor status c.duckdb --days 2").code == 10
+    assert run("monitor status c.duckdb --days 3").code == 10
