@@ -8,6 +8,7 @@ from polars_recur.errors import DataError, listing, plural
 from polars_recur.models.counts.calendar import Calendar
 from polars_recur.models.counts.cases import CountKeys
 from polars_recur.options import option
+from polars_recur.solvers.arrays import Floats
 
 _SURELY_STRAY = 20  # years between a few rows and all the others
 _ENOUGH_TIMES = 8
@@ -182,3 +183,16 @@ def about_short_history(n_steps: int, needed: int, unit: str) -> str:
         f"has {n_steps:,} in all. If there were no cases before its first, say when counting began "
         "with " + option("since", ...) + "."
     )
+
+
+def about_early_peak(totals: Floats, needed: int, unit: str) -> list[str]:
+    """A line list that begins with its outbreak has nothing before it to compare with."""
+    early, later = totals[:needed], totals[needed:]
+    if not len(later) or early.max() < 10 * max(early[0], np.median(later), 2):
+        return []
+    return [
+        f"Cases peak at {early.max():,.0f} within the first {plural(needed, unit)}, which cannot "
+        "be judged. If there were none before the table's first, say when counting began with "
+        + option("since", ...)
+        + "."
+    ]

@@ -42,8 +42,8 @@ class Delays:
         if outline.n_steps < 1.5 * longest:
             found.append(
                 f"The table spans {plural(outline.n_steps, calendar.unit)}, and delays reach "
-                f"{longest:,}. Longer delays cannot have been seen yet, so the share of cases still "
-                "to come is only roughly known."
+                f"{longest:,}. Longer delays cannot have been seen yet, so the share of cases "
+                "still to come is only roughly known."
             )
         longest = min(longest, max(outline.n_steps - 1, 0))
         if longest > LONGEST_DELAY:

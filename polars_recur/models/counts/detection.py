@@ -44,7 +44,8 @@ class _Detector:
     def __init__(self, outline: Outline, rules: AlertRules, start: int) -> None:
         self.outline, self.rules, self.start = outline, rules, start
         self.first = max(start - 1, 0)  # the step before says whether an alert is new
-        calendar, self.delays = outline.table.calendar, None
+        calendar = outline.table.calendar
+        self.delays: Delays | None = None
         if rules.steps_per_year is not None and calendar.dated:
             raise RecurError("the times are dates, so leave out " + option("steps_per_year"))
         self.per_year = rules.steps_per_year or calendar.per_year
@@ -65,7 +66,12 @@ class _Detector:
             exposure *= np.arange(len(exposure))[:, None] >= batch.first_row
         return exposure
 
+    def run(self) -> tuple[Floats, Floats, Floats, Floats]:
+        """The observed and expected counts, the limit and the p-value, from the step `first`."""
+        raise NotImplementedError
+
     def judge(self, batch: SeriesBatch) -> Floats:
+        """[arrays, steps, series], which `batches` puts after the counts."""
         raise NotImplementedError
 
     def batches(self) -> Iterator[Floats]:
@@ -86,6 +92,10 @@ class _Detector:
         if expected.size and np.isnan(expected).all():
             unit = outline.table.calendar.unit
             found.append(cautions.about_short_history(outline.n_steps, self.needed, unit))
+        elif self.start < WARM_UP < outline.n_steps:
+            steps = outline.steps(outline.totals["tick"].to_numpy())
+            totals = np.bincount(steps, outline.totals["n"].to_numpy(), outline.n_steps) * 1.0
+            found += cautions.about_early_peak(totals, WARM_UP, outline.table.calendar.unit)
         if self._late and outline.table.keys.by:
             late = outline.series.filter(np.concatenate(self._late) & alert.any(axis=0))
             labels = [", ".join(map(str, row)) for row in late.head(3).rows()]

@@ -190,6 +190,14 @@ def test_false_discoveries_are_as_in_benjamini_and_hochberg():
         assert week["alert"].to_list() == [True] * k + [False] * (200 - k)
 
 
+def test_a_table_that_begins_with_its_outbreak_says_so_and_the_remedy_works():
+    table = table_of([1, 18, 220, 250, 80, 25, 15, 10, 5])
+    with pytest.warns(pr.RecurWarning, match="peak at 250.*since="):
+        pr.Counts(table, count="n", every="1w").alerts()
+    found = pr.Counts(table, count="n", every="1w", since="2017-10-02").alerts(start=MONDAY)
+    assert found["alert"][1:6].all()
+
+
 def test_too_short_a_history_is_said():
     with pytest.warns(pr.RecurWarning, match="No week could be judged"):
         assert not judged([1, 2, 90])["alert"].any()
