@@ -4,11 +4,12 @@ import altair as alt
 import polars as pl
 
 from polars_recur.charts.canvas import BLUE, GREY, ORANGE, Chart, inline
+from polars_recur.values import as_text
 
 
 def arm_rates(table: pl.DataFrame, *, by: str | None, title: str, axis: str) -> Chart:
     """A point and an interval for each arm, and a tick at its crude rate."""
-    arm = pl.lit("All") if by is None else pl.col(by).cast(pl.String)
+    arm = pl.lit("All") if by is None else as_text(table[by])
     crude = pl.col("events") / pl.col("person_time")
     shown = table.select("rate", "conf_low", "conf_high", arm=arm, crude=crude)
     base = alt.Chart().encode(y=alt.Y("arm:N", sort=None, title=by))

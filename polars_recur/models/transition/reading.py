@@ -19,6 +19,7 @@ from polars_recur.formula.terms import Formula
 from polars_recur.models.capacity import Capacity
 from polars_recur.models.transition.visits import Attendance, Visits
 from polars_recur.options import option
+from polars_recur.values import as_text
 
 LastRun: TypeAlias = Literal["either", "dropout"]
 
@@ -82,7 +83,7 @@ def read_visits(recipe: Recipe, options: TransitionOptions) -> TableVisits:
         raise DataError(f"`{options.outcome}` is never observed; check the column and any filter")
     kept = _without_strays(seen, recipe.keys.stride, options)
     if n_stray := int(seen["count"].sum() - kept["count"].sum()):
-        first, last = clocks[0].times(kept["step"][[0, -1]]).cast(pl.String)
+        first, last = as_text(clocks[0].times(kept["step"][[0, -1]]))
         blocks = blocks.map(partial(_within, kept["step"][0], kept["step"][-1])).cautioned(
             f"the fit leaves out {plural(n_stray, 'observed row')} far outside the others' times, "
             f"{first} to {last}; correct any mistyped `{recipe.keys.time}`"

@@ -122,3 +122,12 @@ def test_a_gap_past_the_limit_is_refused(visits):
         pr.DataError, match=r"10,000 visits in a row at most, but subject \d+ after"
     ):
         pl.concat([visits, late]).recur.transition("y ~ x")
+
+
+def test_a_stray_duration_is_left_out_too(visits):
+    table = pl.concat([visits, visits.head(1).with_columns(pl.col("time") + 9000)])
+    with pytest.warns(pr.RecurWarning) as caught:
+        table.with_columns(time=pl.duration(days="time")).recur.transition("y ~ 1", eta=0)
+    assert "leaves out 1 observed row far outside the others' times, 1d to 12d" in str(
+        caught[-1].message
+    )
