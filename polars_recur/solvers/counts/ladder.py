@@ -16,7 +16,7 @@ from polars_recur.solvers.arrays import Floats, Numbers
 from polars_recur.solvers.counts.tails import quantile
 
 _BORROWED = 10.0  # cases that a series borrows from the others, at each delay
-_DOUBT = 0.1  # the variance of log F at which it is half believed
+_SURE, _DOUBT = 0.002, 0.1  # variances of log F at which it is wholly, and half, believed
 _RECENT = 4  # steps whose mean is the prior mean of the next
 
 
@@ -118,7 +118,7 @@ def still_to_come(reported: Numbers, known: Completeness, level: float) -> Float
         prior = (recent.sum(axis=0) + 0.5) / max(len(recent), 1)
         # As far as the share is in doubt, a surge of reports may only mean quicker reporting.
         surge = np.maximum(cases[step] / share / prior / 2, 1)
-        doubt = known.error[step] / (known.error[step] + _DOUBT)
+        doubt = np.maximum(known.error[step] - _SURE, 0) / (known.error[step] + _DOUBT)
         share = np.minimum(share * surge**doubt, (1 + share) / 2)
         prior = np.maximum(prior, (cases[step] - 1) / share)
         mean[step] = (cases[step] + 1) * (1 - share) / (1 / prior + share)
