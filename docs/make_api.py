@@ -112,7 +112,7 @@ def _signature(name: str, function: Any) -> str:
             if get_origin(alias) is Literal:
                 parameter.annotation.id = f"Literal{list(get_args(alias))}"
     arguments = re.sub(
-        r"^(self|cls|recipe: Recipe|table: CaseTable)(, |$)", "", ast.unparse(node.args)
+        r"^(self|cls|recipe: Recipe|table: CaseTable(, /)?)(, |$)", "", ast.unparse(node.args)
     )
     returns = ast.unparse(node.returns) if node.returns else "None"
     ending = {"None": "", "Recipe": " -> Self"}.get(returns, f" -> {returns}")

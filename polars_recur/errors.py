@@ -42,7 +42,8 @@ _heard: ContextVar[list[str] | None] = ContextVar("heard", default=None)
 @contextmanager
 def collecting_warnings() -> Iterator[list[str]]:
     """Within this, `warn` adds to a list instead. Unlike `catch_warnings` it is safe in threads."""
-    token = _heard.set(heard := [])
+    heard: list[str] = []
+    token = _heard.set(heard)
     try:
         yield heard
     finally:

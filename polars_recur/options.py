@@ -36,10 +36,10 @@ class Message(str):
     def __getnewargs__(self) -> Any:
         return self.parts
 
-    def __add__(self, other: str) -> "Message":
+    def __add__(self, other: str) -> str:
         return Message(self, other)
 
-    def __radd__(self, other: str) -> "Message":
+    def __radd__(self, other: str) -> str:
         return Message(other, self)
 
     @property
@@ -50,7 +50,7 @@ class Message(str):
         return "".join(spell(part) if isinstance(part, Option) else part for part in self.parts)
 
 
-def option(name: str, value: object = None) -> Message:
+def option(name: str, value: object = None) -> str:
     """An option, to be joined to a message with `+`; an f-string would forget it.
 
     >>> print(option("every"), option("every", ...), "pass " + option("duplicates", "last"))

@@ -1,7 +1,8 @@
 """Simulated surveillance counts in the manner of Noufaily et al. (2013)."""
 
+from collections.abc import Callable
 from datetime import date
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import polars as pl
@@ -52,7 +53,8 @@ def surveillance(
     for name, number in (("outbreaks", outbreaks), ("duration", duration), ("delay", delay)):
         check_number(name, number, least=0, most=100)
     rng, days = np.random.default_rng(seed), 1 if every == "1d" else 7
-    typical = np.exp(rng.uniform(*np.log(_range("mean", mean, 1e-6)), n_series))
+    least_mean, most_mean = np.log(_range("mean", mean, 1e-6))
+    typical = np.exp(rng.uniform(least_mean, most_mean, n_series))
     spread = rng.uniform(*_range("dispersion", dispersion, 1), (n_series, 1))
     day = np.arange(n_steps) * days
     expected = typical[:, None] * _shape(rng, n_series, day / 365.25, season)
@@ -60,7 +62,7 @@ def surveillance(
     extra = np.maximum(spread - 1, 1e-9)
     cases = rng.poisson(rng.gamma(expected / extra, extra))
 
-    excess, number = np.zeros_like(cases), np.zeros_like(cases)
+    excess, outbreak = np.zeros_like(cases), np.zeros_like(cases)
     starts = rng.random(cases.shape) < outbreaks * days / 365.25
     sizes = _range("size", size, 0)
     for series, start in np.argwhere(starts):
@@ -69,7 +71,7 @@ def surveillance(
         steps = start + lags[lags < n_steps - start].astype(np.int64)
         if len(steps):
             np.add.at(excess[series], steps, 1)
-            number[series, steps.min() : steps.max() + 1] = number[series].max() + 1
+            outbreak[series, steps.min() : steps.max() + 1] = outbreak[series].max() + 1
     table = pl.DataFrame(
         {
             "series": np.repeat(np.arange(n_series), n_steps),
@@ -77,7 +79,7 @@ def surveillance(
             "cases": (cases + excess).ravel(),
             "expected": expected.ravel(),
             "excess": excess.ravel(),
-            "outbreak": pl.Series(number.ravel()).replace(0, None),
+            "outbreak": pl.Series(outbreak.ravel()).replace(0, None),
         }
     )
     return _reported_late(rng, table, delay, days) if delay else table
@@ -95,7 +97,7 @@ def _shape(
 ) -> NDArray[np.float64]:
     phase, strength, trend = rng.random((3, n_series, 1))
     angle = 2 * np.pi * (years - phase)
-    seasons = {
+    seasons: dict[str, Callable[[], Any]] = {
         "wave": lambda: np.exp(strength * (0.8 * np.cos(angle) + 0.25 * np.sin(2 * angle))),
         "peak": lambda: 1 + (2 + 6 * strength) * np.exp(12 * (np.cos(angle) - 1)),
         "term": lambda: np.where(np.cos(angle) + np.cos(3 * angle) > 0.9, 0.6 - 0.3 * strength, 1),

@@ -97,7 +97,7 @@ def _positions(place: Map, block: Block) -> pl.DataFrame:
 
 
 def _edges(bins: int | Sequence[float], radius: float | None) -> Floats:
-    if isinstance(bins, numbers.Number | str):
+    if isinstance(bins, int | numbers.Number | str):
         check_whole("bins", bins, least=1)
         check_number("bins", bins, least=1, most=_MOST_BINS)
         if radius is None:

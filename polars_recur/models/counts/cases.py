@@ -83,8 +83,8 @@ class CaseTable:
         for name in (*keys.by, *keys.id):
             if schema[name].is_nested() or schema[name] == pl.Object:
                 raise DataError(f"`{name}` is {schema[name]}; convert it to text or numbers")
-        for name in (keys.count, keys.population):
-            if name and not (schema[name].is_numeric() or schema[name] in (pl.Boolean, pl.Null)):
+        for name in filter(None, (keys.count, keys.population)):
+            if not (schema[name].is_numeric() or schema[name] in (pl.Boolean, pl.Null)):
                 raise DataError(f"`{name}` must hold numbers, but is {schema[name]}; convert it")
         if keys.reported is not None:
             kind, time = schema[keys.reported], schema[keys.time]

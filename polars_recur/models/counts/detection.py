@@ -1,5 +1,6 @@
 """From series to the table of alerts."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 
 import numpy as np
@@ -40,7 +41,7 @@ def alert_table(outline: Outline, rules: AlertRules, start: int) -> tuple[pl.Dat
     return table, detector.cautions(expected, alert)
 
 
-class _Detector:
+class _Detector(ABC):
     def __init__(self, outline: Outline, rules: AlertRules, start: int) -> None:
         self.outline, self.rules, self.start = outline, rules, start
         self.first = max(start - 1, 0)  # the step before says whether an alert is new
@@ -66,13 +67,13 @@ class _Detector:
             exposure *= np.arange(len(exposure))[:, None] >= batch.first_row
         return exposure
 
+    @abstractmethod
     def run(self) -> tuple[Floats, Floats, Floats, Floats]:
         """The observed and expected counts, the limit and the p-value, from the step `first`."""
-        raise NotImplementedError
 
+    @abstractmethod
     def judge(self, batch: SeriesBatch) -> Floats:
         """[arrays, steps, series], which `batches` puts after the counts."""
-        raise NotImplementedError
 
     def batches(self) -> Iterator[Floats]:
         def work(batch: SeriesBatch) -> tuple[Floats, Bools]:
@@ -94,7 +95,9 @@ class _Detector:
             found.append(cautions.about_short_history(outline.n_steps, self.needed, unit))
         elif self.start < WARM_UP < outline.n_steps:
             steps = outline.steps(outline.totals["tick"].to_numpy())
-            totals = np.bincount(steps, outline.totals["n"].to_numpy(), outline.n_steps) * 1.0
+            totals = np.bincount(steps, outline.totals["n"].to_numpy(), outline.n_steps).astype(
+                float
+            )
             found += cautions.about_early_peak(totals, WARM_UP, outline.table.calendar.unit)
         if self._late and outline.table.keys.by:
             late = outline.series.filter(np.concatenate(self._late) & alert.any(axis=0))
@@ -184,7 +187,9 @@ class _Farrington(_Detector):
         day = calendar.starts(step + self.outline.first).astype("datetime64[D]")
         month = day.astype("datetime64[M]")
         earlier = (month - (12 * back).astype("timedelta64[M]")) + (day - month)
-        return step + np.rint((earlier - day).astype(int) / calendar.stride.size).astype(np.int64)
+        return np.asarray(
+            step + np.rint((earlier - day).astype(int) / calendar.stride.size), np.int64
+        )
 
     def judge(self, batch: SeriesBatch) -> Floats:
         counts, exposure, control = batch.counts, self.exposure(batch), self._control

@@ -58,6 +58,7 @@ class Morning:
 
 def report(
     table: CaseTable,
+    /,
     path: str | Path,
     *,
     title: str = "Morning report",

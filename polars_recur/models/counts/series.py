@@ -124,7 +124,9 @@ def tidy(outline: Outline, first: int, columns: dict[str, Numbers]) -> pl.DataFr
     """A row for each series and each step from `first`, given [steps, series] arrays."""
     steps, keys = np.arange(first, outline.n_steps), outline.table.keys
     n_series = outline.series.height if len(steps) else 0
-    labels = outline.series[np.repeat(np.arange(n_series), len(steps))] if keys.by else []
+    labels = (
+        outline.series[np.repeat(np.arange(n_series), len(steps))] if keys.by else pl.DataFrame()
+    )
     return pl.DataFrame(
         [
             *(column.alias(name) for column, name in zip(labels, keys.by, strict=True)),

@@ -215,8 +215,8 @@ class PanelPlots(RatePlots):
             )
         table = lorelogram(self._recipe, col, max_lag=max_lag, by=by, se=se, level=level)
         stride = self._keys.stride
-        lag = "Lag" if (stride.size, stride.of) == (1, "unit") else f"Lag, in steps of {stride}"
-        words = Words(f"Lorelogram of {col}, {_intervals(se, level)}", lag, "Log odds ratio", by)
+        axis = "Lag" if (stride.size, stride.of) == (1, "unit") else f"Lag, in steps of {stride}"
+        words = Words(f"Lorelogram of {col}, {_intervals(se, level)}", axis, "Log odds ratio", by)
         return by_lag(table.rename({"lag": "time", "log_odds_ratio": "estimate"}), words)
 
 

@@ -42,7 +42,7 @@ def fit_baseline(y: Floats, past: Floats, exposure: Floats, seasons: Seasons) ->
     size = max(_CELLS_AT_ONCE // len(exposure), 32)
     parts = [
         _fit(
-            *(np.ascontiguousarray(a[:, at : at + size]) for a in (y, past, exposure)), terms, years
+            terms, years, *(np.ascontiguousarray(a[:, at : at + size]) for a in (y, past, exposure))
         )
         for at in range(0, y.shape[1], size)
     ]
@@ -52,7 +52,7 @@ def fit_baseline(y: Floats, past: Floats, exposure: Floats, seasons: Seasons) ->
 
 
 def _fit(
-    y: Floats, past: Floats, exposure: Floats, terms: dict[str, Floats], years: YearsByWeek
+    terms: dict[str, Floats], years: YearsByWeek, y: Floats, past: Floats, exposure: Floats
 ) -> tuple[Floats, ...]:
     """The arrays of a `Baseline`."""
     n_past = len(past)
@@ -124,7 +124,8 @@ def _first_dispersion(y: Floats, seen: Bools) -> Floats:
 def _typical_square(residual: Floats, seen: Bools) -> Floats:
     """φ from the residuals below the fit, to which an outbreak adds little."""
     low = np.minimum(residual, 0)
-    return np.maximum(2 * _sum(low, low) / np.maximum(np.count_nonzero(seen, axis=0), 1), 1)
+    n_seen = np.maximum(np.count_nonzero(seen, axis=0), 1)
+    return np.asarray(np.maximum(2 * _sum(low, low) / n_seen, 1))
 
 
 class _Tails:
@@ -146,7 +147,7 @@ class _Tails:
         near = high | (self._residual < -LULL_SDS * np.sqrt(dispersion))
         near[1:] |= high[:-1] | pair
         near[:-1] |= high[1:] | pair
-        return near
+        return np.asarray(near)
 
 
 def _relative(

@@ -81,8 +81,8 @@ def judge(
     found, size = np.full((3, observed.shape[1]), np.nan), exposure[steps]
     fit_for = (exposure[now] > 0) & (size[season == 0] > 0).any(axis=0)
     fit_for &= np.count_nonzero(size, axis=0) > season.max() + 2
-    y, size = (observed[steps] * (size > 0) * 1.0)[:, fit_for], size[:, fit_for]
-    time, offset = (steps - now)[:, None] * 1.0, np.log(exposure[now, fit_for])
+    y, size = (observed[steps] * (size > 0).astype(np.float64))[:, fit_for], size[:, fit_for]
+    time, offset = (steps - now)[:, None].astype(np.float64), np.log(exposure[now, fit_for])
     trend = control.trend and control.b >= 3
     fit = _fit_twice(y, size, season, time if trend else None, control)
     if trend:
@@ -113,7 +113,7 @@ def _limit(
 def _fit_twice(
     y: Floats, size: Floats, season: Ints, time: Floats | None, control: FarringtonControl
 ) -> _Regression:
-    seen = (size > 0) * 1.0
+    seen = (size > 0).astype(np.float64)
     fit, mean, leverage = _fit(y, size, seen, season, time, reweighted=False)
     if not control.reweight:
         return fit

@@ -62,7 +62,7 @@ class SharedRegression:
             move = np.linalg.solve(hessian, score[:, :, None])[:, :, 0]
             self._beta += move / np.maximum(np.abs(move) @ reach / _LONGEST_MOVE, 1)[:, None]
             self.rate = np.exp(self._x @ self._beta.T)
-        self._inverse = np.linalg.inv(hessian)
+        self._inverse = np.asarray(np.linalg.inv(hessian), np.float64)
 
     def leverage(self) -> Floats:
         """The variance of each log rate, over φ."""

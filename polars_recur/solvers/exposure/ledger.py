@@ -83,7 +83,7 @@ def exact_parts(values: Floats) -> list[Floats]:
 
     So a difference of running sums loses nothing. Counts make one part, and fractions two or three.
     """
-    parts, rest = [], values
+    parts, rest = list[Floats](), values
     while not parts or rest.any():
         _, size = np.frexp(np.abs(rest).max(initial=0))
         unit = max(np.ldexp(1.0, int(size) + len(rest).bit_length() - 53), 5e-324)

@@ -28,7 +28,8 @@ class Reach:
             return places
         lat, lon = np.radians(places.T[:: 1 if self.coordinates == "latlon" else -1])
         around = np.cos(lat)
-        return EARTH_KM * np.column_stack([around * np.cos(lon), around * np.sin(lon), np.sin(lat)])
+        on_globe = np.column_stack([around * np.cos(lon), around * np.sin(lon), np.sin(lat)])
+        return np.asarray(EARTH_KM * on_globe)
 
     def tree(self, points: Floats) -> Any:
         from scipy.spatial import KDTree

@@ -175,7 +175,7 @@ class Contacts(Network):
     def _numbers(self, ids: pl.DataFrame) -> pl.Series:
         names = self._nodes.columns[1:]
         ids = pl.DataFrame(column.alias(name) for column, name in zip(ids, names, strict=True))
-        ids = ids.cast(dict(self._nodes.drop("node").schema))
+        ids = ids.cast(self._nodes.drop("node").schema)
         return ids.join(self._nodes, names, "left", maintain_order="left")["node"]
 
     def _ranks(self, times: pl.Series) -> pl.Series:
