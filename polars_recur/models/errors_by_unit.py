@@ -61,7 +61,7 @@ class LikelihoodFit(IterativeFit):
         of_model = np.diag(self._other_covariance("model"))
         if not (collapsed := np.diag(self._covariance) < _COLLAPSED * of_model).any():
             return []
-        terms = listing(self._names[each] for each in np.flatnonzero(collapsed))
+        terms = listing(self._names[each] for each in np.flatnonzero(collapsed).tolist())
         return [
             f"the robust error of {terms} is under a fifth of the model's, as when a term rests on "
             "one or two clusters, and is too small; merge levels or remove the term"

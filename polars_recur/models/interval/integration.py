@@ -45,7 +45,7 @@ def integration(visits: FirstEvents, coding: Coding, noisy: list[Imputed]) -> In
     centre, scale = np.nanmean(values, 0), np.nanstd(values, 0)
     growth = _growth(visits, coding, names, (values - centre) / scale)
 
-    rows = np.flatnonzero(_involved(visits, unknown.any(1)[at_risk]))
+    rows = np.flatnonzero(_involved(visits, np.asarray(unknown[at_risk].any(1))))
     growth_rows, at = np.flatnonzero(at_risk)[rows], growth.at()
     means = centre + scale * at.predictive(growth_rows).mean
     complete = frame[names].to_numpy().copy()

@@ -12,6 +12,8 @@ from polars_recur.solvers.arrays import Bools
 from polars_recur.solvers.negative_binomial.search import FrailtySolution
 from polars_recur.verbs.lineage import lineage
 
+_ENOUGH_SUBJECTS = 60  # with 40, intervals cover only 92%
+
 
 def cautions(model: FrailtyModel) -> list[str]:
     """Why the estimates are no ordinary result."""
@@ -38,13 +40,13 @@ def cautions(model: FrailtyModel) -> list[str]:
     return found
 
 
-def small_study(n_subjects: int) -> list[str]:
-    """A caution about the model's own errors, which take the dispersion as known."""
-    if n_subjects >= FEW_UNITS:
+def small_study(n_subjects: int, se: str) -> list[str]:
+    """For a fit without clusters. Under 40 subjects every fit says so of its robust errors."""
+    if n_subjects >= _ENOUGH_SUBJECTS or (se == "robust" and n_subjects < FEW_UNITS):
         return []
     return [
-        f"with {plural(n_subjects, 'subject')}, fewer than {FEW_UNITS}, the dispersion and the "
-        "errors tend to be too small; use " + option("se", "jackknife")
+        f"with {plural(n_subjects, 'subject')}, fewer than {_ENOUGH_SUBJECTS}, the dispersion and "
+        "the errors tend to be too small; use " + option("se", "jackknife")
     ]
 
 

@@ -75,7 +75,8 @@ class FrailtyModel:
         blocks, solution, n_units = self.design.blocks, self.solution, self.study.tally.n_units
         if not solution.converged or (se != "model" and n_units < 2):
             return np.full((len(combinations),) * 2, np.nan)
-        loading, inverse = combinations @ solution.finite, np.linalg.inv(self.information)
+        loading = combinations @ solution.finite
+        inverse = np.asarray(np.linalg.inv(self.information), np.float64)
         if se == "model":
             return variance.sandwich(loading, inverse)
         if se == "robust":

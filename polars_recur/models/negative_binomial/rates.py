@@ -13,7 +13,7 @@ from polars_recur.models.fit import estimates
 from polars_recur.models.negative_binomial.model import FrailtyModel, log_time
 from polars_recur.options import option
 from polars_recur.solvers import glm
-from polars_recur.solvers.arrays import Floats
+from polars_recur.solvers.arrays import Floats, Ints
 from polars_recur.solvers.negative_binomial.series import at_most
 from polars_recur.values import as_seen
 
@@ -120,7 +120,7 @@ def distribution(model: FrailtyModel) -> pl.DataFrame:
     )
 
 
-def _by_total(point: Floats, dispersion: float, least: Floats, chunk: glm.Chunk) -> Floats:
+def _by_total(point: Floats, dispersion: float, least: Ints, chunk: glm.Chunk) -> Floats:
     events, mean = chunk.by_subject(chunk.y), chunk.by_subject(np.exp(chunk.eta(point)))
     observed = np.bincount(np.searchsorted(least, events, "right") - 1, minlength=len(least))
     below = at_most(least[1:, None] - 1, mean, dispersion).sum(1)

@@ -118,7 +118,7 @@ class NegativeBinomialFit(LikelihoodFit):
     def test_dispersion(self) -> pl.DataFrame:
         """The likelihood ratio test that the dispersion is 0: `statistic`, `df`, `p_value`.
 
-        As 0 is a bound, the p-value is half that of χ².
+        As 0 is a bound, the p-value is half that of χ². It errs on the safe side.
 
         >>> fit = pr.Panel(pr.simulate.trial()).negative_binomial("y ~ treated")
         >>> fit.test_dispersion().columns
@@ -152,7 +152,7 @@ class NegativeBinomialFit(LikelihoodFit):
         return {**totals, "dispersion": self.dispersion, **super()._totals()}
 
     def _summary(self) -> Summary:
-        model, is_plain = self._model, self._errors[0] == "model"
+        model = self._model
         unit = model.extent.axis.unit
         in_units = f"units of `{model.extent.axis.name}`" if unit == "unit" else f"{unit}s"
         facts = model.study.facts() | {
@@ -165,7 +165,8 @@ class NegativeBinomialFit(LikelihoodFit):
         by, per = rates.first_arm_column(model), "unit of time" if unit == "unit" else "year"
         tables = {"Coefficients": self.tidy(), "Rate ratios": self.rate_ratios()}
         tables[f"Events per subject and {per}"] = self.rates(by)
-        cautions = [*self._cautions, *(small_study(self.n_subjects) if is_plain else ())]
+        small = [] if self._cluster else small_study(self.n_subjects, self._errors[0])
+        cautions = [*self._cautions, *small]
         return Summary("Negative binomial model", facts, tables, cautions, self._notes)
 
     def _full_summary(self) -> Summary:

@@ -106,7 +106,10 @@ def prepare(recipe: Recipe, options: TransitionOptions) -> Prepared:
     account = VisitAccount(
         frame[[*recipe.keys.id, recipe.keys.time]].filter(pl.Series(~beyond)),
         timeline[~beyond],
-        *(each[~beyond] for each in (status, outcome, undecided, used)),
+        status[~beyond],
+        outcome[~beyond],
+        undecided[~beyond],
+        used[~beyond],
         listed=~beyond[used],
         nulls=+nulls,
         carried=sum((piece.carried for piece in read.pieces), Counter[str]()),
@@ -131,7 +134,11 @@ def prepare(recipe: Recipe, options: TransitionOptions) -> Prepared:
     series = VisitSeries(
         unit_numbers(block, timeline.subject[used]),
         before,
-        *(each[used] for each in (status, outcome, undecided, opens, state)),
+        status[used],
+        outcome[used],
+        undecided[used],
+        opens[used],
+        state[used],
         of_event,
         of_missing,
     )

@@ -65,7 +65,7 @@ class Growth:
     def pack(self, means: Floats, noise: Floats, lines: Floats) -> Floats:
         root = np.linalg.cholesky(noise)
         np.fill_diagonal(root, np.log(np.diag(root)))
-        return np.r_[means.ravel(), root[self.triangles[0]], lines[self.triangles[1]]]
+        return np.concatenate([means.ravel(), root[self.triangles[0]], lines[self.triangles[1]]])
 
 
 class GrowthAt:
@@ -94,12 +94,12 @@ class GrowthAt:
 
         self._loadings = loadings[0] + growth.time[:, None, None] * loadings[1]
         self._effects = np.zeros((len(growth.starts), 0))
-        self._spread = np.zeros((len(growth.starts), 0, 0))
+        self._spread: Floats = np.zeros((len(growth.starts), 0, 0))
         if n_effects:
             self._pulled = self.precision @ self._loadings
             inner = np.eye(n_effects) + growth.by_subject(self._loadings.mT @ self._pulled)
             told = growth.by_subject(_times(self._loadings.mT, self.pull))
-            self._spread = np.linalg.inv(inner)
+            self._spread = np.asarray(np.linalg.inv(inner))
             self._effects = _times(self._spread, told)
             self.pull = self.pull - _times(self._pulled, self._effects[growth.subject])
             distance += np.linalg.slogdet(inner)[1].sum() - np.vdot(told, self._effects)
@@ -223,4 +223,4 @@ def _approach(growth: Growth, start: Floats) -> Floats:
 
 
 def _times(matrices: Floats, vectors: Floats) -> Floats:
-    return np.einsum("nij,nj->ni", matrices, vectors)  # type: ignore[no-any-return]
+    return np.asarray(np.einsum("nij,nj->ni", matrices, vectors))

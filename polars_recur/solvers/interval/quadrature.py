@@ -142,4 +142,4 @@ def _moments(values: Floats) -> Floats:
 
 def _gram(columns: Floats, weight: Floats) -> Floats:
     flat = columns.reshape(len(columns), -1)
-    return (flat * weight.ravel()) @ flat.T
+    return np.asarray((flat * weight.ravel()) @ flat.T)

@@ -79,7 +79,7 @@ class Gaps:
             n = layer.stop - layer.start
             joint[..., layer] = paths = state[:, None, :n] * onward[..., layer]
             state = paths.reshape(2, -1, n).sum(0)
-        return GapPosterior(logliks, onward, joint)
+        return GapPosterior(np.asarray(logliks, np.float64), onward, joint)
 
     def _path_chances(self, parameters: Floats) -> Floats:
         """[state, outcome, visits]: the chance of the outcome and of the visit's status."""

@@ -77,7 +77,7 @@ class ChainLikelihood:
 
     def dropout_chances(self, parameters: Floats) -> Floats:
         """The posterior chance that each visit is one of dropout."""
-        chances = (self._series.status == DROPOUT).astype(np.float64)
+        chances: Floats = (self._series.status == DROPOUT).astype(np.float64)
         for runs in self._last_runs:
             chances[runs.firsts] = runs.dropout_chances(parameters)
         return chances

@@ -153,3 +153,11 @@ def test_predict_takes_any_type_of_level_number_and_duration(diary):
     )
     for duration in ("span", timedelta(hours=36)):
         assert_allclose(fit.predict(other.lazy(), duration=duration), 1.5 * fit.predict(rows))
+
+
+@pytest.mark.parametrize(("n_subjects", "weights"), [(30, None), (30, "w"), (50, None), (50, "w")])
+def test_a_small_study_is_told_once_to_use_the_jackknife(diary, n_subjects, weights):
+    fit = pr.Panel(diary.filter(pl.col("id") < n_subjects)).negative_binomial(
+        FORMULA, weights=weights
+    )
+    assert ['se="jackknife"' in caution for caution in fit.cautions] == [True]
