@@ -31,6 +31,7 @@ from polars_recur.solvers.transition.series import DROPOUT, OBSERVED
 if TYPE_CHECKING:
     from polars_recur.charts.canvas import Chart
 
+_ENOUGH_DRAWS = 100
 _BETTER = 1e-3  # a gain in log-likelihood that is more than the search's tolerance
 
 
@@ -233,6 +234,11 @@ class TransitionFit(LikelihoodFit):
         for caution in doubts:
             warn(caution)
 
+        if draws < _ENOUGH_DRAWS:
+            doubts.append(
+                f"errors from {draws} bootstrap samples are rough, and their intervals cover too "
+                f"seldom; use {_ENOUGH_DRAWS} or more"
+            )
         if self.n_clusters < FEW_UNITS:
             doubts.append(few_units(self.n_clusters, self._cluster))
         units = "subjects" if self._cluster is None else f"`{self._cluster}`"

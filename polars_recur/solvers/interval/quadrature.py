@@ -137,7 +137,8 @@ def _exp(log_odds: Floats) -> Floats:
 
 def _moments(values: Floats) -> Floats:
     """[3, visits, nodes]: the means over the noise e of the values times 1, e and e²."""
-    return (_POWERS.T @ values.reshape(-1, len(_NOISE)).T).reshape(3, *values.shape[:2])
+    means: Floats = _POWERS.T @ values.reshape(-1, len(_NOISE)).T
+    return means.reshape(3, *values.shape[:2])
 
 
 def _gram(columns: Floats, weight: Floats) -> Floats:
