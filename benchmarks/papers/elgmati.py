@@ -43,25 +43,23 @@ def missing_covariate(runs):
     for n, paper in {250: (93, 33), 500: (100, 61)}.items():
         rng = np.random.default_rng([1, n])
         rows.append(
-            [n, *paper, *rejected(simulated(rng, n).logistic("y ~ x1") for _ in range(runs))]
+            [n, *paper, *rejected(simulated(rng, n).logistic("y ~ x1") for _ in range(runs))[1:]]
         )
-    show(
-        "A binary covariate left out", ["n", "paper sdt", "paper cov", "sdt", "cov", "score"], rows
-    )
+    show("A binary covariate left out", ["n", "paper sdt", "paper cov", "cov", "score"], rows)
 
 
 def frailty_table(runs):
     def row(case, betas, frailty, paper):
         rng = np.random.default_rng([2, case, FRAILTIES.index(frailty)])
         fits = (simulated(rng, 500, *betas, frailty).logistic("y ~ x1 + x2") for _ in range(runs))
-        return [betas[0], frailty, *paper, *rejected(fits)]
+        return [betas[0], frailty, *paper, *rejected(fits)[1:]]
 
     rows = (
         row(case, betas, frailty, paper)
         for case, (betas, papers) in enumerate(TABLE_II.items())
         for frailty, paper in zip(FRAILTIES, papers, strict=True)
     )
-    show("Table II", ["β₀", "ξ", "paper sdt", "paper cov", "sdt", "cov", "score"], rows)
+    show("Table II", ["β₀", "ξ", "paper sdt", "paper cov", "cov", "score"], rows)
 
 
 def covariance_figures(runs=100):

@@ -17,6 +17,7 @@ from polars_recur.models.additive import bootstrap, effects
 from polars_recur.models.additive.cautions import of_thin_days, refuse_aliased_const
 from polars_recur.models.additive.errors import AdditiveErrors, StandardError
 from polars_recur.models.additive.plots import AdditivePlots, Terms
+from polars_recur.models.daily.cautions import errs_wide
 from polars_recur.models.daily.checks import Checks
 from polars_recur.models.daily.days import DayAccount
 from polars_recur.models.daily.errors import ByUnit, ErrorKind
@@ -145,6 +146,7 @@ class AdditiveFit(DailyFit):
         """
         kind, chosen = ErrorKind.of(se, self._daily.study), self._columns_of(terms)
         suprema = bootstrap.suprema(self._days, self._spread, kind, chosen, draws, seed)
+        self._raised.add(errs_wide(kind, "the test of a constant effect"))
         suprema.constant[np.isin(chosen, self._daily.basis.pooled)] = np.nan
         tables = (
             self._term_frame(chosen).with_columns(

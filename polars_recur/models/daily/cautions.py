@@ -77,10 +77,11 @@ def of_dependence(days: DayAccount, model: Floats, robust: Floats, where: str) -
     return [f'Errors of the kind "model"{where} would be too small for these data.']
 
 
-def of_groups(kind: ErrorKind) -> list[str]:
+def errs_wide(kind: ErrorKind, result: str) -> list[str]:
+    """For a result whose jackknife covers over 98% with few units."""
     if not kind.is_jackknife or kind.n_units >= FEW_UNITS:
         return []
-    return [f"under {FEW_UNITS} units, the jackknife intervals of `residuals_by` are a little wide"]
+    return [f"with fewer than {FEW_UNITS} units the jackknife is conservative in {result}"]
 
 
 def of_jackknife(days: DayAccount, needs_a_unit: Bools) -> list[str]:

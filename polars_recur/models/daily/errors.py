@@ -37,13 +37,13 @@ class ErrorKind:
 
     @property
     def df(self) -> float:
-        return degrees_of_freedom(self.se, self.n_units)
+        return float(degrees_of_freedom(self.se, self.n_units))
 
     def variance(self, squares: Floats) -> Floats:
         """From a sum of squares over the units. A single unit gives none."""
-        if self.is_jackknife:
-            return jackknife(squares, self.n_units)
-        return squares if self.n_units > 1 else np.full_like(squares, np.nan)
+        if self.n_units == 1:
+            return squares * np.nan
+        return jackknife(squares, self.n_units) if self.is_jackknife else squares
 
 
 def has_clusters(study: Study) -> bool:

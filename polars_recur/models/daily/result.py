@@ -13,7 +13,7 @@ from polars_recur.charts.summary import Summary
 from polars_recur.errors import check_whole
 from polars_recur.io.inputs import Table
 from polars_recur.models.daily import predict, rows
-from polars_recur.models.daily.cautions import Raised, of_days, of_groups
+from polars_recur.models.daily.cautions import Raised, errs_wide, of_days
 from polars_recur.models.daily.checks import Checks
 from polars_recur.models.daily.errors import ByUnit, ErrorKind
 from polars_recur.models.fit import Fit
@@ -83,7 +83,7 @@ class DailyFit(Fit):
         The columns of `tidy()` follow, for their difference.
         """
         kind = ErrorKind.of(se, self._daily.study)
-        self._raised.add(of_groups(kind))
+        self._raised.add(errs_wide(kind, "`residuals_by`"))
         return rows.by_group(self._days, self._checks.model, by, kind, level)
 
     def by_history(self, col: str | None = None, *, lags: int = 4) -> pl.DataFrame:

@@ -132,7 +132,7 @@ def test_residuals_by_group_and_cluster(panel, model):
         expected = np.linalg.norm((members * own - moved) @ counted)
         ours = fit.residuals_by("g", se=se).filter(group="u")["std_error"][-1]
         assert ours == pytest.approx(expected, rel=1e-6)
-        assert any("a little wide" in each for each in fit.cautions) == (se == "jackknife")
+        assert any("conservative" in each for each in fit.cautions) == (se == "jackknife")
 
 
 def test_logistic_errors_equal_one_regression(panel):
