@@ -17,7 +17,7 @@ import polars_recur as pr
 from benchmarks.tables import show
 from polars_recur.solvers.counts.seasons import Seasons
 from polars_recur.solvers.monitor.expectation import WARM_UP
-from polars_recur.solvers.monitor.watch import StepTotals, watch
+from polars_recur.solvers.monitor.watch import StepTotals, Watch, watch
 
 TARGETS = (1 / 365, 1 / 100)
 N_VILLAGES = 5
@@ -86,8 +86,8 @@ def stored_totals(cohort, factor, rng):
     return grid
 
 
-def watched(totals, rate, shared=0.0):
-    return watch(StepTotals(*totals), np.arange(totals.shape[1]), Seasons(365.25), 90, rate, shared)
+def watched(totals, rate, whole=None):
+    return watch(StepTotals(*totals), np.arange(totals.shape[1]), Seasons(365.25), 90, rate, whole)
 
 
 def false_alarms(cohort, runs, n_days, rng):
@@ -97,8 +97,8 @@ def false_alarms(cohort, runs, n_days, rng):
         np.concatenate([g[..., s] for g in grids], 2) for s in ([0], slice(1, None))
     )
     found = [watched(overall, rate) for rate in TARGETS]
-    shared = np.repeat(found[0].shared, N_VILLAGES, axis=1)
-    found += [watched(villages, rate, shared) for rate in TARGETS]
+    whole = Watch(*(np.repeat(each, N_VILLAGES, axis=1) for each in vars(found[0]).values()))
+    found += [watched(villages, rate, whole) for rate in TARGETS]
     cells = []
     for seen, rate in zip(found, 2 * TARGETS, strict=True):
         by_run = seen.alert[WARM_UP:].mean(axis=0).reshape(runs, -1).mean(axis=1) / rate
@@ -121,9 +121,9 @@ def delays(cohort, runs, n_days, rng):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=8)
+    parser.add_argument("--runs", type=int, default=12)
     parser.add_argument("--days", type=int, default=1200)
-    parser.add_argument("--seed", type=int, default=2027)
+    parser.add_argument("--seed", type=int, default=2028)
     options = parser.parse_args()
     rng, runs, n_days = np.random.default_rng(options.seed), options.runs, options.days
     show(

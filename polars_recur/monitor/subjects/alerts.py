@@ -36,8 +36,8 @@ def alerts(
     for by in dict.fromkeys([None, *groups]):
         keys = ["time"] if by is None else ["time", "group"]
         table = totals(tables, by).sort(keys, nulls_last=True)
-        shared = 0.0 if by is None else found[None]["shared"].to_numpy()[:, None]
-        judged = _judged(tables, table, false_alarm_rate, shared)
+        whole = None if by is None else _as_watch(found[None])
+        judged = _judged(tables, table, false_alarm_rate, whole)
         found[by] = table[[*keys, "n_at_risk", "observed"]].hstack(judged)
     return found
 
@@ -76,7 +76,7 @@ def labelled(table: pl.DataFrame, by: str | None) -> pl.DataFrame:
 
 
 def _judged(
-    tables: SubjectTables, table: pl.DataFrame, rate: float, shared: Floats | float
+    tables: SubjectTables, table: pl.DataFrame, rate: float, whole: Watch | None
 ) -> pl.DataFrame:
     step, places = (
         table["time"].rle_id().to_numpy().astype(np.int64),
@@ -97,7 +97,7 @@ def _judged(
         column = series[rows] - part * width
         grid = np.zeros((values.shape[1], len(places), column.max() + 1))
         grid[:, step[rows], column] = values[rows].T
-        seen = watch(StepTotals(*grid), places, seasons, baseline, float(rate), shared)
+        seen = watch(StepTotals(*grid), places, seasons, baseline, float(rate), whole)
         return rows, np.array([each[step[rows], column] for each in vars(seen).values()])
 
     found = np.zeros((len(fields(Watch)), len(table)))
@@ -105,6 +105,10 @@ def _judged(
         found[:, rows] = columns
     named = {field.name: column for field, column in zip(fields(Watch), found, strict=True)}
     return pl.DataFrame(named, nan_to_null=True).cast({"alert": pl.Boolean})
+
+
+def _as_watch(table: pl.DataFrame) -> Watch:
+    return Watch(*(table[field.name].to_numpy()[:, None] for field in fields(Watch)))
 
 
 def _seasons(stride: Stride) -> Seasons:

@@ -42,6 +42,7 @@ class Watch:
     alert: Bools
     upper: Floats  # the most events that would be no alert
     shared: Floats  # the variance of a factor that all of the step's subjects have in common
+    rate: Floats  # what is expected of a unit of exposure
 
 
 def watch(
@@ -50,17 +51,20 @@ def watch(
     seasons: Seasons,
     baseline: int,
     false_alarm_rate: float,
-    shared: Floats | float = 0.0,
+    whole: Watch | None = None,
 ) -> Watch:
     """`places` are the steps' places on the calendar, from 0.
 
-    `shared` is that of the whole cohort, which shows it far better than a small group does.
+    Groups start from the pattern and the shared variance of the `whole` cohort, which shows them
+    far better than a small group does.
     """
     unit = np.where(totals.dispersion > 0, totals.dispersion, np.inf)
     on_calendar = np.zeros((4, int(places[-1]) + 1, unit.shape[1]))
     exposure = totals.weight * _mix(totals, baseline)
+    if whole is not None:
+        exposure = exposure * _filled(whole.rate)
+        on_calendar[3, places] = np.nan_to_num(whole.shared)
     on_calendar[:3, places] = np.array([totals.observed, exposure, totals.skew]) / unit
-    on_calendar[3, places] = np.nan_to_num(shared)
     count, size, skew, known = on_calendar
     found = expectation(count, size, skew, known, seasons, baseline)
     is_warm = np.cumsum(totals.weight > 0, axis=0) > WARM_UP
@@ -77,7 +81,15 @@ def watch(
     total = np.where(np.isnan(mean), np.nan, np.maximum(before[:-1] + gain, 0))
     upper = mean + deviation * cusum.residual_for(threshold - before[:-1], like)
     upper, common = np.maximum(upper * unit, 0), (found.excess[places] - 1) / np.maximum(mean, 1)
-    return Watch(mean * unit, total, threshold, total > threshold, upper, common)
+    rate = mean * unit / np.where(exposure > 0, exposure, np.nan)
+    return Watch(mean * unit, total, threshold, total > threshold, upper, common, rate)
+
+
+def _filled(rate: Floats) -> Floats:
+    """The steps before the first that is watched take its rate, and later gaps the one before."""
+    known, step = np.isfinite(rate), np.arange(len(rate))[:, None]
+    source = np.maximum.accumulate(np.where(known, step, known.argmax(axis=0)), axis=0)
+    return np.asarray(np.nan_to_num(np.take_along_axis(rate, source, axis=0), nan=1))
 
 
 def _mix(totals: StepTotals, baseline: int) -> Floats:
