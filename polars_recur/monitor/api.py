@@ -59,6 +59,7 @@ def monitor(
 
 def counts_monitor(
     table: CaseTable,
+    /,
     path: Location,
     *,
     as_of: Moment | None = None,

@@ -101,14 +101,14 @@ class CountsMonitor(Monitor, kind=CaseKeeper.kind):
         with self._store.reading() as keeper:
             return _of_cases(keeper).log.entries()
 
-    def morning(self, *, as_of: Moment | None = None, **options: Any) -> MorningReport:  # type: ignore[override]
+    def morning(self, *, as_of: Moment | None = None, **options: Any) -> MorningReport:
         """What is in alert now: its `alerts`, its `cautions`, and `save(path)`."""
         with self._store.reading() as keeper:
             cases = _of_cases(keeper)
             content = cases.morning(AlertRules.of(vars(cases.definition.rules) | options), as_of)
         return MorningReport(content, f"Morning report: {self.path.stem}", "Cases")
 
-    def report(self, path: str | Path, **options: Any) -> Path:  # type: ignore[override]
+    def report(self, path: str | Path, **options: Any) -> Path:
         """Write the morning report, one HTML page, and return its path."""
         return self.morning(**options).save(path)
 

@@ -89,7 +89,7 @@ def as_sql(expression: pl.Expr, schema: pl.Schema) -> dict[str, str]:
     names = pl.LazyFrame(schema=schema).select(expression).collect_schema().names()
     try:
         tree = json.loads(expression.meta.serialize(format="json"))
-        writers = [_Writer(column) for column in _selected(tree, schema) or [None]]
+        writers = [_Writer(column) for column in _selected(tree, schema) or [""]]
         found = {name: writer.text(tree) for name, writer in zip(names, writers, strict=True)}
         samples = _samples(schema, [value for each in writers for value in each.literals])
         read = [from_sql(text).alias(name) for name, text in found.items()]
@@ -107,7 +107,7 @@ def as_sql(expression: pl.Expr, schema: pl.Schema) -> dict[str, str]:
 class _Writer:
     """Raises KeyError for what it cannot write."""
 
-    def __init__(self, selected: str | None) -> None:
+    def __init__(self, selected: str) -> None:
         self._selected = selected
         self.literals: list[Any] = []
 
@@ -115,7 +115,7 @@ class _Writer:
         ((kind, body),) = node.items()
         writers: dict[str, Callable[[Any], str]] = {
             "Column": _quoted,
-            "Selector": lambda _: _quoted(str(self._selected)),
+            "Selector": lambda _: _quoted(self._selected),
             "Alias": lambda body: self.text(body[0]),
             "KeepName": self.text,
             "RenameAlias": lambda body: self.text(body["expr"]),

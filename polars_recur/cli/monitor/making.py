@@ -3,6 +3,7 @@
 import argparse
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
@@ -44,7 +45,8 @@ def init_counts(options: argparse.Namespace) -> Exit:
     for name in given(options, ["time", "reported"]).values():
         if _needs_typing(table, name):
             table = repairs.with_typed_time(table, name, options.date_order, options.time_zone)
-    counts = Counts(table, **single, **several, **given(options, ["every", "week_start", "since"]))
+    keys: dict[str, Any] = single | several | given(options, ["every", "week_start", "since"])
+    counts = Counts(table, **keys)
     return _made(counts.monitor(options.store, **given(options, _OF_COUNTS)), options)
 
 

@@ -33,7 +33,7 @@ class AlertLog:
     def record(self, alerts: pl.DataFrame, since: pl.Series, issued: Any) -> None:
         """Add how these `alerts`, of all times from `since`, differ from the last word on each."""
         key = [*self.by, "time"]
-        alerts = alerts.cast({**self.by, "time": self.time})
+        alerts = alerts.cast(pl.Schema({**self.by, "time": self.time}))
         latest = self.entries(self.table.compare("time", ">=", since)).unique(key, keep="last")
         standing, now = latest.filter(action="raised")[key], alerts.filter("alert")
         raised = now.join(standing, on=key, how="anti", nulls_equal=True)

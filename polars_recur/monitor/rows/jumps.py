@@ -66,7 +66,7 @@ class JumpRule:
         if len(jumps := self.after(times)):
             for start, stop in ((int(jumps[-1]), len(times)), (0, int(jumps[0]))):
                 n_rows = int(sizes[start:stop].sum())
-                if stop - start < SETTLED and n_rows < _STRAY_SHARE * sizes.sum():
+                if stop - start < SETTLED and n_rows < _STRAY_SHARE * int(sizes.sum()):
                     _refuse(name, times, start, stop, n_rows)
 
     def doubtful(self, times: pl.Series, sizes: pl.Series, meant: pl.DataFrame) -> list[int]:

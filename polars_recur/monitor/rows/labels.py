@@ -6,7 +6,7 @@ from polars_recur.errors import DataError, listing, plural, warn
 
 _WHOLE = r"^\+?0*(\d+?)(?:\.0*)?$"
 _ROUNDED = r"^\d(?:\.\d+)?E\+\d+$"
-_EXACT = {pl.Float16: 2**11, pl.Float32: 2**24, pl.Float64: 2**53}
+_EXACT: dict[object, int] = {pl.Float16: 2**11, pl.Float32: 2**24, pl.Float64: 2**53}
 
 
 def plain(text: pl.Series) -> pl.Series:

@@ -20,7 +20,7 @@ def read_batch(
     options: Mapping[str, Any],
 ) -> pl.DataFrame:
     """`options` are those of `read_table`."""
-    table = read_table(path, **options)
+    table: pl.DataFrame = read_table(path, **options)
     rename: Callable[[str], str] = _in_stored_case(table.columns, schema)
     # What the store holds as text stays text, though one day's ids may all read as numbers.
     misread = [c for c in table if is_text(schema.get(rename(c.name), c.dtype)) != is_text(c.dtype)]

@@ -111,9 +111,13 @@ def _as_watch(table: pl.DataFrame) -> Watch:
     return Watch(*(table[field.name].to_numpy()[:, None] for field in fields(Watch)))
 
 
+def steps_a_year(stride: Stride) -> float:
+    return max(_A_YEAR[stride.of] / stride.size, 1)
+
+
 def _seasons(stride: Stride) -> Seasons:
     """Whole numbers are taken for days. If they are not, no weekday or season will be found."""
-    return Seasons(max(_A_YEAR[stride.of] / stride.size, 1))
+    return Seasons(steps_a_year(stride))
 
 
 def _places(tables: SubjectTables, times: pl.Series) -> Ints:

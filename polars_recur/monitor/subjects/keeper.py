@@ -189,6 +189,8 @@ class SubjectKeeper(Keeper):
         found = [alerts.labelled(table, name) for name, table in judged.items()]
         facts = self.facts() | {"Series": "; ".join(["All", *(f"Alerts by {n}" for n in groups)])}
         facts["False alarms"] = f"1 in {1 / false_alarm_rate:,.0f} {unit}s, in each series"
+        if len(times) < alerts.steps_a_year(self.stride):
+            facts["False alarms"] += "; more while a season rises for the first time"
         table = pl.concat(found).sort("time", maintain_order=True)
         return Morning(table, ("series",), unit, recent, None, facts, self.cautions())
 
