@@ -155,7 +155,7 @@ def test_plain_sql_reads_the_results(monitor):
         (pr.Panel(START).grid("ill"), "ill ~ x", "`grid` needs the future"),
         (pr.Panel(START), "ill ~ const(x)", "write `x`"),
         (pr.Panel(START), "x ~ w", "must hold 0/1"),
-        (pr.Panel(START), "ill ~ C(area, reference='z')", "no level 'z'"),
+        (pr.Panel(START), "ill ~ C(area, ref='z')", "no level 'z'"),
         (pr.Panel(START.with_columns(z=[1])), "ill ~ x", "`z` is List"),
     ],
 )
