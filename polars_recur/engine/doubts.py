@@ -102,8 +102,8 @@ def _stray_caution(parts: LocalStore, keys: Keys, usual: pl.Series, n_stray: int
     return (
         f"`{keys.time}` is {as_text(row[keys.time]).item()} for subject "
         f"{labels(row[list(keys.id)]).item()} (row {row[POSITION].item() + 1:,}{others}), far "
-        f"from the other times, which run from {first} to {last}. It stretches everyone's "
-        "follow-up, and makes the others look like dropouts; correct it if it is mistyped"
+        f"from the other times, which run from {first} to {last}. It can stretch everyone's "
+        "follow-up, and make the others look like dropouts; correct it if it is mistyped"
     )
 
 
