@@ -112,7 +112,7 @@ def _joined(blocks: Blocks[Block], columns: LocalStore) -> Blocks[Block]:
         items = [one.keep(add).items[0] for one, add in zip(alone, adders, strict=True)]
         store = WorkerStore(store.client, items)
     elif isinstance(store, DiskStore):
-        store = _Widened(store.items, adders)
+        store = _Widened(store.items, store, adders)
     else:
         assert isinstance(store, MemoryStore)
         store = MemoryStore([add(block) for add, block in zip(adders, store.items, strict=True)])
@@ -135,10 +135,11 @@ class _Adder:
 
 @dataclass(frozen=True)
 class _Widened(DiskStore):
+    narrower: DiskStore  # which may have been widened itself
     adders: Sequence[_Adder]
 
     def item(self, index: int) -> Block:
-        return self.adders[index](super().item(index))
+        return self.adders[index](self.narrower.item(index))
 
 
 def _with_column(found: pl.DataFrame, block: Block) -> Block:

@@ -145,9 +145,9 @@ def test_a_second_set_of_weights_leaves_the_errors_of_the_first():
     assert_same(ar1(panel.ipw("y", "~ x", name="other")), ar1(panel))
 
 
-def test_the_status_of_a_grid_is_the_transition_models_own():
+def test_the_status_of_a_grid_takes_a_last_run_for_dropout():
     panel = pr.Panel(TABLE)
-    assert_same(transition(panel.grid("y"), status="status"), transition(panel))
+    assert_same(transition(panel.grid("y"), status="status"), transition(panel, last_run="dropout"))
 
 
 @pytest.mark.parametrize("name", ["transition", "interval"])
