@@ -56,7 +56,8 @@ def _python():
             yield _line(f"pr.{name}", value if is_made_by_users else None)
     for record in (pr.Arrival, pr.MorningReport):
         yield from _members(record.__name__, record)
-        yield from (f"{record.__name__}.{name}" for name in inspect.get_annotations(record))
+        fields = (name for name in inspect.get_annotations(record) if not name.startswith("_"))
+        yield from (f"{record.__name__}.{name}" for name in fields)
     yield from _members("DataFrame.recur", pl.DataFrame().recur, signatures=False)
     yield from _members("Expr.recur", pl.col("y").recur)
     with tempfile.TemporaryDirectory() as folder:
