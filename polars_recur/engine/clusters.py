@@ -56,6 +56,7 @@ class Census:
         assert keys.cluster is not None
         self._keys, self._cluster = keys, keys.cluster
         self._rows = Counter[Hashable]()
+        self._large: dict[Hashable, None] = {}
         self._members: list[pl.DataFrame] = []
 
     def add(self, batch: pl.DataFrame) -> None:
@@ -72,9 +73,12 @@ class Census:
         if sum(map(len, self._members)) > 2 * (len(self._members[0]) + len(batch)):
             self._members = [pl.concat(self._members).unique()]
 
-    def large(self, block_rows: int) -> frozenset[Hashable]:
-        """The clusters to share between blocks, among the rows so far."""
-        return frozenset(name for name, n in self._rows.items() if n * _LARGE_A_BLOCK > block_rows)
+    def large(self, block_rows: int) -> list[Hashable]:
+        """The clusters to share between blocks, in the order in which they were found to be so."""
+        self._large |= {
+            name: None for name, n in self._rows.items() if n * _LARGE_A_BLOCK > block_rows
+        }
+        return list(self._large)
 
     def check(self) -> None:
         """Refuse a subject who is in two clusters."""

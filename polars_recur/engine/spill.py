@@ -90,11 +90,24 @@ class DiskStore:
     @staticmethod
     def regroup(frames: Iterable[pl.DataFrame], part: pl.Expr) -> "DiskStore":
         """One item for each value of `part`, in its order. Rows keep their order within it."""
-        scratch = _Scratch()
-        pieces: dict[Any, list[_Piece]] = defaultdict(list)
-        for frame in frames:
-            for key, rows in split_by(frame, part).items():
-                pieces[key].append(_Piece(scratch, scratch.write(rows), len(rows)))
+        pieces = _dealt(frames, part)
+        return DiskStore([pieces[key] for key in sorted(pieces)])
+
+    @staticmethod
+    def regroup_as_learnt(
+        frames: Iterable[pl.DataFrame],
+        part: Callable[[], pl.Expr],
+        stale: Callable[[], Iterable[int]],
+        n_rows: int,
+    ) -> "DiskStore":
+        """Likewise, where `part` changes as the frames are read.
+
+        The parts that end up `stale` are dealt again, `n_rows` at a time, by the last rule.
+        """
+        pieces = _dealt((each.with_columns(part().alias(_PART)) for each in frames), pl.col(_PART))
+        for key in [(each,) for each in stale() if (each,) in pieces]:
+            for target, earlier in _dealt(_batches(pieces.pop(key), n_rows), part()).items():
+                pieces[target] = earlier + pieces[target]
         return DiskStore([pieces[key] for key in sorted(pieces)])
 
     def resized(self, n_rows: int, part_of: Callable[[int], pl.Expr]) -> "DiskStore":
@@ -122,6 +135,15 @@ class DiskStore:
         scratch = _Scratch()
         written = self.each(lambda item: scratch.write(function(item)))
         return DiskStore([[_Piece(scratch, extents)] for extents in written])
+
+
+def _dealt(frames: Iterable[pl.DataFrame], part: pl.Expr) -> dict[Any, list[_Piece]]:
+    scratch = _Scratch()
+    pieces: dict[Any, list[_Piece]] = defaultdict(list)
+    for frame in frames:
+        for key, rows in split_by(frame, part).items():
+            pieces[key].append(_Piece(scratch, scratch.write(rows), len(rows)))
+    return pieces
 
 
 def _n_rows(pieces: Sequence[_Piece]) -> int:

@@ -29,6 +29,9 @@ _BLOCK_ROWS = 1_000_000
 _BLOCK_CELLS = 24_000_000
 BLOCKS_IN_MEMORY = 4  # a lazy source of more blocks than this goes to disk
 _FIRST_PARTS = 128
+# So many large clusters are scattered over all parts at once. Any more are dealt out afterwards,
+# which costs a second pass but leaves each in only a few blocks.
+_MOST_SCATTERED = 16
 
 
 def default_block_rows(width: int) -> int:
@@ -100,7 +103,7 @@ def _split_frame(frame: pl.DataFrame, keys: Keys, block_rows: int) -> Parts:
         census = Census(keys)
         census.add(frame)
         census.check()
-        shared = census.large(block_rows)
+        shared = frozenset(census.large(block_rows))
     parts = list(split_by(frame, _part_of(keys, frame.schema, shared, n_parts)).values())
     return Parts(MemoryStore(parts), earliest, times, shared)
 
@@ -143,8 +146,21 @@ def _split_stream(
             census.add(batch)
         return batch
 
-    def large() -> frozenset[Hashable]:
-        return frozenset() if census is None else census.large(block_rows)
+    def large() -> list[Hashable]:
+        return [] if census is None else census.large(block_rows)
+
+    def part() -> pl.Expr:
+        return _part_of(keys, schema, large()[:_MOST_SCATTERED], _FIRST_PARTS)
+
+    def stale() -> list[int]:
+        """The parts with the first rows of clusters that later turned out to be large."""
+        late = large()[len(known_early) : _MOST_SCATTERED]
+        if keys.cluster is None or not late:
+            return []
+        clusters = pl.Series(keys.cluster, late, dtype=schema[keys.cluster]).to_frame()
+        return (
+            clusters.select(_part_of(keys, schema, (), _FIRST_PARTS)).to_series().unique().to_list()
+        )
 
     def numbered() -> Iterator[pl.DataFrame]:
         first = 0
@@ -154,12 +170,13 @@ def _split_stream(
             first += len(batch)
 
     held = [noted(batch) for batch in held]
+    known_early = large()
     # The number of rows is not known yet, so the parts are brought to size afterwards.
-    store = DiskStore.regroup(numbered(), _part_of(keys, schema, large(), _FIRST_PARTS))
+    store = DiskStore.regroup_as_learnt(numbered(), part, stale, block_rows)
     if census is not None:
         census.check()
     store = store.resized(block_rows, partial(_part_of, keys, schema, large(), within=_FIRST_PARTS))
-    return Parts(store, earliest_of(pl.concat(earliest)), times, large())
+    return Parts(store, earliest_of(pl.concat(earliest)), times, frozenset(large()))
 
 
 def count_rows(source: pl.LazyFrame) -> int:

@@ -86,3 +86,11 @@ def test_a_cluster_may_turn_out_large_late_in_a_stream():
     meat = blocks.sum(lambda b: b.units.meat(b.timeline.subject, b.frame[["y"]].to_numpy()))
     assert meat.total().item() == (np.unique_counts(home).counts.astype(float) ** 2).sum()
     assert max(blocks.each(lambda b: len(b.frame))) <= 40_000
+    assert blocks.sum(lambda b: len(b.subjects)) == 40_000
+
+
+def test_many_clusters_that_grow_large_keep_their_subjects_whole_and_in_order():
+    time, subject = np.divmod(np.arange(600_000), 1_000)
+    table = pl.DataFrame({"id": subject, "time": time // 300, "home": subject % 30, "y": time})
+    panel = pr.Panel(table.lazy(), cluster="home", duplicates="last", block_rows=30_000)
+    assert panel.collect()["y"].to_list() == [299] * 1000 + [599] * 1000
