@@ -52,8 +52,8 @@ def in_memory():
 def on_disk():
     with tempfile.TemporaryDirectory() as folder:
         diary(3_000_000, 7).write_parquet(path := Path(folder) / "diary.parquet")
-        for cluster in CLUSTERS:
-            seconds, peak = alone(fitted, path, "additive", cluster)
+        runs = [[alone(fitted, path, "additive", each) for each in CLUSTERS] for _ in range(3)]
+        for cluster, (seconds, peak) in zip(CLUSTERS, np.median(runs, axis=0), strict=True):
             yield [cluster, seconds, round(peak)]
 
 
@@ -61,7 +61,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--disk", action="store_true")
     if parser.parse_args().disk:
-        show("3 million subjects × 7 days", ["cluster", "seconds", "peak MB"], on_disk())
+        show("3 M subjects × 7 days, median of three", ["cluster", "seconds", "peak MB"], on_disk())
     else:
         header = ["subjects × days", "model", "seconds", "× by home", "× by site"]
         header += [f"jackknife seconds by {each or 'subject'}" for each in CLUSTERS]
