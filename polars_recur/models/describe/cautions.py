@@ -1,6 +1,6 @@
 """Why a descriptive may mislead. It has no summary, so each of these is a warning."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -13,9 +13,19 @@ FEW_AT_RISK = 10
 _THINNED = 4  # a small study is not thin: the number at risk must have been this many times more
 
 
-def warn_of_few_clusters(n_units: Iterable[int], cluster: str | None, se: str) -> None:
+def warn_of_few_clusters(n_units: Sequence[int], cluster: str | None, se: str) -> None:
     if cluster is not None and se == "robust" and (fewest := min(n_units)) < FEW_UNITS:
         warn(few_units(fewest, cluster))
+
+
+def warn_of_few_units(n_units: Sequence[int], cluster: str | None, se: str) -> None:
+    """For mean counts, whose intervals fall short with few subjects too.
+
+    A handful of subjects is an example or a case series, where nobody reads the interval.
+    """
+    if cluster is None and se == "robust" and FEW_AT_RISK <= (fewest := min(n_units)) < FEW_UNITS:
+        warn(few_units(fewest, cluster))
+    warn_of_few_clusters(n_units, cluster, se)
 
 
 def warn_of_few_at_risk(

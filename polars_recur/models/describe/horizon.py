@@ -160,7 +160,7 @@ def while_alive(
             **log_interval(rate, above_rounding(variance, rate), level, df),
         }
         tables.append(pl.DataFrame(columns))
-    cautions.warn_of_few_clusters((g.n_units for g in followed.groups), recipe.keys.cluster, se)
+    cautions.warn_of_few_units([g.n_units for g in followed.groups], recipe.keys.cluster, se)
     stratum = followed.labels.gather(np.repeat(np.arange(len(tables)), len(horizons)))
     return pl.concat(tables) if by is None else pl.concat(tables).insert_column(0, stratum)
 
@@ -218,7 +218,7 @@ def compare_groups(
     variance = horizon.variances(measures, se, followed.n_units)
     df = degrees_of_freedom(se, followed.n_units)
     numbers = estimates(np.array([measure.value for measure in measures]), variance, level, df)
-    cautions.warn_of_few_clusters([followed.n_units], recipe.keys.cluster, se)
+    cautions.warn_of_few_units([followed.n_units], recipe.keys.cluster, se)
     heads = {
         "stratum": followed.labels.gather(list(places)),
         "reference": followed.labels.gather([labels.index(base.label)] * len(rows)),

@@ -56,7 +56,7 @@ def mean_count(
         for group in followed.groups
     )
     cautions.warn_of_few_at_risk(followed.groups, followed.axis, by)
-    cautions.warn_of_few_clusters((g.n_units for g in followed.groups), recipe.keys.cluster, se)
+    cautions.warn_of_few_units([g.n_units for g in followed.groups], recipe.keys.cluster, se)
     sizes = [len(group.times) for group in followed.groups]
     stratum = followed.labels.gather(np.repeat(np.arange(len(sizes)), sizes))
     table = table.drop("deaths", "survival") if terminal is None else table

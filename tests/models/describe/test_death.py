@@ -14,7 +14,7 @@ from tests.by_hand.death import curve
 from tests.data import real, reference
 
 pytestmark = pytest.mark.filterwarnings(
-    "ignore:few subjects remain at risk", "ignore:with .* clusters, fewer than"
+    "ignore:few subjects remain at risk", "ignore:with .* fewer than"
 )
 ERRORS = pytest.mark.parametrize("se", ["robust", "jackknife"])
 
@@ -195,6 +195,8 @@ def test_a_death_on_a_day_with_no_diary_counts():
 
 
 def test_cautions(days):
+    with pytest.warns(pr.RecurWarning, match="with 35 subjects, fewer than 40"):
+        days.filter(pl.col("time") < 9).recur.mean_count("y", by="arm")
     with pytest.warns(pr.RecurWarning, match="few subjects remain at risk .* at `time` 2"):
         days.recur.mean_count("y")
     with pytest.warns(pr.RecurWarning, match='with 9 clusters.*se="jackknife"'):
