@@ -18,5 +18,8 @@ settings.load_profile("seeded")
 
 
 @pytest.fixture(autouse=True)
-def _names_for_docstrings(doctest_namespace):
-    doctest_namespace.update(pl=pl, pr=pr)
+def _setting_for_docstrings(request, doctest_namespace):
+    """An example has `pl` and `pr`, and an empty folder to write in."""
+    if isinstance(request.node, pytest.DoctestItem):
+        doctest_namespace.update(pl=pl, pr=pr)
+        request.getfixturevalue("monkeypatch").chdir(request.getfixturevalue("tmp_path"))

@@ -22,6 +22,7 @@ from polars_recur.models.proportional import ProportionalFit
 from polars_recur.models.transition import TransitionFit
 from polars_recur.monitor import Arrival, CountsMonitor, Monitor, MorningReport, Update
 from polars_recur.panel import Panel
+from polars_recur.version import __version__ as __version__
 
 __all__ = [
     "AdditiveFit",

@@ -1,28 +1,14 @@
 """`Counts`: cases by day, week or month, in any number of series."""
 
-from collections.abc import Callable, Sequence
-from functools import wraps
-from typing import Concatenate, ParamSpec, TypeVar
+from collections.abc import Sequence
 
 from polars_recur.clock import Every
 from polars_recur.io.inputs import Table
+from polars_recur.methods import on_cases
 from polars_recur.models import counts
 from polars_recur.models.counts.calendar import Moment, Weekday
 from polars_recur.models.counts.cases import CaseTable, CountKeys, names
 from polars_recur.monitor import counts_monitor
-
-P = ParamSpec("P")
-R = TypeVar("R")
-
-
-def _on_cases(
-    function: Callable[Concatenate[CaseTable, P], R],
-) -> Callable[Concatenate["Counts", P], R]:
-    @wraps(function)
-    def method(self: "Counts", /, *args: P.args, **kwargs: P.kwargs) -> R:
-        return function(self._table, *args, **kwargs)
-
-    return method
 
 
 class Counts:
@@ -62,11 +48,11 @@ class Counts:
         )
         self._table = CaseTable.of(frame, keys)
 
-    collect = _on_cases(counts.collect)
-    alerts = _on_cases(counts.alerts)
-    nowcast = _on_cases(counts.nowcast)
-    report = _on_cases(counts.report)
-    monitor = _on_cases(counts_monitor)
+    collect = on_cases(counts.collect)
+    alerts = on_cases(counts.alerts)
+    nowcast = on_cases(counts.nowcast)
+    report = on_cases(counts.report)
+    monitor = on_cases(counts_monitor)
 
     @property
     def plot(self) -> counts.CountPlots:

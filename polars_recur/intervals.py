@@ -12,10 +12,11 @@ from polars_recur.engine.split import default_block_rows
 from polars_recur.errors import check_columns
 from polars_recur.io.inputs import Table, as_polars, as_source
 from polars_recur.io.reshape.spells import SpellMaker
+from polars_recur.methods import as_method, as_verb
 from polars_recur.models import describe
 from polars_recur.models.negative_binomial import negative_binomial
 from polars_recur.models.proportional import proportional
-from polars_recur.table import SubjectTable, as_method, as_verb
+from polars_recur.subject_table import SubjectTable
 from polars_recur.verbs import interval_count, interval_split, row_wise
 
 # Fewer than a panel's: these rows reach their times in no order, so a block should suit the cache.

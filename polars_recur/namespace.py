@@ -3,7 +3,7 @@
 import functools
 import inspect
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Self
 
 import polars as pl
 
@@ -11,9 +11,10 @@ from polars_recur.clock import Every
 from polars_recur.counts import Counts
 from polars_recur.errors import RecurError, check_whole
 from polars_recur.intervals import Intervals
+from polars_recur.methods import in_place_of
 from polars_recur.models.joint import joint
 from polars_recur.panel import Panel
-from polars_recur.table import SubjectTable
+from polars_recur.subject_table import SubjectTable
 from polars_recur.verbs import expressions
 from polars_recur.verbs.count import count_expression
 from polars_recur.verbs.episodes import (
@@ -27,6 +28,7 @@ from polars_recur.verbs.rate import check_fill, rate_expression
 from polars_recur.verbs.since import since_expression
 from polars_recur.verbs.window import check_window
 
+_ENDS = {"start", "stop"}
 _TAKE_ANY_KEYWORD = ("with_columns", "filter")  # there, `start=` is a column
 
 
@@ -44,33 +46,41 @@ class FrameNamespace:
 
 
 def _on_frame(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A function whose first argument is a frame, as a method of the namespace."""
+    """A function or a class whose first argument is a frame, as a method of the namespace."""
 
-    @functools.wraps(function, updated=())
-    def method(namespace: FrameNamespace, /, *args: Any, **kwargs: Any) -> Any:
-        return function(namespace._frame, *args, **kwargs)
+    def method(self: FrameNamespace, /, *args: Any, **kwargs: Any) -> Any:
+        return function(self._frame, *args, **kwargs)
 
-    return method
+    changes = {"return_annotation": function} if inspect.isclass(function) else {}
+    return in_place_of(function, method, **changes)
 
 
 def _through_table(name: str) -> Callable[..., Any]:
-    """A method of the tables as a function of a frame."""
-    method = getattr(Panel, name)
+    """A method of the tables as a method of the namespace."""
+    has_intervals = hasattr(Intervals, name) and name not in _TAKE_ANY_KEYWORD
 
-    @functools.wraps(method)
-    def function(frame: pl.DataFrame | pl.LazyFrame, /, *args: Any, **kwargs: Any) -> Any:
-        is_by_interval = {"start", "stop"} & set(kwargs) and name not in _TAKE_ANY_KEYWORD
-        kind = Intervals if is_by_interval and hasattr(Intervals, name) else Panel
+    def method(self: FrameNamespace, /, *args: Any, **kwargs: Any) -> Any:
+        if has_intervals:
+            kwargs = {k: v for k, v in kwargs.items() if k not in _ENDS or v is not None}
+        kind = Intervals if has_intervals and kwargs.keys() & _ENDS else Panel
         keys = {key.name: kwargs.pop(key.name) for key in _options(kind) if key.name in kwargs}
-        result = getattr(kind(frame, **keys), name)(*args, **kwargs)
+        result = getattr(kind(self._frame, **keys), name)(*args, **kwargs)
         if not isinstance(result, SubjectTable):
             return result
-        return result.lazy() if isinstance(frame, pl.LazyFrame) else result.collect()
+        return result.lazy() if isinstance(self._frame, pl.LazyFrame) else result.collect()
 
-    signature = inspect.signature(method)
-    parameters = sorted([*signature.parameters.values(), *_options(Panel)], key=lambda p: p.kind)
-    vars(function)["__signature__"] = signature.replace(parameters=parameters)
-    return function
+    own = inspect.signature(getattr(Panel, name))
+    parameters = [*own.parameters.values(), *_options(Panel)]
+    if has_intervals:
+        ends = (each for each in _options(Intervals) if each.name in _ENDS)
+        parameters += [each.replace(default=None, annotation=str | None) for each in ends]
+    is_verb = own.return_annotation is Self
+    return in_place_of(
+        getattr(Panel, name),
+        method,
+        parameters=sorted(parameters, key=lambda each: each.kind),
+        return_annotation=pl.DataFrame | pl.LazyFrame if is_verb else own.return_annotation,
+    )
 
 
 @functools.cache
@@ -79,17 +89,12 @@ def _options(kind: type) -> list[inspect.Parameter]:
 
 
 def _add_frame_methods() -> None:
-    functions: dict[str, Callable[..., Any]] = {
-        "panel": Panel,
-        "intervals": Intervals,
-        "counts": Counts,
-        "joint": joint,
-    }
+    makers: list[Callable[..., Any]] = [Panel, Intervals, Counts, joint]
+    for maker in makers:
+        setattr(FrameNamespace, maker.__name__.lower(), _on_frame(maker))
     for name, member in vars(Panel).items():
         if not name.startswith("_") and callable(member):
-            functions[name] = _through_table(name)
-    for name, function in functions.items():
-        setattr(FrameNamespace, name, _on_frame(function))
+            setattr(FrameNamespace, name, _through_table(name))
 
 
 _add_frame_methods()

@@ -9,6 +9,7 @@ from polars_recur.engine.keys import Duplicates, Id, Keys, id_columns
 from polars_recur.engine.recipe import Recipe
 from polars_recur.errors import check_columns
 from polars_recur.io.inputs import Table, as_source
+from polars_recur.methods import as_method, as_verb
 from polars_recur.models import describe, dropout
 from polars_recur.models.additive.api import additive
 from polars_recur.models.gee import gee
@@ -19,7 +20,7 @@ from polars_recur.models.proportional import proportional
 from polars_recur.models.transition import transition
 from polars_recur.models.windows import compare_windows
 from polars_recur.monitor import monitor
-from polars_recur.table import SubjectTable, as_method, as_verb
+from polars_recur.subject_table import SubjectTable
 from polars_recur.verbs import count, episodes, lag, rate, row_wise, since
 from polars_recur.verbs.exposure import exposure
 from polars_recur.verbs.grid import grid

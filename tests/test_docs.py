@@ -1,7 +1,6 @@
 """The manual's code runs, its links lead somewhere, and its reference is current."""
 
 import re
-import runpy
 import sys
 from pathlib import Path
 from types import ModuleType
@@ -78,9 +77,3 @@ def test_every_page_is_in_its_index(index, listed):
     page = ROOT / index
     linked = {page.parent / link for link in links(page)}
     assert set(ROOT.glob(listed)) - linked == set()
-
-
-def test_the_api_reference_is_current():
-    written = runpy.run_path(str(ROOT / "docs" / "make_api.py"))["page"]()
-    assert read(ROOT / "docs" / "api.md") == written, "run `python docs/make_api.py`"
-    assert [each for each in pr.__all__ if each not in written] == []

@@ -9,7 +9,6 @@ import os
 import sys
 import traceback
 from collections.abc import Sequence
-from importlib import metadata
 
 import polars as pl
 
@@ -18,6 +17,7 @@ from polars_recur.cli.exits import MEANINGS, Exit, exit_for
 from polars_recur.cli.messages import PROGRAM, Flags, say, shown_warnings
 from polars_recur.cli.parsers import Parser
 from polars_recur.options import spelling
+from polars_recur.version import __version__
 
 _SUBCOMMANDS = (fit, describe, monitor, sql)
 
@@ -47,20 +47,13 @@ def _parser() -> Parser:
         description="Recurrent events in long tables.",
         epilog=f"exit codes:\n{codes}\n\nFor a command's options: {PROGRAM} COMMAND --help",
     )
-    parser.add_argument("--version", action="version", version=f"{PROGRAM} {_version()}")
+    parser.add_argument("--version", action="version", version=f"{PROGRAM} {__version__}")
     subcommands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for module in _SUBCOMMANDS:
         module.add_parser(subcommands)
     for command in subcommands.choices.values():
         command.set_defaults(command_parser=command)
     return parser
-
-
-def _version() -> str:
-    try:
-        return metadata.version("polars-recur")
-    except metadata.PackageNotFoundError:
-        return "(not installed)"
 
 
 def _run(options: argparse.Namespace) -> Exit:

@@ -14,7 +14,7 @@ from polars_recur.cli.parsers import Parser, python_name
 from polars_recur.errors import RecurError, suggestion
 from polars_recur.intervals import Intervals
 from polars_recur.panel import Panel
-from polars_recur.table import SubjectTable
+from polars_recur.subject_table import SubjectTable
 
 T = TypeVar("T", bound=SubjectTable)
 

@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self, TypeVar
 
 import polars as pl
 
@@ -20,6 +20,9 @@ from polars_recur.io.scans import scan
 
 # In a verb's `writes`, stands for the choice of rows.
 ROWS = "filter(...)"
+
+# What a verb takes and gives. Editors then see that, as a method, it gives its own table.
+Same = TypeVar("Same", bound="Recipe")
 
 
 class Verb(ABC):
@@ -80,7 +83,7 @@ class Recipe:
     def schema(self) -> pl.Schema:
         return self.empty.frame.schema
 
-    def then(self, verb: Verb) -> "Recipe":
+    def then(self, verb: Verb) -> Self:
         check_columns(verb.reads() or (), self.schema)
         return replace(self, verbs=(*self.verbs, verb), empty=verb.apply(self.empty))
 

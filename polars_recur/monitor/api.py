@@ -42,7 +42,7 @@ def monitor(
 
     >>> diary = pr.simulate.cohort(200, 30, seed=1, effects={"Intercept": 0.1})
     >>> panel = pr.Panel(diary.filter(pl.col("day") < 30), id="child", time="day").rate("ill")
-    >>> path = getfixture("tmp_path") / "study.duckdb"
+    >>> path = "study.duckdb"
     >>> with panel.monitor(path, "ill ~ poor + dynamic(ill_rate)") as monitor:
     ...     monitor.update(diary.filter(day=30)).changed_from
     30
@@ -74,7 +74,7 @@ def counts_monitor(
     of its `id`. A few rows far in time from the rest are refused, unless `allow_jump`.
 
     >>> cases = pl.DataFrame({"case": ["a", "b", "c"], "time": [1, 1, 2]})
-    >>> path = getfixture("tmp_path") / "cases.duckdb"
+    >>> path = "cases.duckdb"
     >>> with pr.Counts(cases, id="case").monitor(path) as monitor:
     ...     _ = monitor.update(pl.DataFrame({"case": ["b", "d"], "time": [2, 3]}))
     ...     monitor.remove("a").removed, monitor.collect().rows()

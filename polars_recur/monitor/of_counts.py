@@ -31,7 +31,7 @@ class CountsMonitor(Monitor, kind=CaseKeeper.kind):
     with, as of the last date that it was given or has seen. `remove` withdraws cases by id.
 
     >>> weekly = pl.DataFrame({"time": range(10), "n": [3, 5, 4, 2, 4, 3, 5, 4, 19, 26]})
-    >>> path = getfixture("tmp_path") / "cases.duckdb"
+    >>> path = "cases.duckdb"
     >>> with pr.Counts(weekly.head(8), count="n").monitor(path) as monitor:
     ...     _ = monitor.update(weekly.tail(2))
     ...     monitor.alert_log()["issued", "time", "status"].rows()

@@ -42,7 +42,7 @@ class Monitor:
     Each change is one transaction: after an error or a crash, the store is as it was before.
 
     >>> diary = pr.simulate.cohort(200, 30, seed=1, effects={"Intercept": 0.1})
-    >>> path = getfixture("tmp_path") / "study.duckdb"
+    >>> path = "study.duckdb"
     >>> pr.Panel(diary, id="child", time="day").monitor(path, "ill ~ poor").close()
     >>> with pr.Monitor.open(path) as monitor:
     ...     _ = monitor.remove([1, 2])

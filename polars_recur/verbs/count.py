@@ -6,7 +6,7 @@ import polars as pl
 
 from polars_recur.clock import Every
 from polars_recur.engine.block import Block
-from polars_recur.engine.recipe import Recipe
+from polars_recur.engine.recipe import Same
 from polars_recur.solvers import history
 from polars_recur.solvers.arrays import Floats, Ints
 from polars_recur.solvers.history import Timeline
@@ -20,8 +20,8 @@ from polars_recur.verbs.window import Window, with_past
 
 
 def count(
-    recipe: Recipe, col: str, *, recent: int = 0, decay: float = 0.0, name: str | None = None
-) -> Recipe:
+    recipe: Same, col: str, *, recent: int = 0, decay: float = 0.0, name: str | None = None
+) -> Same:
     """Add `{col}_count`: the sum of the subject's earlier values, weighted as in `rate`.
 
     >>> diary = pl.DataFrame({"id": [1, 1, 1], "time": [1, 2, 5], "ill": [1, 1, 0]})

@@ -10,7 +10,7 @@ import polars as pl
 from polars_recur import values
 from polars_recur.clock import Every
 from polars_recur.engine.block import Block
-from polars_recur.engine.recipe import Recipe
+from polars_recur.engine.recipe import Same
 from polars_recur.errors import (
     check_choice,
     check_whole,
@@ -31,13 +31,13 @@ Unobserved = Literal["clear", "unknown"]
 
 
 def episodes(
-    recipe: Recipe,
+    recipe: Same,
     col: str,
     *,
     clear: int = 3,
     unobserved: Unobserved = "clear",
     name: str | None = None,
-) -> Recipe:
+) -> Same:
     """Add `{col}_onset`, `{col}_at_risk` and `{col}_episode`; `name` replaces `{col}` in them.
 
     A subject is at risk when observed with no event in the `clear` steps before, and an onset is

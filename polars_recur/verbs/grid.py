@@ -9,7 +9,7 @@ import polars as pl
 
 from polars_recur.engine.block import Block
 from polars_recur.engine.follow_up import End, Schedule, check_end, end_columns, is_seen
-from polars_recur.engine.recipe import Recipe, Verb
+from polars_recur.engine.recipe import Same, Verb
 from polars_recur.engine.stores import Blocks
 from polars_recur.engine.visits import with_every_step
 from polars_recur.verbs.history import add_columns
@@ -17,7 +17,7 @@ from polars_recur.verbs.history import add_columns
 _STATUS = pl.Series(["observed", "missed", "dropout", None])
 
 
-def grid(recipe: Recipe, col: str, *, end: End = None, name: str | None = None) -> Recipe:
+def grid(recipe: Same, col: str, *, end: End = None, name: str | None = None) -> Same:
     """Add a row for every step from a subject's first observed time to `end`, and `status`.
 
     The status is observed where `col` has a value, missed in a gap that ends in a return, and

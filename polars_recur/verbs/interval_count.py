@@ -10,7 +10,7 @@ import polars as pl
 from polars_recur import values
 from polars_recur.engine.block import Block
 from polars_recur.engine.intervals import IntervalBlock
-from polars_recur.engine.recipe import Recipe, Verb
+from polars_recur.engine.recipe import Same, Verb
 from polars_recur.engine.stores import Blocks
 from polars_recur.errors import check_number
 from polars_recur.solvers.arrays import Floats
@@ -22,8 +22,8 @@ _MOST_STALE = 0.25
 
 
 def count(
-    recipe: Recipe, col: str, *, recent: float = 0, decay: float = 0.0, name: str | None = None
-) -> Recipe:
+    recipe: Same, col: str, *, recent: float = 0, decay: float = 0.0, name: str | None = None
+) -> Same:
     """Add `{col}_count`: the sum of the subject's earlier values, as each interval starts.
 
     A value counts in full for `recent` units of time (days, for dates) after its row stops, and

@@ -11,7 +11,7 @@ import polars as pl
 from polars_recur import values
 from polars_recur.engine.block import Block
 from polars_recur.engine.intervals import IntervalBlock, IntervalKeys, numbered_rows
-from polars_recur.engine.recipe import Recipe, Verb
+from polars_recur.engine.recipe import Same, Verb
 from polars_recur.errors import DataError, RecurError, check_number
 from polars_recur.options import option
 from polars_recur.solvers.arrays import Bools, Floats, Ints
@@ -20,8 +20,8 @@ _MOST_ROWS = 30_000_000  # in one block
 
 
 def split(
-    recipe: Recipe, events: str | Sequence[str], *, at: Any = None, every: float | None = None
-) -> Recipe:
+    recipe: Same, events: str | Sequence[str], *, at: Any = None, every: float | None = None
+) -> Same:
     """Cut intervals at the times in `at`, or `every` so many units (or days) from their starts.
 
     `events` names the columns that happen at a row's stop, death included; they are 0 on its

@@ -11,7 +11,7 @@ import polars.selectors as cs
 from polars_recur import values
 from polars_recur.clock import Every
 from polars_recur.engine.block import Block
-from polars_recur.engine.recipe import Recipe
+from polars_recur.engine.recipe import Same
 from polars_recur.errors import (
     RecurError,
     check_whole,
@@ -32,13 +32,13 @@ MOST_LAGS = 1000
 
 
 def lag(
-    recipe: Recipe,
+    recipe: Same,
     col: str,
     lags: int | Iterable[int] = 1,
     *,
     fill: float | str | None = None,
     name: str | None = None,
-) -> Recipe:
+) -> Same:
     """Add `{col}_lag{k}`: the value k steps earlier by the clock, or `fill` if not observed then.
 
     >>> diary = pl.DataFrame({"id": [1, 1, 1], "time": [1, 2, 5], "ill": [0, 1, 0]})

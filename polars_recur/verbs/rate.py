@@ -10,7 +10,7 @@ import polars as pl
 from polars_recur import values
 from polars_recur.clock import Every
 from polars_recur.engine.block import Block
-from polars_recur.engine.recipe import Recipe
+from polars_recur.engine.recipe import Same
 from polars_recur.errors import (
     check_number,
 )
@@ -28,7 +28,7 @@ from polars_recur.verbs.window import Window, with_past
 
 
 def rate(
-    recipe: Recipe,
+    recipe: Same,
     col: str,
     *,
     recent: int = 0,
@@ -36,7 +36,7 @@ def rate(
     at_risk: str | None = None,
     fill: float | None = 0.0,
     name: str | None = None,
-) -> Recipe:
+) -> Same:
     """Add `{col}_rate`: the weighted mean of the subject's earlier observed values.
 
     The last `recent` steps have weight 1, which then falls by a factor exp(-`decay`) a step, so

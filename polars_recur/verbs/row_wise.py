@@ -12,7 +12,7 @@ import polars as pl
 
 from polars_recur import values
 from polars_recur.engine.block import Block
-from polars_recur.engine.recipe import ROWS, Recipe, Verb
+from polars_recur.engine.recipe import ROWS, Same, Verb
 from polars_recur.errors import (
     DataError,
     RecurError,
@@ -25,7 +25,7 @@ _ASKS_FOR_NAN = re.compile(r"\.is_(not_)?nan\(")  # `fill_nan` is spelt with the
 _NARROW = re.compile(r'"(Float32|Float16|Selector|AnonymousFunction)"')
 
 
-def with_columns(recipe: Recipe, *exprs: Any, **named_exprs: Any) -> Recipe:
+def with_columns(recipe: Same, *exprs: Any, **named_exprs: Any) -> Same:
     """Add or replace columns, as in polars. Each expression must look at one row at a time.
 
     Text that is no column's name is read as SQL. Unlike polars, it reads NaN as null, unless the
@@ -43,7 +43,7 @@ def with_columns(recipe: Recipe, *exprs: Any, **named_exprs: Any) -> Recipe:
     return recipe.then(WithColumns.of(given))
 
 
-def filter(recipe: Recipe, *predicates: Any, **constraints: Any) -> Recipe:
+def filter(recipe: Same, *predicates: Any, **constraints: Any) -> Same:
     """Keep some rows, as in polars. Earlier verbs still see all rows; later ones do not.
 
     Text and NaN are read as in `with_columns`.

@@ -7,7 +7,7 @@ import polars as pl
 from polars_recur import values
 from polars_recur.clock import Every
 from polars_recur.engine.block import Block
-from polars_recur.engine.recipe import Recipe
+from polars_recur.engine.recipe import Same
 from polars_recur.solvers import history
 from polars_recur.verbs.carry import Carried, Stretch, among_last, is_one
 from polars_recur.verbs.expressions import (
@@ -21,7 +21,7 @@ from polars_recur.verbs.expressions import (
 from polars_recur.verbs.history import HistoryVerb, add_columns, seen_and_values
 
 
-def since(recipe: Recipe, col: str, *, name: str | None = None) -> Recipe:
+def since(recipe: Same, col: str, *, name: str | None = None) -> Same:
     """Add `{col}_since`: steps since the subject's last earlier event, null before the first.
 
     >>> diary = pl.DataFrame({"id": [1, 1, 1], "time": [1, 2, 5], "ill": [0, 1, 0]})

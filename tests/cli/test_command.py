@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+import polars_recur as pr
 from polars_recur.cli import source
 from polars_recur.cli.exits import MEANINGS
 from polars_recur.errors import DataError
@@ -21,7 +22,7 @@ def test_help_and_version(run):
     assert re.search(r"10 +done, and alerts were raised", run("--help").out)
     assert "recent=, decay=, at_risk=" in " ".join(run("fit --help").out.split())
     assert "DATABASE" in run("sql --help").out
-    assert run("--version").out.startswith("polars-recur ")
+    assert run("--version").out == f"polars-recur {pr.__version__}\n"
 
 
 def test_the_docs_list_every_exit_code():

@@ -109,9 +109,10 @@ def read_table(
 
     Examples
     --------
-    >>> path = getfixture("tmp_path") / "diary.csv"
+    >>> from pathlib import Path
+    >>> path = Path("diary.csv")
     >>> _ = path.write_text("child;date;ill;kg\\n007;15/03/2021;Yes;8,5\\n7;16/03/2021;no;.")
-    >>> read_table(path).rows()
+    >>> pr.read_table(path).rows()
     [('007', datetime.date(2021, 3, 15), True, 8.5), ('7', datetime.date(2021, 3, 16), False, None)]
     """
     options = ReadOptions(

@@ -5,7 +5,7 @@ from typing import get_args
 
 from polars_recur.design.study import check_terms
 from polars_recur.engine.follow_up import End
-from polars_recur.engine.recipe import Recipe
+from polars_recur.engine.recipe import Recipe, Same
 from polars_recur.errors import RecurError, check_choice, check_number, suggestion
 from polars_recur.models.dropout.hazards import HazardModel
 from polars_recur.models.dropout.result import Weighting
@@ -13,7 +13,7 @@ from polars_recur.models.dropout.verb import Ipw
 
 
 def ipw(
-    recipe: Recipe,
+    recipe: Same,
     col: str,
     formula: str,
     *,
@@ -24,7 +24,7 @@ def ipw(
     missed: str | None = None,
     entry: str | None = None,
     name: str | None = None,
-) -> Recipe:
+) -> Same:
     """Add `ipw`: one over the chance of not yet having dropped out.
 
     The hazard h is the chance that a row where `col` is observed is the subject's last, given

@@ -12,7 +12,7 @@ import polars as pl
 from polars_recur import values
 from polars_recur.engine.block import Block
 from polars_recur.engine.exchange import with_swept_column
-from polars_recur.engine.recipe import Recipe
+from polars_recur.engine.recipe import Same
 from polars_recur.engine.stores import Blocks
 from polars_recur.errors import RecurError, check_choice, check_whole
 from polars_recur.io.inputs import Table
@@ -33,7 +33,7 @@ Per = Literal["count", "rate"]
 
 
 def exposure(
-    recipe: Recipe,
+    recipe: Same,
     col: str,
     *,
     within: str | Sequence[str] | None = None,
@@ -50,7 +50,7 @@ def exposure(
     bandwidth: float | None = None,
     mutual: bool = False,
     fill: float | None = 0.0,
-) -> Recipe:
+) -> Same:
     """Add `{col}_exposure`: the sum of other subjects' earlier values of `col`.
 
     At time t it is the sum over the subject's contacts of their `count` at t − `delay`: by default

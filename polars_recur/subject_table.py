@@ -1,18 +1,12 @@
-"""What `Panel` and `Intervals` share: each is a recipe, with functions of a recipe as methods."""
+"""What `Panel` and `Intervals` share: each holds a recipe, and can run it."""
 
-import functools
 import secrets
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any, Concatenate, ParamSpec, TypeVar
 
 import polars as pl
 
 from polars_recur.engine.recipe import Recipe
 from polars_recur.errors import RecurError
-
-P = ParamSpec("P")
-R = TypeVar("R")
 
 
 class SubjectTable:
@@ -47,28 +41,3 @@ class SubjectTable:
     def schema(self) -> pl.Schema:
         """The names and types of the columns after the verbs."""
         return self._recipe.schema
-
-
-def as_method(function: Callable[Concatenate[Recipe, P], R]) -> Callable[Concatenate[Any, P], R]:
-    """A function of a recipe as a method, with its own signature and docstring."""
-
-    @functools.wraps(function)
-    def method(table: SubjectTable, /, *args: P.args, **kwargs: P.kwargs) -> R:
-        return function(table._recipe, *args, **kwargs)
-
-    return method
-
-
-T = TypeVar("T", bound=SubjectTable)
-
-
-def as_verb(function: Callable[Concatenate[Recipe, P], Recipe]) -> Callable[Concatenate[T, P], T]:
-    """Likewise, for a function that gives a longer recipe."""
-
-    @functools.wraps(function)
-    def verb(table: T, /, *args: P.args, **kwargs: P.kwargs) -> T:
-        longer = object.__new__(type(table))
-        longer._recipe = function(table._recipe, *args, **kwargs)
-        return longer
-
-    return verb
