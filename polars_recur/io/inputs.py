@@ -1,5 +1,7 @@
 """Take whatever table a user brings as a polars frame."""
 
+import os
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any, Protocol, TypeAlias, cast
 
@@ -7,6 +9,7 @@ import polars as pl
 
 from polars_recur.errors import DataError
 from polars_recur.io.foreign import from_arrow, from_pandas, is_a, with_periods_as_dates
+from polars_recur.io.named import is_path, scan_named
 from polars_recur.io.relation import Relation
 from polars_recur.io.scans import explained
 from polars_recur.io.streams import rereadable
@@ -18,7 +21,8 @@ class ArrowStream(Protocol):
     def __arrow_c_stream__(self, requested_schema: Any = None) -> Any: ...
 
 
-Table: TypeAlias = pl.DataFrame | pl.LazyFrame | ArrowStream
+Paths: TypeAlias = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
+Table: TypeAlias = pl.DataFrame | pl.LazyFrame | ArrowStream | Paths
 Source: TypeAlias = pl.DataFrame | pl.LazyFrame | Relation
 
 
@@ -34,6 +38,8 @@ def as_polars(frame: Table) -> pl.DataFrame | pl.LazyFrame:
             return with_periods_as_dates(frame)
         if isinstance(frame, pl.LazyFrame):
             return rereadable(with_periods_as_dates(frame))
+        if is_path(frame):
+            return scan_named(frame)
         if is_a(frame, "pandas", "DataFrame"):
             return from_pandas(frame)
         if _is_relation(frame):
@@ -46,8 +52,8 @@ def as_polars(frame: Table) -> pl.DataFrame | pl.LazyFrame:
             with suppress(pl.exceptions.SchemaError):  # a single column speaks Arrow too
                 return with_periods_as_dates(pl.DataFrame(frame))
     raise DataError(
-        f"expected a polars or pandas frame, an Arrow table or a DuckDB relation, but got a "
-        f"{type(frame).__name__}; to load a file, use `read_table(path)`"
+        f"expected a polars or pandas frame, an Arrow table, a DuckDB relation or a path to "
+        f"Parquet, but got a {type(frame).__name__}; to load another file, use `read_table(path)`"
     )
 
 

@@ -10,7 +10,7 @@ import polars as pl
 from polars_recur.io.foreign import from_arrow, with_periods_as_dates
 
 
-def scan_parquet(source: str | Path | list[Path]) -> pl.LazyFrame:
+def scan_parquet(source: str | Path | list[Path], *, hive: bool | None = None) -> pl.LazyFrame:
     """Files, a folder with partitions such as `year=2021`, or a URL."""
     files = [source] if isinstance(source, Path) and source.is_file() else source
     if isinstance(files, list) and _has_odd_offset(files[0]):
@@ -18,7 +18,8 @@ def scan_parquet(source: str | Path | list[Path]) -> pl.LazyFrame:
 
         return pl.concat(from_arrow(pq.ParquetFile(each).read()) for each in files).lazy()
     # This reads the schema, so a damaged file fails here and not in the middle of a fit.
-    return with_periods_as_dates(pl.scan_parquet(source, glob=isinstance(source, str)))
+    rows = pl.scan_parquet(source, glob=isinstance(source, str), hive_partitioning=hive)
+    return with_periods_as_dates(rows)
 
 
 def scan_arrow_files(paths: Sequence[Path]) -> pl.LazyFrame:
