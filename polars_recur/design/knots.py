@@ -6,17 +6,17 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from polars_recur.engine.stores import Blocks
 from polars_recur.errors import DataError, FitError
 from polars_recur.formula.bases import Spline
 from polars_recur.formula.factors import Factor
 from polars_recur.formula.terms import Formula
 from polars_recur.solvers.arrays import Floats, Ints
+from polars_recur.solvers.parts import Parts
 
 _BINS = 2**16
 
 
-def with_knots(formula: Formula, frames: Blocks[pl.DataFrame]) -> Formula:
+def with_knots(formula: Formula, frames: Parts[pl.DataFrame]) -> Formula:
     """As R's `ns` places them: at the ends, and at evenly spaced quantiles between."""
     settled = {}
     for factor in formula.factors:
@@ -41,7 +41,7 @@ def _finite_values(factor: Factor, frame: pl.DataFrame) -> Floats:
     return values
 
 
-def _quantiles(values: Blocks[Floats], n_parts: int) -> tuple[float, ...]:
+def _quantiles(values: Parts[Floats], n_parts: int) -> tuple[float, ...]:
     """A histogram finds the bins of the ranks wanted, and only those bins' values are fetched."""
     ends = values.sum(_ends)
     bin_of = partial(_bins, min(ends), max(ends))

@@ -42,6 +42,12 @@ class Units:
         unit = self.of_subject.take(subject)
         return np.append(0, np.flatnonzero(unit[1:] != unit[:-1]) + 1)[: len(unit)]
 
+    def among(self, subject: Numbers) -> "Units":
+        """The units of these subjects alone, with both numbered afresh. The numbers must rise."""
+        kept, of_subject = np.unique(self.of_subject[subject], return_inverse=True)
+        places = np.flatnonzero(self.is_shared(kept)).tolist()
+        return Units(of_subject, {place: self.shared[int(kept[place])] for place in places})
+
     def sum(self, function: Callable[..., R], subject: Numbers, *values: Numbers) -> "UnitSum[R]":
         """Add up `values` [rows, ...] within units, and hand the totals [units, ...] to `function`.
 
