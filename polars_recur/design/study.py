@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -28,7 +28,7 @@ from polars_recur.formula.terms import Formula
 from polars_recur.options import option
 from polars_recur.solvers.arrays import Bools, Floats, Numbers
 from polars_recur.solvers.variance import UnitSum
-from polars_recur.verbs.lineage import lineage
+from polars_recur.verbs.lineage import Provenance, lineage
 
 
 @dataclass(frozen=True)
@@ -87,6 +87,11 @@ class UsedRows:
     weight: Floats | None
     tally: Tally
 
+    @property
+    def weights(self) -> Floats:
+        """With 1 for each row of an unweighted fit."""
+        return np.ones(len(self.outcome)) if self.weight is None else self.weight
+
 
 @dataclass(frozen=True)
 class Selection:
@@ -98,10 +103,13 @@ class Selection:
     read_outcome: Callable[[pl.Series], pl.Series] = values.binary
 
     @property
+    def outcome_columns(self) -> tuple[str, ...]:
+        return self.formula.outcome.columns if self.formula.outcome else ()
+
+    @property
     def columns(self) -> list[str]:
-        outcome = self.formula.outcome.columns if self.formula.outcome else ()
         options = [name for name in (self.at_risk, self.weights) if name is not None]
-        return [*outcome, *self.formula.covariates, *options]
+        return [*self.outcome_columns, *self.formula.covariates, *options]
 
     def outcome(self, frame: pl.DataFrame) -> pl.Series:
         factor = self.formula.outcome
@@ -193,6 +201,7 @@ class Study:
     keys: Keys
     _choose: Selection  # picks the rows; `selection` may since have lost terms
     _read: Callable[[list[str]], Blocks[Block]]
+    provenance: Provenance = field(default_factory=Provenance)
 
     @staticmethod
     def of(recipe: Recipe, selection: Selection, also: Iterable[str] = ()) -> "Study":
@@ -201,7 +210,8 @@ class Study:
         check_terms(recipe, selection.formula)
         blocks = blocks_for_fit(recipe, selection.columns, also)
         study = Study.of_blocks(blocks, recipe.schema, selection)
-        return replace(study, _read=partial(_quietly, recipe))
+        provenance = lineage(recipe).provenance(selection.outcome_columns, selection.columns)
+        return replace(study, _read=partial(_quietly, recipe), provenance=provenance)
 
     @staticmethod
     def of_blocks(blocks: Blocks[Block], schema: pl.Schema, selection: Selection) -> "Study":

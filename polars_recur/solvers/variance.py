@@ -9,16 +9,17 @@ The jackknife goes with t on G − 1 degrees of freedom. A large unit is shared 
 its pieces are added up before anything is squared.
 """
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Literal, TypeVar
 
 import numpy as np
 
 from polars_recur.solvers.arrays import Bools, Floats, Ints, Numbers
 
 R = TypeVar("R")
+ByUnit = Literal["robust", "jackknife"]
 
 _SINGULAR = 1e-9
 
@@ -82,6 +83,12 @@ class Units:
         }
         whole = function(*(each[~is_shared] for each in (cell, *totals)))
         return UnitSum(function, whole, pieces, in_cells=True)
+
+    def totals(self, subject: Numbers, values: Iterable[Numbers]) -> Floats:
+        """[all units, columns]: the sums of `values` [columns, rows]."""
+        unit = self.of_subject.take(subject)
+        sums = [np.bincount(unit, each, len(self)) for each in values]
+        return np.array(sums, dtype=np.float64).reshape(len(sums), len(self)).T
 
     def is_shared(self, unit: Numbers) -> Bools:
         return np.isin(unit, list(self.shared))
@@ -178,6 +185,29 @@ def term_deletions(bread: Floats, scores: Floats, shares: Floats, to_terms: Floa
 def deleted_outer(bread: Floats, scores: Floats, shares: Floats) -> Floats:
     """Σ d_g d_g', from totals by unit."""
     return outer(term_deletions(bread, scores, shares, np.eye(len(bread))))
+
+
+@dataclass(frozen=True)
+class MeanSpread:
+    """Of means of fitted values, which vary with the parameters and with the units averaged."""
+
+    bread: Floats
+    slopes: Floats  # [means, parameters]
+    weight: float  # of all the units
+
+    def squares(
+        self, weight: Floats, own: Floats, scores: Floats, shares: Floats | None = None
+    ) -> Floats:
+        """Σ d_g d_g'. `own` is a unit's part at fixed parameters; `shares` give the jackknife."""
+        if shares is None:
+            return outer(scores @ np.linalg.solve(self.bread, self.slopes.T) + own)
+        through_fit = term_deletions(self.bread, scores, shares, self.slopes)
+        return outer(through_fit + inflated(own, weight / self.weight))
+
+
+def inflated(own: Floats, share: Floats) -> Floats:
+    """From a unit's part in some means [units, means] to their change without it."""
+    return own / np.where(share < 1, 1 - share, np.nan)[:, None]
 
 
 def jackknife(squares: Floats, n_units: int | Ints) -> Floats:

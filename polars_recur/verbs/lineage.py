@@ -1,7 +1,7 @@
 """Where a recipe's columns come from: whether one derives from a model's outcome."""
 
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from polars_recur.engine.recipe import Recipe, Verb
 
@@ -16,6 +16,14 @@ class Ancestry:
 
 
 @dataclass(frozen=True)
+class Provenance:
+    """What a fit remembers of where its columns come from: only names."""
+
+    sources: Mapping[str, frozenset[str]] = field(default_factory=dict)
+    of_outcome: tuple[str, ...] = ()  # those that hold its earlier values
+
+
+@dataclass(frozen=True)
 class Lineage:
     made: Mapping[str, Ancestry]
 
@@ -26,6 +34,10 @@ class Lineage:
         """The names that hold earlier values of the outcome, or of what it is made from."""
         origins = frozenset[str]().union(*(self[name].sources for name in outcome))
         return [name for name in dict.fromkeys(names) if origins & self[name].past]
+
+    def provenance(self, outcome: Collection[str], names: Collection[str]) -> Provenance:
+        sources = {name: self[name].sources for name in names}
+        return Provenance(sources, tuple(self.from_past_of(outcome, names)))
 
     def histories(self, names: Iterable[str]) -> list[str]:
         """The names that hold earlier values of any column."""

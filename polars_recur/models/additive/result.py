@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Literal, get_args
+from typing import TYPE_CHECKING, Any, Literal, get_args
 
 import numpy as np
 import polars as pl
@@ -13,7 +13,7 @@ from polars_recur.charts.summary import Summary
 from polars_recur.design.daily import DailyDesign
 from polars_recur.errors import RecurError
 from polars_recur.formula.terms import Formula, Term
-from polars_recur.models.additive import bootstrap, effects
+from polars_recur.models.additive import bootstrap, effects, standardize
 from polars_recur.models.additive.cautions import of_thin_days, refuse_aliased_const
 from polars_recur.models.additive.errors import AdditiveErrors, StandardError
 from polars_recur.models.additive.plots import AdditivePlots, Terms
@@ -112,6 +112,53 @@ class AdditiveFit(DailyFit):
         """
         kind = ErrorKind.of(se, self._daily.study)
         return effects.attribution(self._days, self._spread, kind, level)
+
+    def standardize(
+        self,
+        col: str,
+        values: Sequence[Any] | None = None,
+        *,
+        at: Any = None,
+        se: ByUnit = "robust",
+        level: float = 0.95,
+    ) -> pl.DataFrame:
+        """The mean number of events had everyone had each value of `col`, and their contrasts.
+
+        The mean is over all subjects or, if other covariates change, those at risk at each time.
+        It is for a subject at risk throughout. What runs through `dynamic(...)` terms is included.
+
+        Parameters
+        ----------
+        col
+            A covariate of the formula. The others stay as they were observed.
+        values
+            The values to set, with the reference first. By default the levels, or the two values.
+        at
+            A time, or up to 100. By default the end of follow-up; after it the means are null.
+        se
+            `"robust"` or `"jackknife"`. Both go by unit, and allow for the sampling of covariates.
+        level
+            Of the confidence intervals.
+
+        Returns
+        -------
+        polars.DataFrame
+            The columns of `tidy()`, `time`, and `measure`: each `mean`, and then each `difference`
+            from the first and `ratio` to it.
+
+        References
+        ----------
+        Borgan et al. (2007); Sjölander (2016).
+
+        Examples
+        --------
+        >>> fit = pr.Panel(pr.simulate.trial()).additive("y ~ treated")
+        >>> fit.standardize("treated")["measure"].to_list()
+        ['mean', 'mean', 'difference', 'ratio']
+        """
+        check_level(level)
+        kind = ErrorKind.of(se, self._daily.study)
+        return standardize.standardize(self._days, self._spread, col, values, at, kind, level)
 
     def bands(
         self,

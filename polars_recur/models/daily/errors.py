@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal, get_args
+from typing import get_args
 
 import numpy as np
 
@@ -14,9 +14,8 @@ from polars_recur.solvers.arrays import Floats
 from polars_recur.solvers.daily.day_model import DayModel
 from polars_recur.solvers.daily.deletion import Deletion
 from polars_recur.solvers.daily.tiles import Tiles
+from polars_recur.solvers.variance import ByUnit as ByUnit
 from polars_recur.solvers.variance import degrees_of_freedom, jackknife
-
-ByUnit = Literal["robust", "jackknife"]
 
 
 @dataclass(frozen=True)

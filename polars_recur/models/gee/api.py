@@ -125,8 +125,9 @@ def gee(
         assert asked.outcome is not None
         used = [*selection.formula.covariates, *filter(None, [at_risk])]
         cautions += feedback_cautions(ancestry, asked.outcome.columns, used, augment)
+    provenance = ancestry.provenance(selection.outcome_columns, selection.columns)
     model = GeeModel(
-        study.with_formula(asked),
+        replace(study.with_formula(asked), provenance=provenance),
         rows,
         chosen,
         corr,
@@ -134,7 +135,6 @@ def gee(
         offset,
         ipw,
         augmentation,
-        {name: ancestry[name].sources for name in selection.formula.covariates},
         max_iterations,
         facts,
         cautions,

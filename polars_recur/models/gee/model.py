@@ -35,7 +35,6 @@ class GeeModel:
     offset: str | None
     ipw: Ipw | None  # the panel's own verb, if it made the weights
     augmentation: Augmentation | None
-    sources: Mapping[str, frozenset[str]]  # of each covariate: the columns that it is made from
     max_iterations: int
     facts: Mapping[str, str]
     cautions: Sequence[str]

@@ -22,8 +22,8 @@ from polars_recur.models.gee.covariance import GeeCovariance, ScoredBlock
 from polars_recur.models.gee.influence import cook_statistics
 from polars_recur.models.gee.model import GeeModel
 from polars_recur.models.gee.plots import GeePlots
-from polars_recur.models.gee.settings import settings_of
-from polars_recur.models.gee.standardize import standardize
+from polars_recur.models.gee.standardize import marginal_means
+from polars_recur.models.marginal.settings import Settings
 from polars_recur.models.ratios import ratios
 from polars_recur.options import option
 from polars_recur.solvers.arrays import Floats
@@ -124,19 +124,42 @@ class GeeFit(IterativeFit):
     ) -> pl.DataFrame:
         """The mean outcome had every row had each of `values` of `col`, and their contrasts.
 
-        `values` are by default the levels, or the two values, of `col`. The table has the columns
-        of `tidy()`, and `measure`: each `mean`, then each `difference` and `ratio` to the first.
         The means are over the rows used, with their weights.
 
+        Parameters
+        ----------
+        col
+            A covariate of the formula. The others stay as they were observed.
+        values
+            The values to set, with the reference first. By default the levels, or the two values.
+        se
+            `"robust"` or `"jackknife"`. Both go by unit, and allow for the sampling of covariates.
+        level
+            Of the confidence intervals.
+
+        Returns
+        -------
+        polars.DataFrame
+            The columns of `tidy()`, and `measure`: each `mean`, and then each `difference` from
+            the first and `ratio` to it.
+
+        References
+        ----------
+        Sjölander (2016).
+
+        Examples
+        --------
         >>> fit = pr.Panel(pr.simulate.trial(2000, dropout="none")).gee("y ~ treated + time")
         >>> fit.standardize("treated").select("term", pl.col("estimate").round(1)).rows()
         [('treated = 0', 0.4), ('treated = 1', 0.6), ('1 - 0', 0.2), ('1 / 0', 1.5)]
         """
         check_choice("se", se or self._errors[0], self._errors)
         check_level(level)
-        settings, labels = settings_of(self._model, col, values)
-        at = self._sandwich.at
-        return standardize(self._model, self._means, at, self._scorer, settings, labels, se, level)
+        model = self._model
+        beside = [*model.study.coding.formula.covariates, *filter(None, [model.offset])]
+        settings = Settings.of(model.study, col, values, beside=beside)
+        means = marginal_means(model, self._means, self._sandwich.at, self._scorer, settings, se)
+        return means.table(settings, level, self._df(se))
 
     def influence(self, *, iterate: bool = False, top: int | None = None) -> pl.DataFrame:
         """The id, `n_rows` and robust `cook` statistic of each subject, the largest first.

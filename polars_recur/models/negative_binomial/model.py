@@ -90,6 +90,13 @@ def log_time(cases: Cases) -> Floats:
     return cases.block.frame[_LOG_TIME].to_numpy()
 
 
+def time_shares(cases: Cases) -> Floats:
+    """Each run's weight, times its share of its subject's time at risk."""
+    subject, time = cases.block.timeline.subject, np.exp(log_time(cases))
+    share = time / np.bincount(subject, time)[subject]
+    return np.asarray(share if cases.weight is None else share * cases.weight)
+
+
 def _runs(covariates: list[str], used_rows: UsedRows) -> Cases:
     """One row for each run of a subject's rows that have the same covariates and weight."""
     block, weight = used_rows.block, used_rows.weight
@@ -126,21 +133,25 @@ def _deleted_outer(bread: Floats, loading: Floats, scores: Floats, shares: Float
     return variance.outer(variance.term_deletions(bread, scores, shares, loading))
 
 
+def unit_totals(
+    solution: FrailtySolution, with_shares: bool, chunk: glm.Chunk, starts: Ints
+) -> list[Floats]:
+    """The scores, and perhaps the shares of the information, of the rows from each start."""
+    at = Frailties(chunk, solution.point, solution.dispersion)
+    firsts = np.searchsorted(chunk.starts, starts)
+    scores = np.add.reduceat(at.scores(), firsts) @ solution.finite
+    if not with_shares:
+        return [scores]
+    return [scores, variance.sandwich(solution.finite.T, np.add.reduceat(at.shares(), firsts))]
+
+
 def _by_unit(
     solution: FrailtySolution,
     deleted: Callable[[Floats, Floats], Floats] | None,
     block: PooledBlock,
 ) -> variance.UnitSum[Floats]:
     """The sandwich's meat or, given their function, the jackknife's squares."""
-
-    def totals(chunk: glm.Chunk, starts: Ints) -> list[Floats]:
-        at = Frailties(chunk, solution.point, solution.dispersion)
-        firsts = np.searchsorted(chunk.starts, starts)
-        scores = np.add.reduceat(at.scores(), firsts) @ solution.finite
-        if deleted is None:
-            return [scores]
-        return [scores, variance.sandwich(solution.finite.T, np.add.reduceat(at.shares(), firsts))]
-
+    totals = partial(unit_totals, solution, deleted is not None)
     square: Callable[..., Floats] = deleted or variance.outer
     sums = (block.units.sum_totals(square, unit, *each) for unit, each in block.by_unit(totals))
     return reduce(operator.add, sums)

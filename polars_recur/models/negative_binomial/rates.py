@@ -10,7 +10,7 @@ from polars_recur.design.pooled import Cases, Coder
 from polars_recur.errors import RecurError, listing, suggestion
 from polars_recur.formula import levels
 from polars_recur.models.fit import estimates
-from polars_recur.models.negative_binomial.model import FrailtyModel, log_time
+from polars_recur.models.negative_binomial.model import FrailtyModel, log_time, time_shares
 from polars_recur.options import option
 from polars_recur.solvers import glm
 from polars_recur.solvers.arrays import Floats, Ints
@@ -83,10 +83,7 @@ def _distinct(name: str, cases: Cases) -> pl.Series:
 def _arm_sums(coder: Coder, point: Floats, arms: pl.Series | None, cases: Cases) -> Floats:
     """[arms, 5 + columns]: the arm's own totals, and the rate of everyone if put in that arm."""
     block, time = cases.block, np.exp(log_time(cases))
-    subject = block.timeline.subject
-    # Each subject counts once, with its covariates averaged over its own time at risk.
-    share = time / np.bincount(subject, time)[subject]
-    share = share if cases.weight is None else share * cases.weight
+    share = time_shares(cases)
     sums = []
     for index in range(1 if arms is None else len(arms)):
         own, moved = np.ones(len(time), np.bool_), block

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import timedelta
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, get_args
 
 import numpy as np
 import polars as pl
@@ -18,14 +18,17 @@ from polars_recur.errors import DataError, RecurError, check_choice, check_numbe
 from polars_recur.io.inputs import Table
 from polars_recur.models.errors_by_unit import LikelihoodFit
 from polars_recur.models.fit import chi_squared_table
+from polars_recur.models.marginal.settings import Settings
 from polars_recur.models.negative_binomial import rates
 from polars_recur.models.negative_binomial.cautions import cautions, small_study
 from polars_recur.models.negative_binomial.model import FrailtyModel
 from polars_recur.models.negative_binomial.plots import NegativeBinomialPlots, RateTables
+from polars_recur.models.negative_binomial.standardize import marginal_rates
 from polars_recur.models.ratios import ratios
 from polars_recur.options import option
 from polars_recur.solvers.arrays import Floats
 from polars_recur.solvers.inference import Wald
+from polars_recur.solvers.variance import ByUnit
 
 if TYPE_CHECKING:
     from polars_recur.charts.canvas import Chart
@@ -80,11 +83,60 @@ class NegativeBinomialFit(LikelihoodFit):
         >>> fit.rates("treated", units_per_year=12)["treated"].to_list()
         [0, 1]
         """
-        axis = self._model.extent.axis
-        unit = 1.0 if axis.unit == "unit" and units_per_year is None else axis.years(units_per_year)
         se = self._errors[0] if se is None else se
         check_choice("se", se, self._errors)
-        return rates.rates(self._model, by, se, unit, level, self._df(se))
+        return rates.rates(self._model, by, se, self._unit(units_per_year), level, self._df(se))
+
+    def standardize(
+        self,
+        col: str,
+        values: Sequence[Any] | None = None,
+        *,
+        units_per_year: float | None = None,
+        se: ByUnit = "robust",
+        level: float = 0.95,
+    ) -> pl.DataFrame:
+        """The subjects' mean rate had each had each value of `col`, and their contrasts.
+
+        Rates are per year if times are dates, and otherwise per unit of time.
+
+        Parameters
+        ----------
+        col
+            A covariate of the formula. The others stay as they were observed.
+        values
+            The values to set, with the reference first. By default the levels, or the two values.
+        units_per_year
+            How many units of time make a year, for rates per year.
+        se
+            `"robust"` or `"jackknife"`. Both go by unit, and allow for the sampling of covariates.
+        level
+            Of the confidence intervals.
+
+        Returns
+        -------
+        polars.DataFrame
+            The columns of `tidy()`, and `measure`: each `mean`, and then each `difference` from
+            the first and `ratio` to it.
+
+        References
+        ----------
+        Sjölander (2016).
+
+        Examples
+        --------
+        >>> fit = pr.Panel(pr.simulate.trial()).negative_binomial("y ~ treated")
+        >>> fit.standardize("treated")["term"].to_list()
+        ['treated = 0', 'treated = 1', '1 - 0', '1 / 0']
+        """
+        check_choice("se", se, get_args(ByUnit))
+        settings = Settings.of(self._model.study, col, values)
+        means = marginal_rates(self._model, settings, se, self._unit(units_per_year))
+        return means.table(settings, level, self._df(se), positive=True)
+
+    def _unit(self, units_per_year: float | None) -> float:
+        axis = self._model.extent.axis
+        return 1.0 if axis.unit == "unit" and units_per_year is None else axis.years(units_per_year)
 
     def predict(self, frame: Table, *, duration: float | timedelta | str = 1) -> pl.Series:
         """The expected number of events of a new subject with each row's covariates.

@@ -1,18 +1,22 @@
 """A proportional model at its estimate: what results, checks and predictions are made from."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from polars_recur.errors import FitError
+from polars_recur.errors import FitError, RecurError
 from polars_recur.models.proportional.design import RateDesign
+from polars_recur.options import option
 from polars_recur.solvers.arrays import Bools, Floats, Numbers
 from polars_recur.solvers.proportional.estimate import Climb, RateRatios, inverse_of
+from polars_recur.solvers.proportional.jackknife import Shares
 from polars_recur.solvers.proportional.likelihood import RiskSets
 from polars_recur.solvers.proportional.scores import Centred, SubjectScores
 from polars_recur.solvers.variance import sandwich
 
 _NO_SPREAD = 1e-4
+_MOST_JACKKNIFE_CELLS = 200_000_000
 
 
 def quoted(names: list[str], chosen: Numbers) -> str:
@@ -50,6 +54,20 @@ class Estimated:
     def risk_sets(self) -> RiskSets:
         """Made anew each time, since they may be large."""
         return self.design.partial.risk_sets(self.found.beta, self.careful)
+
+    def shares(self, sets: RiskSets) -> Shares:
+        """For the jackknife."""
+        if len(sets.hazard) * (1 + len(self.design.names)) ** 2 > _MOST_JACKKNIFE_CELLS:
+            raise RecurError(
+                f"the jackknife holds a matrix for each of the {len(sets.hazard):,} times with an "
+                "event, which is too many for so many terms; round the times, or use "
+                + option("se", "robust")
+            )
+        return Shares.of(sets, self.found.information)
+
+    def has_followed(self, times: Any) -> Any:
+        end = self.design.end
+        return times <= end + self.design.slots.axis.rounding.tolerance(end, 0)
 
     @property
     def error_ratios(self) -> Floats:

@@ -101,13 +101,8 @@ def predict(model: Estimated, table: Table, at: Any) -> pl.Series:
     enter, leave = (slots.until(profiles.stratum, times) for times in (start, stop))
     sets = model.risk_sets()
     share = SlotSums.of(sets.hazard, sets.careful).over(Ranges.of(enter, leave, len(slots)))
-    is_known = _is_followed(model, np.maximum(start, stop))
+    is_known = model.has_followed(np.maximum(start, stop))
     return profiles.rows.spread(np.where(is_known, share * profiles.rate(model), np.nan))
-
-
-def _is_followed(model: Estimated, times: Floats) -> Any:
-    end = model.design.end
-    return times <= end + model.design.slots.axis.rounding.tolerance(end, 0)
 
 
 def mean_count(model: Estimated, table: Table, at: Any, level: float) -> pl.DataFrame:
@@ -131,7 +126,7 @@ def mean_count(model: Estimated, table: Table, at: Any, level: float) -> pl.Data
     total = moments[window, 0]
     slope = profiles.x[row, 1:] * total[:, None] - moments[window, 1:]
     variance = own[window] + ((2 * shared[window] + slope @ model.robust) * slope).sum(1)
-    rate = np.where(_is_followed(model, times[when]), profiles.rate(model)[row], np.nan)
+    rate = np.where(model.has_followed(times[when]), profiles.rate(model)[row], np.nan)
     error = np.sqrt(np.maximum(variance, 0))
     if model.found.infinite.any():
         error[:] = np.nan

@@ -5,33 +5,36 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, get_args
 
 import numpy as np
 import polars as pl
 
 from polars_recur.charts.summary import Summary
 from polars_recur.design.study import Study
-from polars_recur.errors import RecurError, warn
+from polars_recur.errors import check_choice, warn
 from polars_recur.formula.terms import Formula, Term
 from polars_recur.io.inputs import Table
 from polars_recur.models.elimination import Elimination, backward
 from polars_recur.models.fit import IterativeFit
-from polars_recur.models.proportional import cautions, predict, processes, residuals, trend
+from polars_recur.models.proportional import (
+    cautions,
+    predict,
+    processes,
+    residuals,
+    standardize,
+    trend,
+)
 from polars_recur.models.proportional.design import RateDesign
 from polars_recur.models.proportional.estimated import Estimated
 from polars_recur.models.proportional.plots import ProportionalPlots
 from polars_recur.models.ratios import ratios
-from polars_recur.options import option
 from polars_recur.solvers.arrays import Floats
 from polars_recur.solvers.inference import Wald, wald
-from polars_recur.solvers.proportional.jackknife import deleted_squares
-from polars_recur.solvers.variance import jackknife
+from polars_recur.solvers.variance import ByUnit, jackknife
 
 if TYPE_CHECKING:
     from polars_recur.charts.canvas import Chart
-
-_MOST_JACKKNIFE_CELLS = 200_000_000
 
 
 class ProportionalFit(IterativeFit):
@@ -83,6 +86,52 @@ class ProportionalFit(IterativeFit):
         ended, or where a covariate is null.
         """
         return predict.predict(self._model, frame, at)
+
+    def standardize(
+        self,
+        col: str,
+        values: Sequence[Any] | None = None,
+        *,
+        at: Any = None,
+        se: ByUnit = "robust",
+        level: float = 0.95,
+    ) -> pl.DataFrame:
+        """The mean number of events had everyone had each value of `col`, and their contrasts.
+
+        The mean is over all subjects or, if other covariates change, those at risk at each time.
+        It is for a subject at risk throughout, or with `terminal` until death.
+
+        Parameters
+        ----------
+        col
+            A covariate of the formula. The others stay as they were observed.
+        values
+            The values to set, with the reference first. By default the levels, or the two values.
+        at
+            A time, or up to 100. By default the end of follow-up; after it the means are null.
+        se
+            `"robust"` or `"jackknife"`. Both go by unit, and allow for the sampling of covariates.
+        level
+            Of the confidence intervals.
+
+        Returns
+        -------
+        polars.DataFrame
+            The columns of `tidy()`, `time`, and `measure`: each `mean`, and then each `difference`
+            from the first and `ratio` to it.
+
+        References
+        ----------
+        Chen and Tsiatis (2001); Sjölander (2016).
+
+        Examples
+        --------
+        >>> fit = pr.Panel(pr.simulate.trial()).proportional("y ~ treated")
+        >>> fit.standardize("treated")["term"].to_list()
+        ['treated = 0', 'treated = 1', '1 - 0', '1 / 0']
+        """
+        check_choice("se", se, get_args(ByUnit))
+        return standardize.standardize(self._model, col, values, at, se, level)
 
     def residuals(self) -> pl.DataFrame:
         """The keys of every row of the table, in its order, with the martingale residuals.
@@ -155,17 +204,11 @@ class ProportionalFit(IterativeFit):
 
     @cached_property
     def _jackknife(self) -> Floats:
-        model, n_slots = self._model, len(self._model.design.slots)
+        model = self._model
         if not self._names:
             return model.robust
-        if n_slots * (1 + len(self._names)) ** 2 > _MOST_JACKKNIFE_CELLS:
-            raise RecurError(
-                f"the jackknife holds a matrix for each of the {n_slots:,} times with an event, "
-                "which is too many for so many terms; round the times, or use "
-                + option("se", "robust")
-            )
-        squares = deleted_squares(model.risk_sets(), model.found.information)
-        return jackknife(squares, self.n_clusters)
+        squares = model.design.partial.blocks.sum(model.shares(model.risk_sets()).deleted)
+        return jackknife(squares.total()[1:, 1:], self.n_clusters)
 
     def _totals(self) -> Mapping[str, float | bool | None]:
         return {"n_events": self.n_events, "loglik": self.loglik, "converged": self.converged}

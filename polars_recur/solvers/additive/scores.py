@@ -122,6 +122,17 @@ class BlockScores:
             totals[units] += sums.T
         return totals
 
+    def of_weighted_sums(self, weights: Floats) -> Floats:
+        """[units, sums]: the influence on increments times `weights` [sums, days, terms]."""
+        shares = np.einsum("kdj,djq->qk", weights, self._scorer.solution.pooled.share)
+        totals = self.pooled() @ shares
+        for scored in self:
+            tile = scored.tile
+            by_lane = np.einsum("kdj,djs->ks", weights[:, tile.days], scored.scores())
+            units, sums = by_unit(self._tiles, tile.subjects, by_lane)
+            totals[units] += sums.T
+        return totals
+
     def needs_a_unit(self) -> Bools:
         """[days, terms]: what the jackknife has found aliased without one of these units."""
         solution = self._scorer.solution

@@ -6,8 +6,10 @@ baseline is a parameter beside β, and with z = (1, x − m) a unit has
     U = Σ w ∫ z dM            H = Σ w ∫ z z' exp(x'β) dΛ
 """
 
+import operator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import partial, reduce
 
 import numpy as np
 
@@ -24,28 +26,8 @@ from polars_recur.solvers.variance import UnitSum, deleted_outer
 _CELLS = 4_000_000
 
 
-def deleted_squares(sets: RiskSets, information: Floats) -> Floats:
-    """Σ d d' over units, where d is one Newton step without the unit."""
-    mortality, means = sets.study.mortality, sets.means
-    products = (means[:, :, None] * means[:, None]).reshape(len(means), -1) * sets.hazard[:, None]
-    dead = None
-    if mortality is not None:
-        dead = SlotSums.of(products * mortality.followed[:, None], sets.careful)
-    bread = np.pad(information, (1, 0))
-    bread[0, 0] = sets.study.event_weight.sum()
-    shares = _Shares(
-        SubjectScores.of(sets, Centred.of(sets)),
-        sets.hazards(),
-        SlotSums.of(products, sets.careful),
-        dead,
-        means[sets.study.ties.slots],
-        bread,
-    )
-    return sets.study.blocks.sum(shares.deleted).total()[1:, 1:]
-
-
 @dataclass(frozen=True)
-class _Shares:
+class Shares:
     scores: SubjectScores
     jumps: BaselineJumps
     products: SlotSums  # of the hazard times (1, m)(1, m)'
@@ -53,7 +35,33 @@ class _Shares:
     tied_means: Floats
     bread: Floats
 
+    @staticmethod
+    def of(sets: RiskSets, information: Floats) -> "Shares":
+        mortality, means = sets.study.mortality, sets.means
+        products = (means[:, :, None] * means[:, None]).reshape(len(means), -1)
+        products *= sets.hazard[:, None]
+        dead = None
+        if mortality is not None:
+            dead = SlotSums.of(products * mortality.followed[:, None], sets.careful)
+        bread = np.pad(information, (1, 0))
+        bread[0, 0] = sets.study.event_weight.sum()
+        return Shares(
+            SubjectScores.of(sets, Centred.of(sets)),
+            sets.hazards(),
+            SlotSums.of(products, sets.careful),
+            dead,
+            means[sets.study.ties.slots],
+            bread,
+        )
+
     def deleted(self, block: RunBlock) -> UnitSum[Floats]:
+        """Σ d d' over units, where d is one Newton step without the unit. The level is first."""
+        function = partial(deleted_outer, self.bread)
+        sums = (block.units.sum_totals(function, *each) for each in self.by_unit(block))
+        return reduce(operator.add, sums)
+
+    def by_unit(self, block: RunBlock) -> Iterator[tuple[Ints, Floats, Floats]]:
+        """Some units at a time: their numbers, U and H."""
         units, alive, width = block.units, block.alive, len(self.bread)
         first = np.searchsorted(units.of_subject, np.arange(len(units) + 1))
         scores = grouped(
@@ -67,8 +75,8 @@ class _Shares:
         observed = grouped(
             events, alive.events, alive.event_weight, np.searchsorted(alive.subject, first)
         )
-        function = partial(deleted_outer, self.bread)
-        total = UnitSum(function, np.zeros_like(self.bread), {})
+        if not len(units):
+            yield np.zeros(0, np.int64), np.zeros((0, width)), np.zeros((0, width, width))
         for some in pieces(len(units), 1 + _CELLS // width**2):
             subjects = first[some.start : some.stop + 1]
             shares = self._of(self.products, alive, subjects)
@@ -81,8 +89,7 @@ class _Shares:
                 shares[:, j] -= grouped(centred[within], rows[within], weight, bounds)
             number = np.arange(len(units))[some]
             own = np.hstack([observed[some] - shares[:, 0, :1], scores[some]])
-            total += units.sum_totals(function, number, own, shares)
-        return total
+            yield number, own, shares
 
     def _of(self, products: SlotSums, runs: Runs, subjects: Ints) -> Floats:
         """[groups, 1 + p, 1 + p], for the subjects between each two of `subjects`."""

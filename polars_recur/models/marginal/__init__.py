@@ -1,0 +1,1 @@
+"""What `standardize` shares between models: the values to set, and the table of contrasts."""
