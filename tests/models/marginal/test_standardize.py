@@ -56,10 +56,12 @@ def test_mean_counts_and_errors_are_those_of_a_plain_loop(model, changing):
     assert found["measure"].to_list() == ["mean", "mean", "difference", "ratio"]
     assert_allclose(found["estimate"], by_hand.contrasts(estimate(weight)), rtol=1e-8)
     assert_allclose(found["std_error"], by_hand.robust_errors(estimate, site, weight), rtol=1e-5)
-    # One Newton step stands for each refit.
-    refitted = by_hand.jackknife_errors(estimate, site, weight)
-    one_step = fit.standardize("arm", at=4, se="jackknife")["std_error"]
-    assert_allclose(one_step, refitted, rtol=0.03)
+    jackknife = fit.standardize("arm", at=4, se="jackknife")["std_error"]
+    if model == "additive":  # a unit moves the covariates' means and the fit one after the other
+        assert_allclose(jackknife, by_hand.jackknife_errors(estimate, site, weight), rtol=0.03)
+    else:
+        one_step = by_hand.proportional_jackknife_errors(table, site, weight, 4, changing)
+        assert_allclose(jackknife, one_step, rtol=1e-5)
 
 
 def test_mean_counts_are_the_mean_of_survfit():
