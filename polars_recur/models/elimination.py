@@ -11,7 +11,8 @@ import polars as pl
 
 from polars_recur.errors import RecurError, check_number, suggestion
 from polars_recur.formula.terms import Formula, Term
-from polars_recur.models.fit import Fit
+from polars_recur.models.fit import Fit, origin_of, with_origin
+from polars_recur.models.origin import written
 from polars_recur.solvers.inference import Wald
 
 F = TypeVar("F", bound=Fit)
@@ -45,6 +46,7 @@ def backward(
     refit: Callable[[F, Formula], F],
     alpha: float,
     keep: str | Sequence[str],
+    se: str | None = None,
 ) -> Elimination[F]:
     """Drop the term with the largest p-value until all are at most `alpha`."""
     check_number("alpha", alpha, least=0, most=1)
@@ -54,6 +56,11 @@ def backward(
         if name not in names:
             raise RecurError(f"the formula has no term `{name}`; {suggestion(name, names)}")
 
+    origin = origin_of(fit).then(
+        written("eliminate", alpha=alpha, keep=keep or None, se=se) + ".fit",
+        f"Terms were chosen from {formula.text} by backward elimination, with Wald tests at the "
+        f"{alpha:g} level; intervals and p-values do not allow for that.",
+    )
     path: list[tuple[int, str, float, int, float]] = []
     while True:
         tests = {term: test(fit, term) for term in _removable(formula) if term.name not in kept}
@@ -65,7 +72,7 @@ def backward(
         wald = weak[term]
         path.append((len(path) + 1, term.name, wald.statistic, wald.df, wald.p_value))
         formula = formula.without(term)
-        fit = refit(fit, formula)
+        fit = with_origin(refit(fit, formula), origin)
 
 
 def _removable(formula: Formula) -> list[Term]:

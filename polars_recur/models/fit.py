@@ -6,11 +6,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 import polars as pl
 
+from polars_recur.charts.description import Coefficient, Description, Origin, Sample
 from polars_recur.charts.summary import Summary
 from polars_recur.design.study import Study
 from polars_recur.errors import RecurError, check_choice, check_number, plural, suggestion
@@ -105,6 +106,7 @@ class Fit(ABC):
     _cluster: str | None = None
     _table_cautions: Sequence[str] = ()
     _errors: Sequence[str] = ("model",)  # the choices of `se`, with the default first
+    _origin = Origin()
 
     def _count(self, study: Study) -> None:
         """Take the totals, and the cautions about the table, from a study."""
@@ -147,6 +149,12 @@ class Fit(ABC):
     def _charts(self) -> dict[str, Chart]:
         """The report's charts, by heading."""
 
+    def _describe(self) -> Description:
+        """Each model says more, in its `description.py`."""
+        coefficients = tuple(Coefficient(name, name) for name in self.tidy()["term"])
+        sample = Sample(self.n_subjects, self.n_rows, self.n_clusters, self._cluster)
+        return Description(self._summary().title, coefficients, sample)
+
     def _full_summary(self) -> Summary:
         """The report's text, where it says more than the printed summary."""
         return self._summary()
@@ -168,6 +176,24 @@ class Fit(ABC):
 def summary_of(fit: Fit) -> Summary:
     """What printing the fit shows."""
     return fit._with_shared_cautions(fit._summary())
+
+
+def description_of(fit: Fit) -> Description:
+    """What tables, figures and reports need to know besides the numbers."""
+    return fit._describe().with_origin(fit._origin)
+
+
+def origin_of(fit: Fit) -> Origin:
+    return fit._origin
+
+
+F = TypeVar("F", bound=Fit)
+
+
+def with_origin(fit: F, origin: Origin) -> F:
+    """For a fit that has just been made."""
+    fit._origin = origin
+    return fit
 
 
 class IterativeFit(Fit):

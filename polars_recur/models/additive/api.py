@@ -8,8 +8,10 @@ from polars_recur.engine.recipe import Recipe
 from polars_recur.errors import check_choice
 from polars_recur.formula.terms import parse
 from polars_recur.models.additive.result import AdditiveFit, Singular
+from polars_recur.models.origin import recorded
 
 
+@recorded
 def additive(
     recipe: Recipe,
     formula: str,

@@ -10,6 +10,7 @@ from polars_recur.errors import RecurError, check_choice, check_number, suggesti
 from polars_recur.models.dropout.hazards import HazardModel
 from polars_recur.models.dropout.result import Weighting
 from polars_recur.models.dropout.verb import Ipw
+from polars_recur.models.origin import recorded
 
 
 def ipw(
@@ -56,6 +57,7 @@ def ipw(
     return weighted
 
 
+@recorded
 def weighting(recipe: Recipe, name: str = "ipw") -> Weighting:
     """The models and the weights of the `ipw` verb that made the column `name`.
 

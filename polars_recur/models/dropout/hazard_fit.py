@@ -8,14 +8,14 @@ from functools import cached_property, partial, reduce
 from typing import TYPE_CHECKING
 
 import numpy as np
-import polars as pl
 
+from polars_recur.charts.description import Description
 from polars_recur.charts.summary import Summary
 from polars_recur.design.pooled import PooledBlock, PooledDesign
 from polars_recur.design.study import Study
 from polars_recur.errors import listing, warn
-from polars_recur.models.fit import IterativeFit
-from polars_recur.models.ratios import EstimatePlots, ratios
+from polars_recur.models.dropout.description import describe_hazard
+from polars_recur.models.ratios import EstimatePlots, OddsRatioFit
 from polars_recur.options import option
 from polars_recur.solvers import glm, variance
 from polars_recur.solvers.arrays import Floats, Ints
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from polars_recur.charts.canvas import Chart
 
 
-class HazardFit(IterativeFit):
+class HazardFit(OddsRatioFit):
     """A logistic model of going unobserved.
 
     A positive coefficient makes dropout (or a missed visit, or late entry) more likely. The errors
@@ -38,6 +38,7 @@ class HazardFit(IterativeFit):
         self._errors = (
             ("robust", "model", "jackknife") if is_clustered else ("model", "robust", "jackknife")
         )
+        self._description = describe_hazard(study, self._errors)
         self.converged, self.loglik = found.converged, found.quasi_likelihood
         self._facts = study.facts() | {"Events": f"{study.tally.n_events:,}"}
         self._names, self._groups = study.coding.names, study.coding.groups
@@ -47,10 +48,6 @@ class HazardFit(IterativeFit):
         self._covariances = {"model": self._root @ self._root.T}
         for caution in self._cautions():
             warn(caution)
-
-    def odds_ratios(self, *, se: str | None = None, level: float = 0.95) -> pl.DataFrame:
-        """`term, odds_ratio, conf_low, conf_high, p_value`."""
-        return ratios(self.tidy(se, level=level), "odds_ratio")
 
     @property
     def _covariance(self) -> Floats:  # type: ignore[override]
@@ -101,6 +98,9 @@ class HazardFit(IterativeFit):
                 "among the rows at risk, and is left out; remove it from the formula"
             )
         return cautions
+
+    def _describe(self) -> Description:
+        return self._description
 
     def _summary(self) -> Summary:
         cautions = self._cautions()

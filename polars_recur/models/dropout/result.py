@@ -9,13 +9,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import polars as pl
 
+from polars_recur.charts.description import Description
 from polars_recur.charts.summary import Summary
 from polars_recur.design.study import cluster_facts
 from polars_recur.engine.recipe import Recipe
 from polars_recur.errors import plural
 from polars_recur.models.dropout.plots import WeightingPlots
 from polars_recur.models.dropout.verb import Ipw
-from polars_recur.models.fit import Fit, summary_of, tidy_table
+from polars_recur.models.fit import Fit, description_of, summary_of, tidy_table
 
 if TYPE_CHECKING:
     from polars_recur.charts.canvas import Chart
@@ -89,6 +90,10 @@ class Weighting(Fit):
 
     def _totals(self) -> Mapping[str, float | bool | None]:
         return {"n_dropouts": self.n_dropouts, "effective_size": self.effective_size}
+
+    def _describe(self) -> Description:
+        model = super()._describe() if self.model is None else description_of(self.model)
+        return replace(model, title="Model of dropout, for inverse probability weights")
 
     def _summary(self) -> Summary:
         ipw, cap = self._ipw, self._weights.truncated_at

@@ -9,10 +9,12 @@ from polars_recur.formula.terms import parse
 from polars_recur.models.interval.follow_up import capacity_of
 from polars_recur.models.interval.pooled import PooledVisits
 from polars_recur.models.interval.result import IntervalFit
+from polars_recur.models.origin import recorded
 
 Covariates: TypeAlias = Literal["line", "integrate"]
 
 
+@recorded
 def interval_logistic(
     recipe: Recipe,
     formula: str,

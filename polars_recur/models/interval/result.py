@@ -8,13 +8,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 
+from polars_recur.charts.description import Description
 from polars_recur.charts.summary import Summary
 from polars_recur.errors import RecurError, warn
 from polars_recur.models.errors_by_unit import LikelihoodFit
 from polars_recur.models.interval.cautions import cautions, notes
+from polars_recur.models.interval.description import describe
 from polars_recur.models.interval.plots import IntervalPlots, without_constant
 from polars_recur.models.interval.pooled import PooledVisits
-from polars_recur.models.ratios import ratios
+from polars_recur.models.ratios import OddsRatioFit
 from polars_recur.solvers.arrays import Floats
 from polars_recur.solvers.interval import integrated, search
 
@@ -22,7 +24,7 @@ if TYPE_CHECKING:
     from polars_recur.charts.canvas import Chart
 
 
-class IntervalFit(LikelihoodFit):
+class IntervalFit(LikelihoodFit, OddsRatioFit):
     """A fitted interval-censored pooled logistic model. Coefficients are log odds at one visit.
 
     `n_rows` counts the attended visits at risk. `loglik` leaves out any ridge penalty.
@@ -63,15 +65,6 @@ class IntervalFit(LikelihoodFit):
 
     def _totals(self) -> dict[str, float | bool | None]:
         return {"n_events": len(self._pooled.windows.starts), **super()._totals()}
-
-    def odds_ratios(self, *, se: str | None = None, level: float = 0.95) -> pl.DataFrame:
-        """`term, odds_ratio, conf_low, conf_high, p_value`. The intercept's is the baseline odds.
-
-        >>> fit = pr.Panel(pr.simulate.screening(seed=1)).interval_logistic("event ~ x1 + x2")
-        >>> fit.odds_ratios()["term"].to_list()
-        ['Intercept', 'x1', 'x2']
-        """
-        return ratios(self.tidy(se, level=level), "odds_ratio")
 
     def event_probabilities(self) -> pl.DataFrame:
         """The `probability` that an event happened at each visit where it can have, by id and time.
@@ -127,6 +120,9 @@ class IntervalFit(LikelihoodFit):
 
     def _effects(self) -> pl.DataFrame:
         return without_constant(self.odds_ratios(), self._pooled.coding)
+
+    def _describe(self) -> Description:
+        return describe(self._pooled, self._errors, self.n_clusters, self._ridge)
 
     def _summary(self) -> Summary:
         solution = self._solution

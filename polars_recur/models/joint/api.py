@@ -8,6 +8,7 @@ from polars_recur.io.inputs import Table
 from polars_recur.models.joint.estimable import check_estimable
 from polars_recur.models.joint.events import Absent, JointColumns, summarise
 from polars_recur.models.joint.result import CountLaw, JointFit
+from polars_recur.models.origin import recorded
 
 JointErrors: TypeAlias = Literal["observed", "expected", "sandwich", "model", "robust", "jackknife"]
 
@@ -19,6 +20,7 @@ class _Unstated(str):
 _UNSTATED = cast(JointErrors, _Unstated("observed"))
 
 
+@recorded
 def joint(
     frame: Table,
     *,

@@ -7,10 +7,12 @@ from typing import TYPE_CHECKING, Literal, TypeAlias, get_args
 import numpy as np
 import polars as pl
 
+from polars_recur.charts.description import Description
 from polars_recur.charts.summary import Summary
 from polars_recur.errors import check_choice, warn
 from polars_recur.models.errors_by_unit import LikelihoodFit
 from polars_recur.models.joint.cautions import cautions, notes, rough_intervals
+from polars_recur.models.joint.description import describe
 from polars_recur.models.joint.events import EventTable
 from polars_recur.models.joint.plots import JointPlots
 from polars_recur.solvers.arrays import Floats
@@ -163,6 +165,9 @@ class JointFit(LikelihoodFit):
             ),
             "Log-likelihood": f"{self.loglik:.2f}",
         }
+
+    def _describe(self) -> Description:
+        return describe(self._events, self._names, self._errors, _COUNTS[self._counts])
 
     def _summary(self) -> Summary:
         shared = self.tidy().filter(pl.col("term").is_in(solver.SHARED))

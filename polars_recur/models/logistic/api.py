@@ -6,8 +6,10 @@ from polars_recur.engine.recipe import Recipe
 from polars_recur.errors import check_choice
 from polars_recur.formula.terms import parse
 from polars_recur.models.logistic.result import LogisticFit
+from polars_recur.models.origin import recorded
 
 
+@recorded
 def logistic(
     recipe: Recipe,
     formula: str,

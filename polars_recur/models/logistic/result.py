@@ -9,17 +9,20 @@ from typing import TYPE_CHECKING, get_args
 import numpy as np
 import polars as pl
 
+from polars_recur.charts.description import Description
 from polars_recur.charts.summary import Summary
 from polars_recur.design.daily import DailyDesign
 from polars_recur.models.daily import cautions
 from polars_recur.models.daily.checks import Checks
+from polars_recur.models.daily.description import describe_logistic
 from polars_recur.models.daily.errors import ErrorKind
 from polars_recur.models.daily.predict import bandwidth_for
 from polars_recur.models.daily.result import DailyFit
-from polars_recur.models.fit import IterativeFit, estimates
+from polars_recur.models.fit import estimates
 from polars_recur.models.logistic.cautions import of_average
 from polars_recur.models.logistic.days import CANCELLED, LogisticDays, StandardError
 from polars_recur.models.logistic.plots import LogisticPlots
+from polars_recur.models.ratios import OddsRatioFit
 from polars_recur.solvers.arrays import Floats
 from polars_recur.solvers.daily.smoothing import Smoother
 from polars_recur.solvers.logistic import averaging, errors
@@ -28,7 +31,7 @@ if TYPE_CHECKING:
     from polars_recur.charts.canvas import Chart
 
 
-class LogisticFit(DailyFit, IterativeFit):
+class LogisticFit(DailyFit, OddsRatioFit):
     """A fitted per-day logistic model.
 
     `tidy`, `vcov`, `wald` and `contrast` are about the averages of the daily coefficients.
@@ -139,6 +142,9 @@ class LogisticFit(DailyFit, IterativeFit):
 
     def _totals(self) -> Mapping[str, float | bool | None]:
         return {**super()._totals(), "loglik": self.loglik}
+
+    def _describe(self) -> Description:
+        return describe_logistic(self._days, self._errors, firth=self._firth)
 
     def _summary(self) -> Summary:
         return Summary(

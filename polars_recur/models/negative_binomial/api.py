@@ -7,8 +7,10 @@ from polars_recur.formula.terms import parse
 from polars_recur.models.negative_binomial.cautions import notes
 from polars_recur.models.negative_binomial.model import FrailtyModel
 from polars_recur.models.negative_binomial.result import NegativeBinomialFit
+from polars_recur.models.origin import recorded
 
 
+@recorded
 def negative_binomial(
     recipe: Recipe, formula: str, *, at_risk: str | None = None, weights: str | None = None
 ) -> NegativeBinomialFit:

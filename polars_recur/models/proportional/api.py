@@ -9,6 +9,7 @@ from polars_recur.engine.recipe import Recipe
 from polars_recur.errors import RecurError, check_choice, check_columns
 from polars_recur.formula.terms import Term, parse
 from polars_recur.io.reshape.checks import column_list
+from polars_recur.models.origin import recorded
 from polars_recur.models.proportional.cautions import of_recipe
 from polars_recur.models.proportional.result import ProportionalFit
 from polars_recur.models.proportional.selection import RateClock, RateSelection, TieRule
@@ -16,6 +17,7 @@ from polars_recur.options import option
 from polars_recur.values import counts
 
 
+@recorded
 def proportional(
     recipe: Recipe,
     formula: str,

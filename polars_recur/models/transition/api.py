@@ -8,6 +8,7 @@ from polars_recur.engine.follow_up import End
 from polars_recur.engine.recipe import Recipe
 from polars_recur.errors import RecurError, check_choice, check_whole
 from polars_recur.formula.terms import parse
+from polars_recur.models.origin import recorded
 from polars_recur.models.transition.eta import fixed_etas
 from polars_recur.models.transition.prepare import prepare
 from polars_recur.models.transition.reading import LastRun, TransitionOptions
@@ -15,6 +16,7 @@ from polars_recur.models.transition.result import TransitionFit
 from polars_recur.options import option
 
 
+@recorded
 def transition(
     recipe: Recipe,
     formula: str,

@@ -11,12 +11,14 @@ import numpy as np
 import polars as pl
 from scipy.special import chdtrc
 
+from polars_recur.charts.description import Description
 from polars_recur.charts.summary import Summary
 from polars_recur.errors import FitError, RecurError, check_whole, listing, warn
 from polars_recur.models.errors_by_unit import LikelihoodFit
 from polars_recur.models.fit import FEW_UNITS, chi_squared_table, few_units
-from polars_recur.models.ratios import ratios
+from polars_recur.models.ratios import OddsRatioFit
 from polars_recur.models.transition import cautions
+from polars_recur.models.transition.description import describe
 from polars_recur.models.transition.eta import ETAS, signed_etas
 from polars_recur.models.transition.plots import TransitionPlots
 from polars_recur.models.transition.prepare import Prepared
@@ -35,7 +37,7 @@ _ENOUGH_DRAWS = 100
 _BETTER = 1e-3  # a gain in log-likelihood that is more than the search's tolerance
 
 
-class TransitionFit(LikelihoodFit):
+class TransitionFit(LikelihoodFit, OddsRatioFit):
     """A fitted transition model. `loglik` is that of the outcomes and the missingness together.
 
     In `wald` and `contrast` an event term goes by its name, and any other by its model as well, as
@@ -79,15 +81,6 @@ class TransitionFit(LikelihoodFit):
         What the data do not identify is null. A fixed η has an estimate and nothing else.
         """
         return self._labels.hstack(super().tidy(se, level=level).drop("term"))
-
-    def odds_ratios(self, *, se: str | None = None, level: float = 0.95) -> pl.DataFrame:
-        """`model, term, odds_ratio, conf_low, conf_high, p_value`. An intercept's is the odds.
-
-        >>> fit = pr.simulate.transitions().recur.transition("y ~ x", status="status", eta=0)
-        >>> fit.odds_ratios().filter(model="miss", term="y")["odds_ratio"].item()
-        1.0
-        """
-        return ratios(self.tidy(se, level=level), "odds_ratio")
 
     def test_eta(self, *, se: str | None = None) -> pl.DataFrame:
         """The likelihood ratio test that every estimated η is 0: `statistic`, `df`, `p_value`.
@@ -246,6 +239,7 @@ class TransitionFit(LikelihoodFit):
         vars(fit).update(
             _covariance=covariance if self.n_clusters > 1 else covariance * np.nan,
             _replicates=replicates,
+            _origin=self._origin.then(f"bootstrap({draws}, seed={seed})"),
             _errors=tuple(dict.fromkeys(["bootstrap", *self._errors])),
             _errors_used=f"from {len(usable):,} bootstrap samples of {units} (seed {seed})",
             _bootstrap_cautions=doubts,
@@ -264,6 +258,11 @@ class TransitionFit(LikelihoodFit):
     @property
     def plot(self) -> TransitionPlots:
         return TransitionPlots(self, self._prepared, self._event_chances)
+
+    def _describe(self) -> Description:
+        return describe(
+            self._prepared, self._fixed, self._errors, self.n_clusters, self._errors_used
+        )
 
     def _summary(self) -> Summary:
         facts = cautions.facts(self._prepared, self._cluster_facts(), self._dropouts.sum())

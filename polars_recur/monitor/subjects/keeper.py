@@ -15,7 +15,9 @@ from polars_recur.errors import RecurError, plural, warn
 from polars_recur.io.inputs import Table
 from polars_recur.models.additive.result import AdditiveFit
 from polars_recur.models.counts.morning import Morning
+from polars_recur.models.fit import with_origin
 from polars_recur.models.logistic.result import LogisticFit
+from polars_recur.models.origin import of_recipe, written
 from polars_recur.monitor.keeper import Keeper, Update, first_of, last_of, period
 from polars_recur.monitor.rows.columns import RawColumns
 from polars_recur.monitor.rows.intake import Intake
@@ -171,9 +173,20 @@ class SubjectKeeper(Keeper):
         study = Study.of(replace(definition.recipe, source=self.rows()), definition.selection)
         n_repeats = study.tally.n_repeats + catalog.tally(self.db, catalog.REPEATS)
         daily = DailyDesign.of(replace(study, tally=replace(study.tally, n_repeats=n_repeats)))
-        if settings.model == "additive":
-            return AdditiveFit(daily, settings.singular)
-        return LogisticFit(daily, settings.firth)
+        selection, is_additive = definition.selection, settings.model == "additive"
+        call = written(
+            "monitor",
+            ...,
+            selection.formula.text,
+            model=settings.model,
+            at_risk=selection.at_risk,
+            weights=selection.weights,
+            **({"singular": settings.singular} if is_additive else {"firth": settings.firth}),
+        )
+        origin = of_recipe(definition.recipe).then(call).then("fit()")
+        if is_additive:
+            return with_origin(AdditiveFit(daily, settings.singular), origin)
+        return with_origin(LogisticFit(daily, settings.firth), origin)
 
     def morning(
         self, by: Sequence[str] | None, false_alarm_rate: float, steps: int, since: Any
