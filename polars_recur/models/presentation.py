@@ -22,7 +22,7 @@ def described(title: str, coding: Coding, sample: Sample, **rest: Any) -> Descri
     """A model of one formula."""
     outcome = coding.formula.outcome
     found = Description(title, coefficients_of(coding), sample, variables_of(coding), **rest)
-    return replace(found, outcome=outcome and outcome.name)
+    return replace(found, outcome=None if outcome is None else outcome.name)
 
 
 def variables_of(coding: Coding) -> dict[str, Variable]:

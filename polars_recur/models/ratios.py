@@ -44,9 +44,9 @@ class RatioFit(IterativeFit):
 
         Examples
         --------
-        >>> fit = pr.Panel(pr.simulate.trial(2000, dropout="none")).gee("y ~ treated", link="log")
+        >>> fit = pr.Panel(pr.simulate.trial(2000, dropout="none")).logistic("y ~ treated")
         >>> fit.ratios()["ratio"].round(1).to_list()
-        [0.4, 1.5]
+        [0.7, 2.2]
         """
         return self._ratios("ratio", se, level)
 

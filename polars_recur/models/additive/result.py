@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal, get_args
 import numpy as np
 import polars as pl
 
+from polars_recur.charts.description import Description
 from polars_recur.charts.summary import Summary
 from polars_recur.design.daily import DailyDesign
 from polars_recur.errors import RecurError
@@ -20,6 +21,7 @@ from polars_recur.models.additive.plots import AdditivePlots, Terms
 from polars_recur.models.daily.cautions import errs_wide
 from polars_recur.models.daily.checks import Checks
 from polars_recur.models.daily.days import DayAccount
+from polars_recur.models.daily.description import describe_additive
 from polars_recur.models.daily.errors import ByUnit, ErrorKind
 from polars_recur.models.daily.result import DailyFit
 from polars_recur.models.elimination import Elimination, backward
@@ -259,6 +261,9 @@ class AdditiveFit(DailyFit):
 
     def _refit(self, smaller: Formula) -> AdditiveFit:
         return AdditiveFit(DailyDesign.of(self._daily.study.with_formula(smaller)), self._singular)
+
+    def _describe(self) -> Description:
+        return describe_additive(self._days, self._errors, self._singular)
 
     def _summary(self) -> Summary:
         noun = self._daily.time_unit

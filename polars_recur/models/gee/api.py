@@ -33,6 +33,7 @@ from polars_recur.models.gee.cautions import carried_cautions, feedback_cautions
 from polars_recur.models.gee.families import FamilyName, Link, LinkName
 from polars_recur.models.gee.model import Corr, GeeModel
 from polars_recur.models.gee.result import GeeFit
+from polars_recur.models.origin import recorded
 from polars_recur.options import option
 from polars_recur.solvers.gee.correlation import Autoregressive, Correlation, Exchangeable
 from polars_recur.solvers.gee.unstructured import MOST_TIMES, Unstructured
@@ -41,6 +42,7 @@ from polars_recur.verbs.lineage import lineage
 Which = Literal["available", "complete"]
 
 
+@recorded
 def gee(
     recipe: Recipe,
     formula: str,

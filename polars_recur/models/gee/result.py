@@ -10,21 +10,23 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 import numpy as np
 import polars as pl
 
+from polars_recur.charts.description import Description
 from polars_recur.charts.summary import Summary
 from polars_recur.design.pooled import Cases, Coder, PooledBlock, PooledDesign
 from polars_recur.errors import RecurError, check_choice, check_whole, warn
 from polars_recur.formula.terms import Formula, Term
 from polars_recur.io.inputs import Table
 from polars_recur.models.elimination import Elimination, backward
-from polars_recur.models.fit import IterativeFit, check_level
+from polars_recur.models.fit import check_level
 from polars_recur.models.gee import cautions, predictions
 from polars_recur.models.gee.covariance import GeeCovariance, ScoredBlock
+from polars_recur.models.gee.description import describe, ratio_of
 from polars_recur.models.gee.influence import cook_statistics
 from polars_recur.models.gee.model import GeeModel
 from polars_recur.models.gee.plots import GeePlots
 from polars_recur.models.gee.standardize import marginal_means
 from polars_recur.models.marginal.settings import Settings
-from polars_recur.models.ratios import ratios
+from polars_recur.models.ratios import OddsRatioFit, RateRatioFit, RiskRatioFit, ratios
 from polars_recur.options import option
 from polars_recur.solvers.arrays import Floats
 from polars_recur.solvers.gee.unstructured import Unstructured
@@ -37,7 +39,7 @@ if TYPE_CHECKING:
 _Se: TypeAlias = Literal["robust", "jackknife"] | None
 
 
-class GeeFit(IterativeFit):
+class GeeFit(OddsRatioFit, RiskRatioFit, RateRatioFit):
     """A marginal model. Its errors are `"robust"`, or with `se="jackknife"` fit for few units.
 
     `correlation` is the working correlation: under ar1 that of visits one step apart, and under
@@ -77,28 +79,6 @@ class GeeFit(IterativeFit):
         self._warnings = cautions.warnings_of(model, solution, sandwich, to_terms)
         for caution in self._warnings:
             warn(caution)
-
-    def odds_ratios(self, *, se: _Se = None, level: float = 0.95) -> pl.DataFrame:
-        """`term, odds_ratio, conf_low, conf_high, p_value`, under the logit link."""
-        self._require("odds_ratios", "a binomial fit with the logit link", "logit")
-        return ratios(self.tidy(se, level=level), "odds_ratio")
-
-    def risk_ratios(self, *, se: _Se = None, level: float = 0.95) -> pl.DataFrame:
-        """`term, risk_ratio, conf_low, conf_high, p_value`, under the log link.
-
-        For a state, such as being ill on a day, they are prevalence ratios.
-
-        >>> fit = pr.Panel(pr.simulate.trial(2000, dropout="none")).gee("y ~ treated", link="log")
-        >>> fit.risk_ratios()["risk_ratio"].round(1).to_list()
-        [0.4, 1.5]
-        """
-        self._require("risk_ratios", option("link", "log"), "log")
-        return ratios(self.tidy(se, level=level), "risk_ratio")
-
-    def rate_ratios(self, *, se: _Se = None, level: float = 0.95) -> pl.DataFrame:
-        """`term, rate_ratio, conf_low, conf_high, p_value`, for a Poisson fit with the log link."""
-        self._require("rate_ratios", "a poisson fit with the log link", "log", "poisson")
-        return ratios(self.tidy(se, level=level), "rate_ratio")
 
     def predict(self, frame: Table) -> pl.Series:
         """The fitted mean for each row of a table with the covariates, and any offset.
@@ -200,14 +180,21 @@ class GeeFit(IterativeFit):
                 )
         return self._jackknife
 
-    def _require(self, method: str, needs: str, link: str, family: str | None = None) -> None:
-        own = self._model.link
-        if own.name != link or family not in (None, own.family):
-            other = "tidy" if own.ratio is None else f"{own.ratio}s"
+    def _ratios(self, name: str, se: str | None, level: float) -> pl.DataFrame:
+        link, own = self._model.link, ratio_of(self._model.link)
+        is_met, needs = {
+            "ratio": (own is not None, "the logit, log or cloglog link"),
+            "odds_ratio": (link.name == "logit", "a binomial fit with the logit link"),
+            "risk_ratio": (link.name == "log", option("link", "log")),
+            "rate_ratio": (own == "rate_ratio", "a poisson fit with the log link"),
+        }[name]
+        if not is_met:
+            other = "tidy" if own is None else f"{link.ratio or 'ratio'}s"
             raise RecurError(
-                f"`{method}` needs " + needs + f", and this is {own}; use `{other}()`, or "
+                f"`{name}s` needs " + needs + f", and this is {link}; use `{other}()`, or "
                 "`standardize` for a ratio of means"
             )
+        return super()._ratios(name, se, level)
 
     def _test(self, term: Term, se: _Se) -> Wald:
         rows = np.array(self._combinations(term.name))
@@ -227,6 +214,9 @@ class GeeFit(IterativeFit):
     @cached_property
     def _sample_cautions(self) -> list[str]:
         return cautions.sample_cautions(self._model, self._sandwich, self._design.to_terms)
+
+    def _describe(self) -> Description:
+        return describe(self._model, self._errors, corrected=self.corrected)
 
     def _summary(self) -> Summary:
         model, correlation = self._model, self._sandwich.at.correlation

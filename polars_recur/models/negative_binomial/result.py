@@ -12,6 +12,7 @@ import polars as pl
 from scipy.special import chdtrc
 
 from polars_recur import values
+from polars_recur.charts.description import Description
 from polars_recur.charts.summary import Summary
 from polars_recur.design.new_rows import NewRows
 from polars_recur.errors import DataError, RecurError, check_choice, check_number, warn
@@ -21,10 +22,11 @@ from polars_recur.models.fit import chi_squared_table
 from polars_recur.models.marginal.settings import Settings
 from polars_recur.models.negative_binomial import rates
 from polars_recur.models.negative_binomial.cautions import cautions, small_study
+from polars_recur.models.negative_binomial.description import describe
 from polars_recur.models.negative_binomial.model import FrailtyModel
 from polars_recur.models.negative_binomial.plots import NegativeBinomialPlots, RateTables
 from polars_recur.models.negative_binomial.standardize import marginal_rates
-from polars_recur.models.ratios import ratios
+from polars_recur.models.ratios import RateRatioFit
 from polars_recur.options import option
 from polars_recur.solvers.arrays import Floats
 from polars_recur.solvers.inference import Wald
@@ -34,7 +36,7 @@ if TYPE_CHECKING:
     from polars_recur.charts.canvas import Chart
 
 
-class NegativeBinomialFit(LikelihoodFit):
+class NegativeBinomialFit(LikelihoodFit, RateRatioFit):
     """A negative binomial fit. Coefficients are log rate ratios.
 
     The intercept is the log rate for one unit of time: a day if times are dates, or a month if a
@@ -55,15 +57,6 @@ class NegativeBinomialFit(LikelihoodFit):
         self._cautions = cautions(model)
         for caution in self._cautions:
             warn(caution)
-
-    def rate_ratios(self, *, se: str | None = None, level: float = 0.95) -> pl.DataFrame:
-        """`term, rate_ratio, conf_low, conf_high, p_value`. The intercept's is a rate.
-
-        >>> fit = pr.Panel(pr.simulate.trial()).negative_binomial("y ~ treated")
-        >>> fit.rate_ratios()["term"].to_list()
-        ['Intercept', 'treated']
-        """
-        return ratios(self.tidy(se, level=level), "rate_ratio")
 
     def rates(
         self,
@@ -202,6 +195,9 @@ class NegativeBinomialFit(LikelihoodFit):
     def _totals(self) -> dict[str, float | bool | None]:
         totals = {"n_events": self.n_events, "person_time": self._model.extent.time}
         return {**totals, "dispersion": self.dispersion, **super()._totals()}
+
+    def _describe(self) -> Description:
+        return describe(self._model, self._errors)
 
     def _summary(self) -> Summary:
         model = self._model

@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING, Any, Literal, get_args
 import numpy as np
 import polars as pl
 
+from polars_recur.charts.description import Description
 from polars_recur.charts.summary import Summary
 from polars_recur.design.study import Study
 from polars_recur.errors import check_choice, warn
 from polars_recur.formula.terms import Formula, Term
 from polars_recur.io.inputs import Table
 from polars_recur.models.elimination import Elimination, backward
-from polars_recur.models.fit import IterativeFit
 from polars_recur.models.proportional import (
     cautions,
     predict,
@@ -25,10 +25,11 @@ from polars_recur.models.proportional import (
     standardize,
     trend,
 )
+from polars_recur.models.proportional.description import describe
 from polars_recur.models.proportional.design import RateDesign
 from polars_recur.models.proportional.estimated import Estimated
 from polars_recur.models.proportional.plots import ProportionalPlots
-from polars_recur.models.ratios import ratios
+from polars_recur.models.ratios import RateRatioFit
 from polars_recur.solvers.arrays import Floats
 from polars_recur.solvers.inference import Wald, wald
 from polars_recur.solvers.variance import ByUnit, jackknife
@@ -37,7 +38,7 @@ if TYPE_CHECKING:
     from polars_recur.charts.canvas import Chart
 
 
-class ProportionalFit(IterativeFit):
+class ProportionalFit(RateRatioFit):
     """Log rate ratios, with errors that are `"robust"`, `"model"` or `"jackknife"`.
 
     `loglik` is the log partial likelihood. An infinite coefficient is ±inf, with no error.
@@ -58,10 +59,6 @@ class ProportionalFit(IterativeFit):
         self._warned = [*doubts, *cautions.of_estimate(model)]
         for caution in self._warned:
             warn(caution)
-
-    def rate_ratios(self, se: str | None = None, *, level: float = 0.95) -> pl.DataFrame:
-        """`term, rate_ratio, conf_low, conf_high, p_value`."""
-        return ratios(self.tidy(se, level=level), "rate_ratio")
 
     def baseline(self) -> pl.DataFrame:
         """The strata, and at each `time` with `n_events` the `mean_count` so far.
@@ -212,6 +209,9 @@ class ProportionalFit(IterativeFit):
 
     def _totals(self) -> Mapping[str, float | bool | None]:
         return {"n_events": self.n_events, "loglik": self.loglik, "converged": self.converged}
+
+    def _describe(self) -> Description:
+        return describe(self._model.design, self._errors, self.n_events)
 
     def _summary(self) -> Summary:
         design = self._model.design

@@ -89,7 +89,7 @@ def _sample(prepared: Prepared, n_clusters: int) -> Sample:
         "at a stray time": account.n_stray,
         "after the end of follow-up": account.n_after_end,
         "with a missing covariate, or with no later visit in the likelihood": (
-            np.count_nonzero(is_observed) - account.n_rows
+            int(np.count_nonzero(is_observed)) - account.n_rows
         ),
     }
     return Sample(
