@@ -2,13 +2,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint package bench
+.PHONY: demo test docs lint package bench
 
 demo: $(VENV)/has-examples
 	$(BIN)/python examples/migraine_diary.py
 
 test: $(VENV)/has-test
 	$(BIN)/python -m pytest -q -n auto --dist loadgroup
+
+docs: $(VENV)/has-docs
+	$(BIN)/python -m website
 
 lint: $(VENV)/has-test $(VENV)/has-lint
 	$(BIN)/ruff check .

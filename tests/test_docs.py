@@ -1,65 +1,19 @@
-"""The manual's code runs, its links lead somewhere, and its reference is current."""
+"""The manual's links and its runner of examples. `make docs` runs every page's code."""
 
 import re
-import sys
-from pathlib import Path
-from types import ModuleType
 
-import duckdb
 import pytest
 
-import polars_recur as pr
-
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
-FENCED = re.compile(r"^```(\w*)\n(.*?)^```$", re.DOTALL | re.MULTILINE)
-
-
-def read(page):
-    return page.read_text(encoding="utf-8")
-
-
-def name(page):
-    return page.relative_to(ROOT).as_posix()
-
-
-def blocks(page):
-    """Each block's language and code, padded so that a traceback gives the line in the page."""
-    text = read(page)
-    return [
-        (found[1], "\n" * text.count("\n", 0, found.start(2)) + found[2])
-        for found in FENCED.finditer(text)
-        if found[1] in ("python", "sql")
-    ]
-
-
-def links(page):
-    targets = re.findall(r"\]\(([^)\s]+)\)", re.sub(r"`[^`]*`", "", FENCED.sub("", read(page))))
-    return [target for target in targets if not re.match(r"\w+:", target)]
+from website import examples, pages
+from website.pages import README, links, name
 
 
 def anchors(page):
-    headings = re.findall(r"^#+ (.*)", FENCED.sub("", read(page)), re.MULTILINE)
+    headings = re.findall(r"^#+ (.*)", pages.FENCED.sub("", pages.read(page)), re.MULTILINE)
     return [re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings]
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=name)
-def test_the_code_runs(page, tmp_path, monkeypatch):
-    """SQL blocks use the page's own `con` if it has made one."""
-    monkeypatch.chdir(tmp_path)
-    module = ModuleType("page")
-    monkeypatch.setitem(sys.modules, "page", module)
-    for language, code in blocks(page):
-        if language == "python":
-            exec(compile(code, page, "exec"), vars(module))
-            continue
-        if not hasattr(module, "con"):
-            module.con = duckdb.connect()
-            pr.sql.install(module.con)
-        module.con.execute(code).fetchall()
-
-
-@pytest.mark.parametrize("page", PAGES, ids=name)
+@pytest.mark.parametrize("page", pages.every_page(), ids=name)
 def test_relative_links_resolve(page):
     def resolves(link):
         path, _, anchor = link.partition("#")
@@ -69,11 +23,46 @@ def test_relative_links_resolve(page):
     assert [link for link in links(page) if not resolves(link)] == []
 
 
-@pytest.mark.parametrize(
-    ("index", "listed"),
-    [("README.md", "docs/*.md"), ("docs/validation.md", "docs/validation/*.md")],
-)
-def test_every_page_is_in_its_index(index, listed):
-    page = ROOT / index
-    linked = {page.parent / link for link in links(page)}
-    assert set(ROOT.glob(listed)) - linked == set()
+def test_every_page_is_in_the_navigation():
+    listed = str(pages.navigation())
+    others = set(pages.every_page()) - {README}
+    assert [name(page) for page in sorted(others) if f"'{name(page)}'" not in listed] == []
+
+
+def test_the_readme_shows_what_its_example_prints(tmp_path):
+    assert ".output" in examples.with_output(README, tmp_path)
+
+
+@pytest.fixture
+def shown(tmp_path, monkeypatch):
+    def shown(text, update=False):
+        page = tmp_path / "page.md"
+        page.write_text(text)
+        on_site = examples.with_output(page, tmp_path, update)
+        return page.read_text() if update else on_site
+
+    monkeypatch.setattr(pages, "ROOT", tmp_path)
+    return shown
+
+
+def test_blocks_share_names_and_show_their_output(shown):
+    text = shown(
+        "```python\nx = 6\n```\n\n```python\nprint(x * 7)\n```\n\n```sql\nSELECT 2 + 3\n```"
+    )
+    assert "```{.text .output}\n42\n```" in text
+    assert "│ 5 " in text
+
+
+def test_kept_output_must_be_current(shown):
+    stale = "```python\nprint(6 * 7)\n```\n\n```text\n41\n```\n"
+    with pytest.raises(examples.StaleOutput, match=r"page\.md:1 now prints"):
+        shown(stale)
+    assert shown(stale, update=True) == stale.replace("41", "42")
+
+
+def test_a_warning_must_be_owned_up_to(shown):
+    warn = "warnings.warn('few', pr.RecurWarning)"
+    code = f"```python\nimport warnings, polars_recur as pr\n{warn}\n```"
+    with pytest.raises(examples.StaleOutput, match="warns"):
+        shown(code)
+    assert "RecurWarning: few" in shown(f"{code}\n\n```text\nRecurWarning: few\n```")

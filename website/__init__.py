@@ -1,0 +1,1 @@
+"""Builds the manual as a site. It is not part of the package."""
