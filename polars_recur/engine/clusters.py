@@ -15,7 +15,7 @@ from polars_recur.solvers.variance import Units
 from polars_recur.values import without_nan
 
 _WATCHED_A_BATCH = 1024  # a cluster with less than this share of a batch's rows is not counted
-_LARGE_A_BLOCK = 4  # a cluster with over this share of a block's rows is dealt out by subject
+LARGE_A_BLOCK = 4  # a cluster with over this share of a block's rows is dealt out by subject
 
 
 def together(
@@ -76,7 +76,7 @@ class Census:
     def large(self, block_rows: int) -> list[Hashable]:
         """The clusters to share between blocks, in the order in which they were found to be so."""
         self._large |= {
-            name: None for name, n in self._rows.items() if n * _LARGE_A_BLOCK > block_rows
+            name: None for name, n in self._rows.items() if n * LARGE_A_BLOCK > block_rows
         }
         return list(self._large)
 

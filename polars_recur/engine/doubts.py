@@ -12,7 +12,7 @@ from polars_recur.clock.spacing import spacing_cautions
 from polars_recur.clock.strays import bulk, least_jump
 from polars_recur.engine.block import POSITION
 from polars_recur.engine.keys import Keys, hashed, labels, run_starts
-from polars_recur.engine.stores import LocalStore
+from polars_recur.engine.stores import Store
 from polars_recur.errors import DataError, plural
 from polars_recur.values import as_text, without_nan
 
@@ -32,6 +32,11 @@ class Times:
         self._counts.append(times.alias("time").value_counts(name="n").cast({"n": pl.Int64}))
         if sum(map(len, self._counts)) > 2 * len(self._counts[0]) + len(times):
             self._counts = [self._merged()]
+
+    def __add__(self, other: "Times") -> "Times":
+        both = Times()
+        both._counts = [pl.concat([*self._counts, *other._counts]).group_by("time").sum()]
+        return both
 
     def counts(self) -> pl.DataFrame:
         """`time` and `n`, in order. Null times are left for the blocks to report."""
@@ -60,7 +65,7 @@ def is_plainly_regular(frame: pl.DataFrame, keys: Keys) -> bool:
     return bool(is_next.mean() > 0.5 and np.diff(seen).max() <= size * least_jump(keys.stride))
 
 
-def examined(parts: LocalStore, keys: Keys, clock: Clock, times: Times) -> tuple[Clock, list[str]]:
+def examined(parts: Store, keys: Keys, clock: Clock, times: Times) -> tuple[Clock, list[str]]:
     """The clock, which now knows how the table dates its months, and the cautions."""
     counts = times.counts()
     distinct = counts["time"].alias(keys.time)
@@ -71,7 +76,7 @@ def examined(parts: LocalStore, keys: Keys, clock: Clock, times: Times) -> tuple
         n_rows = counts["n"].to_numpy()
         kept = bulk(steps.to_numpy(), n_rows, clock.stride)
         usual = distinct[kept]
-        cautions = spacing_cautions(clock, *_successive(parts.item(0), keys, usual), usual)
+        cautions = spacing_cautions(clock, *parts.first(partial(_successive, keys, usual)), usual)
         is_one_series = not distinct.dtype.is_temporal() and counts["n"].max() == 1
         if len(usual) < len(distinct) and not is_one_series:
             n_stray = int(n_rows.sum() - n_rows[kept].sum())
@@ -80,7 +85,7 @@ def examined(parts: LocalStore, keys: Keys, clock: Clock, times: Times) -> tuple
     return clock, []
 
 
-def _successive(part: pl.DataFrame, keys: Keys, usual: pl.Series) -> tuple[pl.Series, pl.Series]:
+def _successive(keys: Keys, usual: pl.Series, part: pl.DataFrame) -> tuple[pl.Series, pl.Series]:
     """Each time and the subject's next, for a sample of whole subjects."""
     rows = part[[*keys.id, keys.time]]
     if (one_in := len(rows) // _SAMPLED_ROWS) > 1:
@@ -95,7 +100,7 @@ def _successive(part: pl.DataFrame, keys: Keys, usual: pl.Series) -> tuple[pl.Se
     return earlier["time"].filter(is_pair), later["time"].filter(is_pair)
 
 
-def _stray_caution(parts: LocalStore, keys: Keys, usual: pl.Series, n_stray: int) -> str:
+def _stray_caution(parts: Store, keys: Keys, usual: pl.Series, n_stray: int) -> str:
     row = pl.concat(parts.each(partial(_first_outside, keys, usual))).sort(POSITION)[0]
     others = "" if n_stray == 1 else f", the first of {plural(n_stray, 'such row')}"
     first, last = as_text(usual[[0, -1]])

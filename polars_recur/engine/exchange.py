@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 import polars as pl
@@ -11,7 +10,7 @@ import polars as pl
 from polars_recur.engine.block import Block
 from polars_recur.engine.spill import DiskStore, split_by
 from polars_recur.engine.stores import Blocks, LocalStore, MemoryStore
-from polars_recur.engine.workers import WorkerStore
+from polars_recur.engine.workers.store import WorkerStore
 from polars_recur.solvers.sorting import stable_order
 
 _BLOCK, _ROW = "__recur_block__", "__recur_row__"
@@ -50,7 +49,7 @@ def with_swept_column(
 
 
 def _one_empty(blocks: Blocks[Block]) -> Blocks[Block]:
-    return replace(blocks, store=MemoryStore([next(blocks.each(replace))]))
+    return replace(blocks, store=MemoryStore([blocks.first(replace)]))
 
 
 def _keyed(narrow: Callable[[Block], pl.DataFrame], block: Block) -> tuple[pl.DataFrame, int]:
@@ -108,9 +107,7 @@ def _joined(blocks: Blocks[Block], columns: LocalStore) -> Blocks[Block]:
     store = blocks.store
     adders = [_Adder(columns, index) for index in range(len(store))]
     if isinstance(store, WorkerStore):
-        alone = (WorkerStore(store.client, [item]) for item in store.items)
-        items = [one.keep(add).items[0] for one, add in zip(alone, adders, strict=True)]
-        store = WorkerStore(store.client, items)
+        store = WorkerStore.fetching(columns, store.client).keep(_with_column, store)
     elif isinstance(store, DiskStore):
         store = _Widened(store.items, store, adders)
     else:
@@ -121,16 +118,13 @@ def _joined(blocks: Blocks[Block], columns: LocalStore) -> Blocks[Block]:
 
 @dataclass(frozen=True)
 class _Adder:
-    """Adds a column that stays on disk until it is needed, or is sent to a worker."""
+    """Adds a column that stays on disk until it is needed."""
 
     columns: LocalStore
     index: int
 
     def __call__(self, block: Block) -> Block:
         return _with_column(self.columns.item(self.index), block)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return partial, (_with_column, self.columns.item(self.index))
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,9 @@ from polars_recur.clock import Clock
 from polars_recur.engine import split
 from polars_recur.engine.block import POSITION, Arrange, Block, arrange
 from polars_recur.engine.keys import Keys
+from polars_recur.engine.parts import earliest_of
 from polars_recur.engine.stores import Blocks
-from polars_recur.engine.workers import check_client
+from polars_recur.engine.workers.graph import check_client
 from polars_recur.errors import check_columns, check_whole
 from polars_recur.io.inputs import Source
 from polars_recur.io.scans import scan
@@ -72,7 +73,7 @@ class Recipe:
             check_whole("block_rows", block_rows, least=1)
         keys.check(source.collect_schema())
         no_rows = pl.DataFrame(schema=source.collect_schema()).with_row_index(POSITION)
-        clock = Clock(split.earliest_of(no_rows[keys.time]), keys.stride)
+        clock = Clock(earliest_of(no_rows[keys.time]), keys.stride)
         empty = arrange(no_rows, keys, clock, whole=True)
         return Recipe(source, keys, empty, (), block_rows, client, arrange)
 

@@ -14,6 +14,7 @@ from typing import Any, TypeVar
 import numpy as np
 import polars as pl
 
+from polars_recur.engine.stores import LocalStore
 from polars_recur.engine.threads import for_each_block
 from polars_recur.errors import RecurError
 from polars_recur.progress import progress
@@ -84,7 +85,7 @@ class _Piece:
 
 
 @dataclass(frozen=True)
-class DiskStore:
+class DiskStore(LocalStore):
     items: Sequence[Sequence[_Piece]]  # an item is stored whole, or as a frame in pieces
 
     @staticmethod

@@ -1,8 +1,7 @@
 """Split a source into blocks of whole subjects, and put blocks together again."""
 
-from collections.abc import Collection, Hashable, Iterator
+from collections.abc import Hashable, Iterator
 from contextlib import closing
-from dataclasses import dataclass
 from functools import partial
 from itertools import chain, pairwise
 from typing import Any
@@ -14,10 +13,12 @@ from polars_recur.clock import Clock
 from polars_recur.engine.block import POSITION, Arrange, Block, refuse_null_keys
 from polars_recur.engine.clusters import Census, together
 from polars_recur.engine.doubts import Times, examined, is_plainly_regular
-from polars_recur.engine.keys import Keys, group_starts, hashed
+from polars_recur.engine.keys import Keys, group_starts
+from polars_recur.engine.parts import Parts, earliest_of, part_of
 from polars_recur.engine.spill import DiskStore, split_by
-from polars_recur.engine.stores import Blocks, LocalStore, MemoryStore
-from polars_recur.engine.workers import WorkerStore
+from polars_recur.engine.stores import Blocks, LocalStore, MemoryStore, Store
+from polars_recur.engine.workers.reading import read_by_workers
+from polars_recur.engine.workers.store import WorkerStore
 from polars_recur.errors import DataError
 from polars_recur.io import scans
 from polars_recur.io.inputs import Source
@@ -38,26 +39,19 @@ def default_block_rows(width: int) -> int:
     return min(_BLOCK_ROWS, _BLOCK_CELLS // width)
 
 
-@dataclass(frozen=True)
-class Parts:
-    """Frames of whole subjects, with a `POSITION` column."""
-
-    store: LocalStore
-    earliest: pl.Series
-    times: Times | None  # unless there is no need to examine them
-    shared: Collection[Hashable] = ()  # the clusters that may be in more than one frame
-
-
 def split(
     source: Source, keys: Keys, arrange: Arrange, block_rows: int, client: Any
 ) -> Blocks[Block]:
     """Read the source, once."""
-    if isinstance(source, pl.DataFrame):
-        parts = _split_frame(source, keys, block_rows)
+    parts: Parts[Store] | None = None
+    if client is not None:
+        parts = read_by_workers(source, keys, block_rows, client)
+    store: Store
+    if parts is None:
+        parts = own = _split_here(source, keys, block_rows)
+        store = own.store if client is None else WorkerStore.fetching(own.store, client)
     else:
-        with closing(scans.batches(source, max(block_rows, 50_000))) as batches:
-            parts = _split_stream(batches, source.collect_schema(), keys, block_rows)
-    store = parts.store if client is None else WorkerStore.of(parts.store, client)
+        store = parts.store
     clock, cautions = Clock(parts.earliest, keys.stride), list[str]()
     if parts.times is not None:
         clock, cautions = examined(parts.store, keys, clock, parts.times)
@@ -65,24 +59,14 @@ def split(
     return Blocks(store).map(of_part).cautioned(*cautions)
 
 
-def _part_of(
-    keys: Keys, schema: pl.Schema, large: Collection[Hashable], n_parts: int, *, within: int = 1
-) -> pl.Expr:
-    """The part that a row belongs to, `within` an earlier split into so many."""
-    key = hashed(keys.id, schema)
-    if keys.cluster is not None:
-        chosen = pl.Series(list(large), dtype=schema[keys.cluster]).implode()
-        by_cluster = hashed([keys.cluster], schema)
-        is_large = pl.col(keys.cluster).is_in(chosen)
-        key = pl.when(is_large).then(key).otherwise(by_cluster) if large else by_cluster
-    return key // within % n_parts
+def _split_here(source: Source, keys: Keys, block_rows: int) -> Parts[LocalStore]:
+    if isinstance(source, pl.DataFrame):
+        return _split_frame(source, keys, block_rows)
+    with closing(scans.batches(source, max(block_rows, 50_000))) as batches:
+        return _split_stream(batches, source.collect_schema(), keys, block_rows)
 
 
-def earliest_of(times: pl.Series) -> pl.Series:
-    return times.to_frame().min().to_series()
-
-
-def _split_frame(frame: pl.DataFrame, keys: Keys, block_rows: int) -> Parts:
+def _split_frame(frame: pl.DataFrame, keys: Keys, block_rows: int) -> Parts[LocalStore]:
     if frame.is_empty():
         raise DataError(
             "the table has no rows; check the file, query or filter that "
@@ -104,7 +88,7 @@ def _split_frame(frame: pl.DataFrame, keys: Keys, block_rows: int) -> Parts:
         census.add(frame)
         census.check()
         shared = frozenset(census.large(block_rows))
-    parts = list(split_by(frame, _part_of(keys, frame.schema, shared, n_parts)).values())
+    parts = list(split_by(frame, part_of(keys, frame.schema, shared, n_parts)).values())
     return Parts(MemoryStore(parts), earliest, times, shared)
 
 
@@ -127,7 +111,7 @@ def _split_stream(
     schema: pl.Schema,
     keys: Keys,
     block_rows: int,
-) -> Parts:
+) -> Parts[LocalStore]:
     held = [pl.DataFrame(schema=schema)]
     while sum(map(len, held)) <= BLOCKS_IN_MEMORY * block_rows:
         if (batch := next(batches, None)) is None:
@@ -150,7 +134,7 @@ def _split_stream(
         return [] if census is None else census.large(block_rows)
 
     def part() -> pl.Expr:
-        return _part_of(keys, schema, large()[:_MOST_SCATTERED], _FIRST_PARTS)
+        return part_of(keys, schema, large()[:_MOST_SCATTERED], _FIRST_PARTS)
 
     def stale() -> list[int]:
         """The parts with the first rows of clusters that later turned out to be large."""
@@ -159,7 +143,7 @@ def _split_stream(
             return []
         clusters = pl.Series(keys.cluster, late, dtype=schema[keys.cluster]).to_frame()
         return (
-            clusters.select(_part_of(keys, schema, (), _FIRST_PARTS)).to_series().unique().to_list()
+            clusters.select(part_of(keys, schema, (), _FIRST_PARTS)).to_series().unique().to_list()
         )
 
     def numbered() -> Iterator[pl.DataFrame]:
@@ -175,7 +159,7 @@ def _split_stream(
     store = DiskStore.regroup_as_learnt(numbered(), part, stale, block_rows)
     if census is not None:
         census.check()
-    store = store.resized(block_rows, partial(_part_of, keys, schema, large(), within=_FIRST_PARTS))
+    store = store.resized(block_rows, partial(part_of, keys, schema, large(), within=_FIRST_PARTS))
     return Parts(store, earliest_of(pl.concat(earliest)), times, frozenset(large()))
 
 

@@ -24,13 +24,27 @@ class Store(Protocol):
     def keep(self, function: Callable[[Any], Any]) -> "Store":
         """A store of the same kind with the function's results."""
 
+    def first(self, function: Callable[[Any], R]) -> R:
+        """The function's result for the first item. No other is worked on."""
+
+    def sum(self, function: Callable[[Any], R]) -> R:
+        """The results added in order, in any grouping. `+` must not change its operands."""
+
 
 class LocalStore(Store, Protocol):
+    """A store whose items this process can reach."""
+
     def item(self, index: int) -> Any: ...
+
+    def first(self, function: Callable[[Any], R]) -> R:
+        return function(self.item(0))
+
+    def sum(self, function: Callable[[Any], R]) -> R:
+        return reduce(operator.add, self.each(function))
 
 
 @dataclass(frozen=True)
-class MemoryStore:
+class MemoryStore(LocalStore):
     items: Sequence[Any]
 
     def __len__(self) -> int:
@@ -93,6 +107,12 @@ class Blocks(Generic[T]):
         """Bring back the function's result for each block."""
         return self.store.each(_Chain((*self.pending, function)))
 
+    def first(self, function: Callable[[T], R]) -> R:
+        """The function's result for the first block."""
+        result: R = self.store.first(_Chain((*self.pending, function)))
+        return result
+
     def sum(self, function: Callable[[T], R]) -> R:
         """Add up the function's results with `+`."""
-        return reduce(operator.add, self.each(function))
+        total: R = self.store.sum(_Chain((*self.pending, function)))
+        return total

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import polars_recur as pr
-from polars_recur.engine.workers import WorkerStore
+from polars_recur.engine.workers.store import WorkerStore
 from tests.engine.analyses import ANALYSES, BY_CLUSTER, FORMULA, TABLE
 from tests.models.daily.shapes import assert_same
 
@@ -63,18 +63,18 @@ def _die_once(marker, function, item):
     os._exit(1)
 
 
-@pytest.mark.parametrize("fatal_pass", [0, 3])
+@pytest.mark.parametrize("fatal_pass", [0, 2])
 def test_a_worker_that_dies_in_the_middle_of_a_fit_changes_nothing(
     fatal_pass, client, tmp_path, monkeypatch
 ):
-    each, passes = WorkerStore.each, []
+    each, passes = WorkerStore.sum, []
 
     def deadly(store, function):
         passes.append(function)
         fatal = len(passes) == fatal_pass + 1
         return each(store, partial(_die_once, tmp_path / "died", function) if fatal else function)
 
-    monkeypatch.setattr(WorkerStore, "each", deadly)
+    monkeypatch.setattr(WorkerStore, "sum", deadly)
     client.wait_for_workers(2)
     fit = _panel(client).additive(FORMULA)
     assert (tmp_path / "died").exists()

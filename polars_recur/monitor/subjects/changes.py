@@ -7,9 +7,9 @@ from itertools import chain
 import polars as pl
 
 from polars_recur.clock import Clock
-from polars_recur.engine import split
 from polars_recur.engine.block import POSITION, Block, arrange
 from polars_recur.engine.keys import labels
+from polars_recur.engine.parts import earliest_of
 from polars_recur.engine.recipe import Recipe
 from polars_recur.errors import DataError, RecurWarning, listing
 from polars_recur.io import scans
@@ -54,7 +54,7 @@ def load(db: Database, rows: SqlTable, recipe: Recipe) -> int:
 def arranged(tables: SubjectTables, batch: pl.DataFrame, held: pl.Series) -> Block:
     """The batch with sound keys, on the grid of the times `held`."""
     keys = tables.definition.keys
-    earliest = split.earliest_of(pl.concat([held.head(1).alias(keys.time), batch[keys.time]]))
+    earliest = earliest_of(pl.concat([held.head(1).alias(keys.time), batch[keys.time]]))
     return arrange(batch.with_row_index(POSITION), keys, Clock(earliest, keys.stride), whole=True)
 
 
@@ -64,7 +64,7 @@ def upsert(tables: SubjectTables, block: Block, held: pl.Series, absent: list[st
     batch = block.frame[block.timeline.step.argsort(kind="stable")]
     first = batch[keys.time].head(1)
     if keys.stride.of == "month":
-        first = split.earliest_of(batch[keys.time])
+        first = earliest_of(batch[keys.time])
     if (held < tables.step_start(first)).all():
         db.insert(rows, batch)
         return Upserted(len(batch), 0, 0, first)
