@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 
 @dataclass(frozen=True)
@@ -19,6 +19,12 @@ class Option:
         is_text = isinstance(self.value, str | list)
         shown = json.dumps(self.value, ensure_ascii=False) if is_text else self.value
         return f"{self.name}={shown}"
+
+
+class Private(str):
+    """Part of a message that a saved fit leaves out."""
+
+    instead: ClassVar[str] = "(not saved)"
 
 
 class Message(str):
@@ -57,6 +63,11 @@ def option(name: str, value: object = None) -> str:
     `every` `every=` pass duplicates="last"
     """
     return Message(Option(name, value))
+
+
+def private(text: object) -> str:
+    """An id in a caution. Like an option, it is joined to the message with `+`."""
+    return Message(Private(text))
 
 
 _spelling: ContextVar[Callable[[Option], str]] = ContextVar("spelling", default=str)

@@ -11,6 +11,7 @@ from polars_recur.cli import keywords, models, output, source, verbs
 from polars_recur.cli.exits import Exit
 from polars_recur.cli.keywords import Function, keywords_of, result_of
 from polars_recur.cli.parsers import Subcommands, python_name, subcommand
+from polars_recur.io.writing import write_whole
 
 _EXAMPLES = """\
 examples:
@@ -78,7 +79,7 @@ def _run(options: argparse.Namespace) -> Exit:
     if options.report is not None:
         plot = getattr(getattr(rows, "plot", None), name, None)
         html = page(summary, {"Chart": plot(**arguments)} if plot else {})
-        output.write_whole(options.report, lambda path: write_page(path, html))
+        write_whole(options.report, lambda path: write_page(path, html))
     about = {"table": name, "column": options.col}
     output.show(options, text=summary.text(), facts=about, table=table)
     return Exit.OK

@@ -4,9 +4,8 @@ import argparse
 import io
 import json
 import math
-import secrets
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -19,7 +18,7 @@ from polars_recur.cli.messages import say
 from polars_recur.cli.parsers import Parser, given
 from polars_recur.errors import DataError, RecurError, import_extra
 from polars_recur.io.reading.paths import local, matching
-from polars_recur.io.writing import as_csv
+from polars_recur.io.writing import as_csv, write_whole
 from polars_recur.models.fit import Fit, summary_of
 from polars_recur.options import Message, Option, spelt
 
@@ -114,19 +113,3 @@ def _extension(options: argparse.Namespace) -> str | None:
 def _finite(value: object) -> object:
     """JSON has no NaN and no infinity."""
     return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def write_whole(path: Path, write: Callable[[Path], object]) -> None:
-    """A job that reads the file sees the old content or the new, never a part."""
-    if path.exists() and not path.is_file():  # A pipe or a device must not be replaced.
-        write(path)
-        return
-    target = path.resolve()
-    unfinished = Path(f"{target}.{secrets.token_hex(4)}.partial")
-    try:
-        write(unfinished)
-        unfinished.replace(target)
-    except OSError as error:
-        raise OSError(f"cannot write {path}: {error.strerror}") from error
-    finally:
-        unfinished.unlink(missing_ok=True)

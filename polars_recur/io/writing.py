@@ -1,4 +1,10 @@
-"""Tables out, for people who will open them in a spreadsheet."""
+"""Files out: written whole, and as tables for people who will open them in a spreadsheet."""
+
+import os
+import secrets
+import shutil
+from collections.abc import Callable
+from pathlib import Path
 
 import polars as pl
 
@@ -7,6 +13,26 @@ from polars_recur.values import is_text
 # A spreadsheet takes a cell that starts so for a formula, even in quotes. -5 is only a number.
 _FORMULA = r"^(\s*[-=+@＝＋－＠]|[\t\r\n])"
 _NUMBER = r"^[-+]([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?$"
+
+
+def write_whole(path: Path, write: Callable[[Path], object]) -> None:
+    """A job that reads the file sees the old content or the new, never a part."""
+    if path.exists() and not path.is_file():  # A pipe or a device must not be replaced.
+        write(path)
+        return
+    target = path.resolve()
+    unfinished = target.with_name(f"{target.name[:50]}.{secrets.token_hex(4)}.partial")
+    try:
+        write(unfinished)
+        with unfinished.open("r+b") as file:
+            os.fsync(file.fileno())
+        if target.exists():
+            shutil.copymode(target, unfinished)
+        unfinished.replace(target)
+    except OSError as error:
+        raise OSError(f"cannot write {path}: {error.strerror}") from error
+    finally:
+        unfinished.unlink(missing_ok=True)
 
 
 def as_csv(table: pl.DataFrame) -> str:

@@ -11,6 +11,7 @@ from polars_recur.cli import output
 from polars_recur.cli.exits import Exit
 from polars_recur.cli.parsers import given
 from polars_recur.errors import RecurError, check_whole, warn
+from polars_recur.io.writing import write_whole
 from polars_recur.monitor import CountsMonitor, Monitor, MorningReport
 from polars_recur.monitor.subjects import alerts
 from polars_recur.options import option
@@ -46,7 +47,7 @@ def report(options: argparse.Namespace) -> Exit:
             show_morning(options, monitor.morning(**chosen), monitor.summary(), status)
             return Exit.OK
         if options.report is not None:
-            output.write_whole(options.report, monitor.morning(**chosen).save)
+            write_whole(options.report, monitor.morning(**chosen).save)
         fit = monitor.fit()
     options.report = options.fit_report
     return output.show_fit(fit, options, {name: status[name] for name in ("model", "formula")})
@@ -80,7 +81,7 @@ def show_morning(
     options: argparse.Namespace, report: MorningReport, summary: Summary, facts: dict[str, Any]
 ) -> Exit:
     if options.report is not None:
-        output.write_whole(options.report, report.save)
+        write_whole(options.report, report.save)
     cautions = list(map(options.flags.spell, report.cautions))
     summary = replace(summary, cautions=cautions)
     return show(options, summary, {**facts, "cautions": cautions}, report.alerts)

@@ -228,7 +228,7 @@ class Contacts(Network):
         absent = self._nodes.filter(~found).drop("node").row(0)
         return [
             "no pair in the table of contacts has both its subjects in the table, so nobody is "
-            f"exposed; check how it spells ids such as {listing(absent)}"
+            "exposed; check how it spells ids such as " + private(listing(absent))
         ]
 
     def receiving(self, rows: pl.DataFrame) -> pl.DataFrame:

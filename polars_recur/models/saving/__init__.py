@@ -1,0 +1,11 @@
+"""Fits in files, without their rows. docs/saved_fits.md has the format.
+
+A loaded fit is of the same class as the original. It has the attributes that its class lists in
+`_saved`, and the results of its `@kept` methods. What follows from those works unchanged, and the
+rest is marked `@needs_rows`.
+"""
+
+from polars_recur.models.saving.members import kept, needs_rows
+from polars_recur.models.saving.savable import Savable, load
+
+__all__ = ["Savable", "kept", "load", "needs_rows"]
