@@ -3,6 +3,7 @@
 import importlib
 import math
 import numbers
+import re
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
@@ -88,14 +89,31 @@ def suggestion(name: str, known: Iterable[str]) -> str:
 
 def check_columns(wanted: Iterable[str], present: Iterable[str]) -> None:
     """Refuse a column that the table lacks, or that polars cannot address."""
-    names = list(present)
+    names, wanted = list(present), list(wanted)
     for name in wanted:
         if not isinstance(name, str):
             raise RecurError(f"a column is given by its name, as text; got {name!r}")
         if name not in names:
-            raise DataError(f"the table has no column `{name}`; {suggestion(name, names)}")
+            remedy = _lags_to_add(name, wanted, names) or suggestion(name, names)
+            raise DataError(f"the table has no column `{name}`; " + remedy)
         if name.startswith("^") and name.endswith("$"):
             raise DataError(f"polars takes `{name}` for a pattern, not a name; rename the column")
+
+
+def _lags_to_add(name: str, wanted: list[str], present: list[str]) -> str | None:
+    """For a run of absent lags, as `lag_spline` reads."""
+    stem = name.rstrip("0123456789")
+    if not stem.endswith("_lag") or (column := stem.removesuffix("_lag")) not in present:
+        return None
+    found = (re.fullmatch(re.escape(stem) + r"([0-9]+)", str(each)) for each in wanted)
+    lags = [int(each[1]) for each in found if each and each[0] not in present]
+    if len(lags) < 2:
+        return None
+    return (
+        f"add lags {min(lags)} to {max(lags)} of `{column}` first, with `lag`; "
+        + option("fill", 0)
+        + " keeps the rows that lack some"
+    )
 
 
 def check_choice(name: str, value: object, choices: Iterable[object]) -> None:

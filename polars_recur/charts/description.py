@@ -23,6 +23,7 @@ class Variable:
     levels: tuple[str, ...] = ()  # of a categorical factor, in order
     reference: str | None = None
     width: int = 0  # the number of columns of a curve, such as a spline
+    knots: tuple[float, ...] = ()  # of a spline
 
     @property
     def is_curve(self) -> bool:

@@ -1,6 +1,5 @@
 """Place a spline's knots at quantiles of the rows used, without holding those rows."""
 
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -27,8 +26,8 @@ def with_knots(formula: Formula, frames: Parts[pl.DataFrame]) -> Formula:
                     f"`{factor.name}` has too few distinct values for {spline.df} degrees of "
                     "freedom, as its knots coincide; lower `df`, list the `knots`, or use C(...)"
                 )
-            settled[factor.name] = replace(factor, basis=Spline(spline.df, knots))
-    return formula.with_factors(settled) if settled else formula
+            settled[factor.name] = knots
+    return formula.with_knots(settled)
 
 
 def _finite_values(factor: Factor, frame: pl.DataFrame) -> Floats:

@@ -1,4 +1,4 @@
-"""Terms of several columns: a smooth curve in one number, and a yearly cycle."""
+"""Terms of several columns: a smooth curve in one number or over lags, and a yearly cycle."""
 
 import math
 from collections.abc import Sequence
@@ -6,11 +6,14 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import TypeAlias
 
+import numpy as np
 import polars as pl
 
 from polars_recur.errors import RecurError, check_number, check_whole
+from polars_recur.solvers.arrays import Floats
 
 _DAYS_A_YEAR = 365.2425
+_MOST_LAGS = 1000
 _MOST_COLUMNS = 100
 
 
@@ -76,4 +79,56 @@ class Season:
         }
 
 
-Basis: TypeAlias = Spline | Season
+@dataclass(frozen=True)
+class LagSpline:
+    """A distributed lag (Gasparrini et al., 2010): Σₖ f(k)·x(t − k), with f a natural spline.
+
+    The spline is in log k, with evenly spaced knots, since an effect changes most at first.
+    """
+
+    column: str
+    last: int
+    df: int
+    first: int
+
+    @staticmethod
+    def of(column: str, last: int, df: int = 4, *, first: int = 1) -> "LagSpline":
+        check_whole("first", first, least=1)
+        check_whole("the last lag", last, least=first)
+        check_number("the last lag", last, least=first, most=_MOST_LAGS)
+        check_whole("df", df, least=1)
+        check_number("df", df, least=1, most=min(last - first + 1, _MOST_COLUMNS))
+        return LagSpline(column, last, df, first)
+
+    @property
+    def lags(self) -> range:
+        return range(self.first, self.last + 1)
+
+    @property
+    def sources(self) -> tuple[str, ...]:
+        return tuple(f"{self.column}_lag{k}" for k in self.lags)
+
+    def weights(self, lags: Floats) -> Floats:
+        """[lags, df]: the functions that f is a combination of. The first is 1."""
+        if self.df == 1:
+            return np.ones((len(lags), 1))
+        knots = np.linspace(math.log(self.first), math.log(self.last), self.df)
+        return np.insert(values_of(Spline.of(knots=knots.tolist()), np.log(lags)), 0, 1, axis=1)
+
+    def columns(self, total: pl.Expr, name: str) -> dict[str, pl.Expr]:
+        lagged = [pl.col(source).cast(pl.Float64) for source in self.sources]
+        return {
+            str(place + 1): pl.sum_horizontal(
+                (each * weight for each, weight in zip(lagged, weights, strict=True)),
+                ignore_nulls=False,
+            )
+            for place, weights in enumerate(self.weights(np.array(self.lags)).T.tolist())
+        }
+
+
+def values_of(basis: Spline | Season, at: Floats) -> Floats:
+    """[values, columns]."""
+    return pl.DataFrame({"at": at}).select(**basis.columns(pl.col("at"), "")).to_numpy()
+
+
+Basis: TypeAlias = Spline | Season | LagSpline

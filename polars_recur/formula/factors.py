@@ -8,12 +8,13 @@ import re
 import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import polars as pl
 
 from polars_recur.errors import RecurError
-from polars_recur.formula.bases import Basis, Season, Spline
+from polars_recur.formula.bases import Basis, LagSpline, Season, Spline
 from polars_recur.values import as_seen
 
 _OPERATORS: dict[type, Callable[..., Any]] = {
@@ -56,6 +57,7 @@ class Factor:
     dates: tuple[str, ...] = ()  # those that it reads as dates
     compares: bool = False  # whether a number's last digit can change the result by much
     basis: Basis | None = field(default=None, compare=False)  # several columns of the `arithmetic`
+    argument: str = ""  # of the `basis`, as written
 
     def evaluate(self, frame: pl.DataFrame) -> pl.Series:
         """The values of a factor that is not categorical."""
@@ -146,7 +148,9 @@ def _factor(node: ast.expr) -> Factor:
         ):
             reference = _literal(options[0].value) if options else None
             return Factor(_text(node), (name,), None, True, reference)
-        case ast.Call(ast.Name("spline" | "season" as kind), [inner, *positional], options):
+        case ast.Call(
+            ast.Name("spline" | "season" | "lag_spline" as kind), [inner, *positional], options
+        ):
             return _with_basis(_text(node), kind, inner, positional, options)
     expression = _arithmetic(node)
     columns = tuple(dict.fromkeys(expression.meta.root_names()))
@@ -162,24 +166,31 @@ def _factor(node: ast.expr) -> Factor:
 def _with_basis(
     name: str, kind: str, inner: ast.expr, positional: list[ast.expr], options: list[ast.keyword]
 ) -> Factor:
-    make = {"spline": Spline.of, "season": Season.of}[kind]
+    argument = _column(inner) or _text(inner)
+    if kind == "lag_spline" and not _column(inner):
+        raise RecurError(f"`{name}` needs a column, not `{argument}`; make it with `with_columns`")
+    makers = {"spline": Spline.of, "season": Season.of}
+    make = makers.get(kind, partial(LagSpline.of, argument))
     try:
         arguments = {str(each.arg): ast.literal_eval(each.value) for each in options}
         basis = make(*map(ast.literal_eval, positional), **arguments)  # type: ignore[operator]
     except (TypeError, ValueError):
         raise RecurError(
             f"cannot read `{name}`; write spline(x, df=4), spline(x, knots=[1, 5, 20]), "
-            "season(date, harmonics=2) or season(day, period=365.25)"
+            "season(date, harmonics=2), season(day, period=365.25) or lag_spline(ill, 28, df=4)"
         ) from None
+    if isinstance(basis, LagSpline):
+        total = pl.sum_horizontal(pl.col(source).cast(pl.Float64) for source in basis.sources)
+        return Factor(name, basis.sources, total, basis=basis, argument=argument)
     if isinstance(basis, Season) and basis.period is None and (dated := _column(inner)):
         day = pl.col(dated).dt.date().to_physical().cast(pl.Float64)
-        return Factor(name, (dated,), day, dates=(dated,), basis=basis)
+        return Factor(name, (dated,), day, dates=(dated,), basis=basis, argument=argument)
     value = _arithmetic(inner)
     if not (columns := tuple(dict.fromkeys(value.meta.root_names()))):
         raise RecurError(f"`{name}` uses no column; remove it from the formula")
     if isinstance(basis, Season) and basis.period is None:
         raise RecurError(f"say how long a year is in `{name}`, as in period=365.25")
-    return Factor(name, columns, value, basis=basis)
+    return Factor(name, columns, value, basis=basis, argument=argument)
 
 
 def _with_text(node: ast.AST) -> tuple[str, ast.cmpop, str] | None:
@@ -221,7 +232,8 @@ def _arithmetic(node: ast.expr) -> pl.Expr:
     raise RecurError(
         f"a formula cannot hold `{_text(node)}`. It takes columns, C(x), "
         'C(x, ref="level"), I(arithmetic, with ** for powers), log, sqrt, exp, spline(x), '
-        "season(date), dynamic(...) and const(...); compute anything else with `with_columns`"
+        "season(date), lag_spline(x, 28), dynamic(...) and const(...); compute anything else "
+        "with `with_columns`"
     )
 
 

@@ -1,7 +1,7 @@
 """Formulas: formulaic splits them into terms, and `factors` reads each part. Nothing is run."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import groupby
@@ -9,6 +9,7 @@ from typing import Any
 
 from polars_recur.errors import RecurError
 from polars_recur.formula.advice import refuse_foreign
+from polars_recur.formula.bases import Spline
 from polars_recur.formula.factors import Factor, column_factor, hide_quoted, read_call, show_quoted
 
 
@@ -45,6 +46,19 @@ class Formula:
     def covariates(self) -> list[str]:
         """The columns that the right-hand side reads."""
         return list(dict.fromkeys(name for factor in self.factors for name in factor.columns))
+
+    @property
+    def knots(self) -> dict[str, tuple[float, ...] | None]:
+        """By the name of each spline; None until they have been placed."""
+        return {f.name: f.basis.knots for f in self.factors if isinstance(f.basis, Spline)}
+
+    def with_knots(self, knots: Mapping[str, Sequence[float] | None]) -> "Formula":
+        placed = {
+            factor.name: replace(factor, basis=Spline.of(knots=own))
+            for factor in self.factors
+            if (own := knots.get(factor.name)) is not None
+        }
+        return self.with_factors(placed) if placed else self
 
     def with_factors(self, settled: Mapping[str, Factor]) -> "Formula":
         """The same terms, with some factors replaced by name."""

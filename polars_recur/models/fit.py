@@ -15,6 +15,7 @@ from polars_recur.charts.description import Coefficient, Description, Origin, Sa
 from polars_recur.charts.summary import Summary
 from polars_recur.design.study import Study
 from polars_recur.errors import RecurError, check_choice, check_number, plural, suggestion
+from polars_recur.models.curves import Curves
 from polars_recur.options import option
 from polars_recur.solvers import inference
 from polars_recur.solvers.arrays import Floats
@@ -196,10 +197,9 @@ def with_origin(fit: F, origin: Origin) -> F:
     return fit
 
 
-class IterativeFit(Fit):
+class CoefficientFit(Fit):
     """A fit with one vector of parameters and their covariance."""
 
-    converged: bool
     _names: Sequence[str]  # distinct, in the order of `tidy()`
     _estimate: Floats
     _covariance: Floats  # of the default kind
@@ -227,8 +227,102 @@ class IterativeFit(Fit):
     def _df(self, se: str | None) -> float:
         return float(degrees_of_freedom(se or self._errors[0], self.n_clusters))
 
-    def _totals(self) -> Mapping[str, float | bool | None]:
-        return {"converged": self.converged}
+    def test_terms(self, se: str | None = None) -> pl.DataFrame:
+        """One Wald test for each term of the formula, whatever its number of columns.
+
+        Parameters
+        ----------
+        se
+            The kind of standard error, as in `tidy()`; by default the fit's own.
+
+        Returns
+        -------
+        DataFrame
+            `term, statistic, df, p_value`, after `model` if there are several equations. Each term
+            is tested with all others in the model, so beside an interaction a main effect is that
+            at the reference level.
+
+        Examples
+        --------
+        >>> rows = pr.simulate.cohort(300, 60, seed=1)
+        >>> fit = pr.Panel(rows, id="child", time="day").gee("ill ~ poor + spline(age, df=3)")
+        >>> fit.test_terms().select("term", "df").rows()
+        [('poor', 1), ('spline(age, df=3)', 3)]
+        """
+        own, every = self._describe().coefficients, np.eye(len(self._names))
+        terms = dict.fromkeys((each.equation, each.term) for each in own if each.role == "effect")
+        covariance, df = self.vcov(se), self._df(se)
+        rows = []
+        for equation, term in terms:
+            chosen = every[[(each.equation, each.term) == (equation, term) for each in own]]
+            test = inference.wald(self._estimate, covariance, chosen, df)
+            rows.append({"model": equation, "term": term, **asdict(test)})
+        schema = {"model": str, "term": str, "statistic": float, "df": int, "p_value": float}
+        table = pl.DataFrame(rows, schema=schema).fill_nan(None)
+        return table if any(each.equation for each in own) else table.drop("model")
+
+    def curve(
+        self,
+        term: str | None = None,
+        *,
+        at: float | Sequence[float] | None = None,
+        reference: float | None = None,
+        given: Mapping[str, Any] | None = None,
+        se: str | None = None,
+        level: float = 0.95,
+    ) -> pl.DataFrame:
+        """The curve of a `spline`, `season` or `lag_spline`, with pointwise confidence intervals.
+
+        Parameters
+        ----------
+        term
+            The term, or the column in it. It may be left out if the formula has only one curve.
+        at
+            The values, days of the year or lags at which to give it; by default the whole range.
+        reference
+            The value at which the curve is 0. By default a spline's middle knot, which for an even
+            `df` is the median. A season is about its mean, and a lag is against no event.
+        given
+            Values of what the term interacts with, as in `{"treated": [0, 1]}`. A categorical term
+            has all its levels by default.
+        se
+            The kind of standard error, as in `tidy()`; by default the fit's own.
+        level
+            The confidence level.
+
+        Returns
+        -------
+        DataFrame
+            `term`, `value` and the columns of `tidy()`, on the scale of the linear predictor; for
+            the additive model, the mean difference in probability in one step. With an interaction
+            there is a `group`, and with several equations a `model`. A model that has ratios adds
+            `ratio, ratio_low, ratio_high`.
+
+        References
+        ----------
+        Stone and Koo (1985); Gasparrini, Armstrong and Kenward (2010).
+
+        Examples
+        --------
+        >>> rows = pr.simulate.cohort(300, 60, seed=1)
+        >>> fit = pr.Panel(rows, id="child", time="day").gee("ill ~ spline(age, df=3)")
+        >>> fit.curve("age", at=[6, 12, 24], reference=12)["ratio"][1]
+        1.0
+        """
+        description = self._describe()
+        curves = Curves.of(description, term, at, reference, given)
+        estimate, variance = curves.moments(self._estimate, self.vcov(se))
+        n = self._n_summed
+        table = curves.labels.hstack(estimates(estimate / n, variance / n**2, level, self._df(se)))
+        if description.ratio is None:
+            return table
+        ratios = {"ratio": "estimate", "ratio_low": "conf_low", "ratio_high": "conf_high"}
+        return table.with_columns(**{new: pl.col(old).exp() for new, old in ratios.items()})
+
+    @property
+    def _n_summed(self) -> int:
+        """How many steps' effects a coefficient adds up."""
+        return 1
 
     def wald(self, *terms: str | Mapping[str, float], se: str | None = None) -> pl.DataFrame:
         """Test jointly that terms are zero: one row of `statistic`, `df` and `p_value`.
@@ -282,6 +376,15 @@ class IterativeFit(Fit):
         return np.array([weights.get(name, 0) for name in self._names], dtype=np.float64)
 
 
-def term_groups(fit: IterativeFit) -> Mapping[str, Sequence[str]]:
+class IterativeFit(CoefficientFit):
+    """A fit whose parameters were found by iteration."""
+
+    converged: bool
+
+    def _totals(self) -> Mapping[str, float | bool | None]:
+        return {"converged": self.converged}
+
+
+def term_groups(fit: CoefficientFit) -> Mapping[str, Sequence[str]]:
     """The parameters of each of the formula's terms."""
     return fit._groups

@@ -9,6 +9,7 @@ from polars_recur.charts.description import Coefficient, Description, Method, Sa
 from polars_recur.clock.axis import Axis
 from polars_recur.design.coding import Coding, Column
 from polars_recur.design.study import Study
+from polars_recur.formula.bases import LagSpline
 from polars_recur.formula.factors import Factor
 from polars_recur.formula.levels import reference
 from polars_recur.values import shown
@@ -36,10 +37,13 @@ def _variable(factor: Factor, coding: Coding) -> Variable:
     if factor.arithmetic is None:
         return Variable(factor.name, factor.name)
     width = 0 if factor.basis is None else len(factor.expanded())
-    call = _OF_A_COLUMN.fullmatch(factor.name)
+    if isinstance(lags := factor.basis, LagSpline):
+        form = f"spline over lags {lags.first} to {lags.last}"
+        return Variable(factor.name, lags.column, form, width=width)
+    call, knots = _OF_A_COLUMN.fullmatch(factor.name), coding.formula.knots.get(factor.name) or ()
     if call is None or (call[2],) != factor.columns:
-        return Variable(factor.name, width=width)
-    return Variable(factor.name, call[2], call[1], width=width)
+        return Variable(factor.name, width=width, knots=knots)
+    return Variable(factor.name, call[2], call[1], width=width, knots=knots)
 
 
 def coefficients_of(coding: Coding, equation: str | None = None) -> tuple[Coefficient, ...]:

@@ -151,7 +151,7 @@ def test_plain_sql_reads_the_results(monitor):
     [
         (pr.Panel(START).with_columns(y=pl.col("x").hash()), "ill ~ y", "give it as text"),
         (pr.Panel(START).ipw("ill", "~ x"), "ill ~ x", "`ipw` needs the future"),
-        (pr.Panel(START), "ill ~ spline(x)", "knots"),
+        (pr.Panel(START.clear()), "ill ~ spline(x)", "list the knots"),
         (pr.Panel(START).grid("ill"), "ill ~ x", "`grid` needs the future"),
         (pr.Panel(START), "ill ~ const(x)", "write `x`"),
         (pr.Panel(START), "x ~ w", "must hold 0/1"),

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Literal, get_args
 
 import numpy as np
@@ -25,7 +25,7 @@ from polars_recur.models.daily.description import describe_additive
 from polars_recur.models.daily.errors import ByUnit, ErrorKind
 from polars_recur.models.daily.result import DailyFit
 from polars_recur.models.elimination import Elimination, backward
-from polars_recur.models.fit import check_level, estimates, of_terms, tidy_table
+from polars_recur.models.fit import CoefficientFit, check_level, estimates, of_terms, tidy_table
 from polars_recur.options import option
 from polars_recur.solvers import inference
 from polars_recur.solvers.additive import multiplier
@@ -38,13 +38,14 @@ if TYPE_CHECKING:
 Singular = Literal["skip", "drop"]
 
 
-class AdditiveFit(DailyFit):
+class AdditiveFit(DailyFit, CoefficientFit):
     """A fitted additive model.
 
     `se` chooses the standard error. `"robust"` holds under any dependence within a subject, or
     within a `cluster`. So does `"jackknife"`, which goes with t intervals and suits few of them.
-    `"conditional"` and `"model"` are equations (16) and (13) of the paper; for a fixed term beside
-    dynamic ones they are too small.
+    `"conditional"` and `"model"` are equations (16) and (13) of Borgan et al. (2007); for a fixed
+    term beside dynamic ones they are too small. `tidy`, `vcov`, `wald` and `contrast` are about the
+    cumulative coefficients at the last time.
     """
 
     _errors = get_args(StandardError)
@@ -57,12 +58,14 @@ class AdditiveFit(DailyFit):
         self._raised.add(of_thin_days(days, solution))
         self._solution, self._singular = solution, singular
         self._spread = AdditiveErrors(days, solution, self._raised)
+        self._estimate, self._groups = solution.increments.cumsum(0)[-1], daily.study.coding.groups
+        self._covariances: dict[str, Floats] = {}
 
     def tidy(self, se: StandardError = "robust", *, level: float = 0.95) -> pl.DataFrame:
         """Each term's cumulative coefficient at the last time."""
-        kind, total = self._spread.kind(se), self._solution.increments.cumsum(0)[-1]
+        kind = self._spread.kind(se)
         variance = self._spread.variances(kind).cumulative[-1]
-        return tidy_table(self._names, total, variance, level, kind.df)
+        return tidy_table(self._names, self._estimate, variance, level, kind.df)
 
     def cumulative(self, se: StandardError = "robust", *, level: float = 0.95) -> pl.DataFrame:
         """The columns of `tidy()` at each `time`. The curves are flat over skipped days."""
@@ -243,6 +246,25 @@ class AdditiveFit(DailyFit):
     @property
     def plot(self) -> AdditivePlots:
         return AdditivePlots(self, self._checks)
+
+    @cached_property
+    def _covariance(self) -> Floats:  # type: ignore[override]
+        return self._other_covariance("robust")
+
+    def _other_covariance(self, se: str) -> Floats:
+        if se == "model":
+            raise RecurError(
+                "the additive model has only variances with " + option("se", se) + ", and no "
+                "covariances for a joint test or a curve; use " + option("se", "robust")
+            )
+        if se not in self._covariances:
+            every_day = np.ones_like(self._solution.increments)
+            self._covariances[se] = self._spread.of_weighted_sum(self._spread.kind(se), every_day)
+        return self._covariances[se]
+
+    @property
+    def _n_summed(self) -> int:
+        return int(self._days.fitted.sum())
 
     @property
     def _weighted_sum(self) -> Floats:

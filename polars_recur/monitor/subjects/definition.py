@@ -1,6 +1,7 @@
 """What a monitor computes: the panel's keys and verbs, the model, and their form in JSON."""
 
-from dataclasses import asdict, dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any, Literal, get_args
 
@@ -59,6 +60,7 @@ class Definition:
     verbs: tuple[StoredVerb, ...]
     block_rows: int | None
     settings: Settings
+    knots: Mapping[str, Sequence[float] | None] = field(default_factory=dict)  # by spline
 
     @staticmethod
     def of(recipe: Recipe, settings: Settings) -> "Definition":
@@ -83,6 +85,7 @@ class Definition:
             tuple(StoredVerb.read(db, *each) for each in enumerate(read["verbs"], start=1)),
             read["block_rows"],
             Settings(**read["settings"]),
+            read.get("knots", {}),
         )
 
     def write(self, db: Database) -> None:
@@ -98,6 +101,7 @@ class Definition:
             "block_rows": types.value_to_json(self.block_rows),
             "verbs": [verb.to_json() for verb in self.verbs],
             "settings": {k: types.value_to_json(v) for k, v in asdict(self.settings).items()},
+            "knots": dict(self.knots),
         }
         catalog.write_recipe(db, written)
         for number, verb in enumerate(self.verbs, start=1):
@@ -126,7 +130,9 @@ class Definition:
                     f"a monitor fits each step alone, but `{term.text}` needs all steps; write "
                     f"`{term.name}`, and fit the constant effect to `monitor.rows()` when needed"
                 )
-        return Selection(formula, self.settings.at_risk, self.settings.weights)
+        return Selection(
+            formula.with_knots(self.knots), self.settings.at_risk, self.settings.weights
+        )
 
     @cached_property
     def categorical(self) -> list[Factor]:

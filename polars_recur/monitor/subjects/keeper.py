@@ -11,7 +11,7 @@ from polars_recur.design.daily import DailyDesign
 from polars_recur.design.study import Study
 from polars_recur.engine.keys import labels
 from polars_recur.engine.recipe import Recipe
-from polars_recur.errors import RecurError, plural, warn
+from polars_recur.errors import RecurError, collecting_warnings, plural, warn
 from polars_recur.io.inputs import Table
 from polars_recur.models.additive.result import AdditiveFit
 from polars_recur.models.counts.morning import Morning
@@ -63,6 +63,8 @@ class SubjectKeeper(Keeper):
             )
             sizes = db.query(query, {"time": tables.days.schema["time"], "n": pl.Int64()})
             self._rule.check_first(time, *sizes)
+        if None in self.definition.selection.formula.knots.values():
+            tables = self._place_knots()
         tables.create_derived()
         for name in dict.fromkeys(groups):
             tables.add_grouping(name)
@@ -241,6 +243,19 @@ class SubjectKeeper(Keeper):
     @property
     def _rule(self) -> JumpRule:
         return JumpRule(self.stride)
+
+    def _place_knots(self) -> SubjectTables:
+        """Once, on the first rows, so that a coefficient means the same on every later day."""
+        definition = self.definition
+        if not self.db.count(self.tables.rows):
+            raise RecurError(
+                "a monitor places a spline's knots on its first rows, and there are none; list "
+                "the knots, ends included, as in spline(x, knots=[0, 6, 12, 36])"
+            )
+        with collecting_warnings():  # filling the store gives them
+            study = Study.of(replace(definition.recipe, source=self.rows()), definition.selection)
+        self._redefine(replace(definition, knots=study.coding.formula.knots))
+        return self.tables
 
     def _accept_jumps(self) -> None:
         times = self.tables.sizes()["time"]
