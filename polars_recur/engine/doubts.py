@@ -14,6 +14,7 @@ from polars_recur.engine.block import POSITION
 from polars_recur.engine.keys import Keys, hashed, labels, run_starts
 from polars_recur.engine.stores import Store
 from polars_recur.errors import DataError, plural
+from polars_recur.options import private
 from polars_recur.values import as_text, without_nan
 
 _SAMPLED_ROWS = 10_000
@@ -106,7 +107,8 @@ def _stray_caution(parts: Store, keys: Keys, usual: pl.Series, n_stray: int) -> 
     first, last = as_text(usual[[0, -1]])
     return (
         f"`{keys.time}` is {as_text(row[keys.time]).item()} for subject "
-        f"{labels(row[list(keys.id)]).item()} (row {row[POSITION].item() + 1:,}{others}), far "
+        + private(labels(row[list(keys.id)]).item())
+        + f" (row {row[POSITION].item() + 1:,}{others}), far "
         f"from the other times, which run from {first} to {last}. It can stretch everyone's "
         "follow-up, and make the others look like dropouts; correct it if it is mistyped"
     )

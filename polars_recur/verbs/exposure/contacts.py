@@ -12,6 +12,7 @@ from polars_recur.engine.keys import Keys, labels, rows_of_runs
 from polars_recur.engine.stores import Blocks
 from polars_recur.errors import DataError, listing, plural
 from polars_recur.io.inputs import Table, as_polars
+from polars_recur.options import private
 from polars_recur.solvers.arrays import Ints
 from polars_recur.verbs.exposure.ties import Links, Network
 
