@@ -85,7 +85,8 @@ def _through_table(name: str) -> Callable[..., Any]:
 
 @functools.cache
 def _options(kind: type) -> list[inspect.Parameter]:
-    return list(inspect.signature(kind).parameters.values())[1:]
+    _, *options = inspect.signature(kind).parameters.values()
+    return [each for each in options if each.name != "storage_options"]  # a frame has its own
 
 
 def _add_frame_methods() -> None:

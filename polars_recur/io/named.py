@@ -7,8 +7,8 @@ from typing import Any
 import polars as pl
 
 from polars_recur.errors import DataError
-from polars_recur.io.foreign import with_periods_as_dates
 from polars_recur.io.reading import paths, stored
+from polars_recur.io.remote import StorageOptions
 from polars_recur.io.scans import explained
 
 _SUFFIXES = (".parquet", ".pq", ".parq")
@@ -19,14 +19,14 @@ def is_path(given: object) -> bool:
     return all(isinstance(each, str | os.PathLike) for each in several)
 
 
-def scan_named(given: Any) -> pl.LazyFrame:
+def scan_named(given: Any, storage_options: StorageOptions | None = None) -> pl.LazyFrame:
     """Folders such as `site=a` give columns. No row is read."""
     names = list(given) if isinstance(given, list | tuple) else [given]
     if not names:
         raise DataError("the list of files is empty; check the pattern that made it")
+    if any(map(paths.is_remote, names)):
+        return stored.scan_urls(names, storage_options)
     with explained(names[0] if len(names) == 1 else "the files"):
-        if any(map(paths.is_remote, names)):
-            return with_periods_as_dates(pl.scan_parquet(names if len(names) > 1 else names[0]))
         named = [paths.local(name).absolute() for name in names]
         files = [file for path in named for file in _files(path)]
         if len(set(files)) < len(files):

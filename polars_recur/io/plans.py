@@ -6,7 +6,7 @@ query is read as a stream like any other.
 
 import json
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from io import StringIO
 from typing import Any
 
@@ -33,7 +33,7 @@ Step = tuple[str, Any]  # a method of LazyFrame, and its argument
 class Plan:
     """How each file is read, and the row-wise steps that follow."""
 
-    scan: str  # polars' own description, which holds the storage options
+    scan: str = field(repr=False)  # polars' own description, which holds the storage options
     columns: tuple[str, ...]  # with those that folders such as `year=2021` give
     steps: tuple[Step, ...]
 

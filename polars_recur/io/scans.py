@@ -9,6 +9,7 @@ import polars as pl
 from polars.io.plugins import register_io_source
 
 from polars_recur.errors import DataError
+from polars_recur.io import remote
 
 # Whether polars asked for the rows that are being made. It runs a query's sources all at once.
 for_polars: ContextVar[bool] = ContextVar("for_polars", default=False)
@@ -93,6 +94,11 @@ def explained(what: object = "the table") -> Iterator[None]:
             raise
         if isinstance(error, MemoryError):
             raise
+        if (in_store := remote.failure(str(error))) is not None:
+            # Not chained, or a traceback would show what the message leaves out.
+            raise DataError(
+                f"cannot read {remote.without_secrets(str(what))}: {in_store}"
+            ) from None
         reason = str(error).partition("\n")[0]
         if kind.__name__ == "ResourceInUseException":
             reason = (

@@ -20,6 +20,7 @@ from polars_recur.io.reading.options import ReadOptions
 from polars_recur.io.reading.paths import Files
 from polars_recur.io.reading.r import read_r
 from polars_recur.io.reading.stacks import check_same_columns, naming, stacked
+from polars_recur.io.remote import StorageOptions
 from polars_recur.io.scans import explained
 
 _OF_CELLS = ("header_row", "names", "decimal", "date_order", "text")
@@ -39,6 +40,7 @@ class _ReadKeywords(TypedDict, total=False):
     codes: str | Iterable[str]
     names: Iterable[str] | None
     time_zone: str | None
+    storage_options: StorageOptions | None
 
 
 @overload
@@ -68,6 +70,7 @@ def read_table(
     codes: str | Iterable[str] = (),
     names: Iterable[str] | None = None,
     time_zone: str | None = None,
+    storage_options: StorageOptions | None = None,
     lazy: bool = False,
 ) -> pl.DataFrame | pl.LazyFrame:
     """Read a CSV, TSV, Parquet, Arrow, Excel, Stata, SAS, SPSS or R file.
@@ -103,6 +106,8 @@ def read_table(
     time_zone
         Where times with a zone or an offset were taken, such as `"Europe/Oslo"`. Without it,
         each keeps the day that the file shows.
+    storage_options
+        For a URL such as `s3://`: the store's endpoint, region and keys, as polars names them.
     lazy
         Return a LazyFrame. Parquet, Arrow and regular UTF-8 text files then stay on disk; a text
         file is still read through once now, to settle its types.
@@ -133,7 +138,7 @@ def read_table(
     with ExitStack() as stack, explained(path if is_named else "the files"):
         scratch = functools.cache(lambda: Path(stack.enter_context(tempfile.TemporaryDirectory())))
         if isinstance(path, str) and paths.is_remote(path):
-            table = _scan_remote(path, options)
+            table = _scan_remote(path, options, storage_options)
         elif isinstance(path, str | Path) and _is_parquet_folder(paths.local(path)):
             table = _read([paths.local(path)], "parquet", options, lazy=lazy)
         else:
@@ -156,11 +161,11 @@ def _is_parquet_folder(path: Path) -> bool:
     return path.is_dir() and any(path.rglob("*.parquet"))
 
 
-def _scan_remote(url: str, options: ReadOptions) -> pl.LazyFrame:
+def _scan_remote(url: str, options: ReadOptions, storage: StorageOptions | None) -> pl.LazyFrame:
     if not url.partition("?")[0].lower().endswith((".parquet", ".pq", "/")):
         raise DataError("only Parquet is read from a URL; download the file, or pass it open")
     options.allow_only("a Parquet file")
-    return null_codes(stored.scan_parquet(url), options.missing)
+    return null_codes(stored.scan_urls([url], storage), options.missing)
 
 
 def _one_kind(files: list[Path]) -> paths.Kind:
