@@ -216,9 +216,8 @@ def _levels(variable: Variable, given: object) -> tuple[str, ...]:
     is_list = isinstance(given, Iterable) and not isinstance(given, str)
     asked = tuple(map(shown, given if is_list else [given]))  # type: ignore[arg-type]
     if not asked or not set(asked) <= set(variable.levels):
-        raise RecurError(
-            f"the levels of `{variable.name}` are {listing(variable.levels, most=20)}; got {given!r}"
-        )
+        known = listing(variable.levels, most=20)
+        raise RecurError(f"the levels of `{variable.name}` are {known}; got {given!r}")
     return asked
 
 
