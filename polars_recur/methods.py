@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Any, Concatenate, ParamSpec, Self, TypeAlias, TypeVar
 
 from polars_recur.engine.recipe import Recipe
+from polars_recur.io.scratch import discarding_on_failure
 from polars_recur.models.counts.cases import CaseTable
 
 P = ParamSpec("P")
@@ -25,7 +26,8 @@ def as_method(function: Taking[Recipe, P, R]) -> Taking[Any, P, R]:
     """A function of a recipe as a method of `Panel` or `Intervals`."""
 
     def method(self: Any, /, *args: P.args, **kwargs: P.kwargs) -> R:
-        return function(self._recipe, *args, **kwargs)
+        with discarding_on_failure():
+            return function(self._recipe, *args, **kwargs)
 
     return in_place_of(function, method)
 

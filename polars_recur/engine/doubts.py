@@ -29,8 +29,14 @@ class Times:
     def __init__(self) -> None:
         self._counts: list[pl.DataFrame] = []
 
+    @staticmethod
+    def of(times: pl.Series) -> "Times":
+        counted = Times()
+        counted.add(times)
+        return counted
+
     def add(self, times: pl.Series) -> None:
-        self._counts.append(times.alias("time").value_counts(name="n").cast({"n": pl.Int64}))
+        self._counts.append(_rows_by_time(times.alias("time")))
         if sum(map(len, self._counts)) > 2 * len(self._counts[0]) + len(times):
             self._counts = [self._merged()]
 
@@ -48,6 +54,18 @@ class Times:
         if len(self._counts) == 1:
             return self._counts[0]
         return pl.concat(self._counts).group_by("time").sum()
+
+
+def _rows_by_time(times: pl.Series) -> pl.DataFrame:
+    if times.dtype in _COUNTED and len(times) and not times.has_nulls():
+        ticks = times.to_physical().to_numpy()
+        if int(ticks.max()) - (first := int(ticks.min())) < len(ticks):  # quicker than hashing
+            counts = np.bincount(np.subtract(ticks, first, dtype=np.int64))
+            seen = np.flatnonzero(counts)
+            return pl.DataFrame({"time": seen + first, "n": counts[seen]}).cast(
+                {"time": times.dtype}
+            )
+    return times.value_counts(name="n").cast({"n": pl.Int64})
 
 
 def is_plainly_regular(frame: pl.DataFrame, keys: Keys) -> bool:

@@ -1,14 +1,15 @@
 """Work that needs all subjects at once: rows leave their blocks, and meet in order of time."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import polars as pl
 
 from polars_recur.engine.block import Block
-from polars_recur.engine.spill import DiskStore, split_by
+from polars_recur.engine.disk.store import DiskStore
+from polars_recur.engine.parts import split_by
 from polars_recur.engine.stores import Blocks, LocalStore, MemoryStore
 from polars_recur.engine.workers.store import WorkerStore
 from polars_recur.solvers.sorting import stable_order
@@ -105,35 +106,18 @@ def _swept(by_time: LocalStore, sweep: Sweep, n_blocks: int) -> Iterator[pl.Data
 def _joined(blocks: Blocks[Block], columns: LocalStore) -> Blocks[Block]:
     """Give each block the column with its number."""
     store = blocks.store
-    adders = [_Adder(columns, index) for index in range(len(store))]
     if isinstance(store, WorkerStore):
         store = WorkerStore.fetching(columns, store.client).keep(_with_column, store)
-    elif isinstance(store, DiskStore):
-        store = _Widened(store.items, store, adders)
+    elif isinstance(store, DiskStore):  # the column stays on disk until it is needed
+        store = replace(store, read=partial(_widened, columns, store))
     else:
         assert isinstance(store, MemoryStore)
-        store = MemoryStore([add(block) for add, block in zip(adders, store.items, strict=True)])
+        store = MemoryStore([_widened(columns, store, index) for index in range(len(store))])
     return replace(blocks, store=store)
 
 
-@dataclass(frozen=True)
-class _Adder:
-    """Adds a column that stays on disk until it is needed."""
-
-    columns: LocalStore
-    index: int
-
-    def __call__(self, block: Block) -> Block:
-        return _with_column(self.columns.item(self.index), block)
-
-
-@dataclass(frozen=True)
-class _Widened(DiskStore):
-    narrower: DiskStore  # which may have been widened itself
-    adders: Sequence[_Adder]
-
-    def item(self, index: int) -> Block:
-        return self.adders[index](self.narrower.item(index))
+def _widened(columns: LocalStore, blocks: LocalStore, index: int) -> Block:
+    return _with_column(columns.item(index), blocks.item(index))
 
 
 def _with_column(found: pl.DataFrame, block: Block) -> Block:

@@ -2,13 +2,15 @@
 
 from collections.abc import Collection, Hashable
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import polars as pl
 
 from polars_recur.engine.doubts import Times
 from polars_recur.engine.keys import Keys, hashed
 from polars_recur.engine.stores import Store
+
+_PART = "__recur_part__"
 
 S_co = TypeVar("S_co", bound=Store, covariant=True)
 
@@ -41,6 +43,11 @@ def part_of(
 ) -> pl.Expr:
     """The part that a row belongs to, `within` an earlier split into so many."""
     return unit_hash(keys, schema, large) // within % n_parts
+
+
+def split_by(frame: pl.DataFrame, part: pl.Expr) -> dict[Any, pl.DataFrame]:
+    labelled = frame.with_columns(part.alias(_PART))
+    return labelled.partition_by(_PART, include_key=False, as_dict=True)
 
 
 def earliest_of(times: pl.Series) -> pl.Series:

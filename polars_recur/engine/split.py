@@ -12,27 +12,26 @@ import polars as pl
 from polars_recur.clock import Clock
 from polars_recur.engine.block import POSITION, Arrange, Block, refuse_null_keys
 from polars_recur.engine.clusters import Census, together
+from polars_recur.engine.disk.dealing import dealt
+from polars_recur.engine.disk.outline import in_place
+from polars_recur.engine.disk.store import DiskStore
 from polars_recur.engine.doubts import Times, examined, is_plainly_regular
 from polars_recur.engine.keys import Keys, group_starts
-from polars_recur.engine.parts import Parts, earliest_of, part_of
-from polars_recur.engine.spill import DiskStore, split_by
+from polars_recur.engine.parts import Parts, earliest_of, part_of, split_by
 from polars_recur.engine.stores import Blocks, LocalStore, MemoryStore, Store
 from polars_recur.engine.workers.reading import read_by_workers
 from polars_recur.engine.workers.store import WorkerStore
 from polars_recur.errors import DataError
 from polars_recur.io import scans
 from polars_recur.io.inputs import Source
-from polars_recur.progress import progress
+from polars_recur.io.parquet import stretches_of
+from polars_recur.io.scratch import discarding_on_failure
 from polars_recur.solvers.arrays import Ints
 from polars_recur.solvers.sorting import stable_order
 
 _BLOCK_ROWS = 1_000_000
 _BLOCK_CELLS = 24_000_000
 BLOCKS_IN_MEMORY = 4  # a lazy source of more blocks than this goes to disk
-_FIRST_PARTS = 128
-# So many large clusters are scattered over all parts at once. Any more are dealt out afterwards,
-# which costs a second pass but leaves each in only a few blocks.
-_MOST_SCATTERED = 16
 
 
 def default_block_rows(width: int) -> int:
@@ -42,13 +41,13 @@ def default_block_rows(width: int) -> int:
 def split(
     source: Source, keys: Keys, arrange: Arrange, block_rows: int, client: Any
 ) -> Blocks[Block]:
-    """Read the source, once."""
     parts: Parts[Store] | None = None
     if client is not None:
         parts = read_by_workers(source, keys, block_rows, client)
     store: Store
     if parts is None:
-        parts = own = _split_here(source, keys, block_rows)
+        with discarding_on_failure():
+            parts = own = _split_here(source, keys, block_rows)
         store = own.store if client is None else WorkerStore.fetching(own.store, client)
     else:
         store = parts.store
@@ -62,8 +61,20 @@ def split(
 def _split_here(source: Source, keys: Keys, block_rows: int) -> Parts[LocalStore]:
     if isinstance(source, pl.DataFrame):
         return _split_frame(source, keys, block_rows)
+    stretches = stretches_of(source, block_rows) or []
+    most_rows = sum(stretch.most_rows for stretch in stretches)
+    in_memory = BLOCKS_IN_MEMORY * block_rows
+    if most_rows > in_memory and (parts := in_place(stretches, keys, block_rows, in_memory)):
+        return parts
     with closing(scans.batches(source, max(block_rows, 50_000))) as batches:
-        return _split_stream(batches, source.collect_schema(), keys, block_rows)
+        held = [pl.DataFrame(schema=source.collect_schema())]
+        while sum(map(len, held)) <= in_memory:
+            if (batch := next(batches, None)) is None:
+                return _split_frame(pl.concat(held), keys, block_rows)
+            held.append(batch)
+        schema = held.pop(0).schema
+        let_go = (held.pop(0) for _ in range(len(held)))
+        return dealt(chain(let_go, batches), schema, keys, block_rows, most_rows or None)
 
 
 def _split_frame(frame: pl.DataFrame, keys: Keys, block_rows: int) -> Parts[LocalStore]:
@@ -73,9 +84,8 @@ def _split_frame(frame: pl.DataFrame, keys: Keys, block_rows: int) -> Parts[Loca
             "made it (a stream gives its rows only once)"
         )
     frame, earliest = frame.with_row_index(POSITION), earliest_of(frame[keys.time])
-    times = Times() if keys.on_grid and not is_plainly_regular(frame, keys) else None
-    if times is not None:
-        times.add(frame[keys.time])
+    is_in_doubt = keys.on_grid and not is_plainly_regular(frame, keys)
+    times = Times.of(frame[keys.time]) if is_in_doubt else None
     if frame.height <= block_rows:
         return Parts(MemoryStore([frame]), earliest, times)
     n_parts = 2 * -(-frame.height // (2 * block_rows))  # even, so that two threads end together
@@ -106,63 +116,6 @@ def _sliced(
     return parts, frozenset(() if keys.cluster is None else frame[keys.cluster][cuts[1:]])
 
 
-def _split_stream(
-    batches: Iterator[pl.DataFrame],
-    schema: pl.Schema,
-    keys: Keys,
-    block_rows: int,
-) -> Parts[LocalStore]:
-    held = [pl.DataFrame(schema=schema)]
-    while sum(map(len, held)) <= BLOCKS_IN_MEMORY * block_rows:
-        if (batch := next(batches, None)) is None:
-            return _split_frame(pl.concat(held), keys, block_rows)
-        held.append(batch)
-
-    earliest: list[pl.Series] = []
-    times = Times() if keys.on_grid else None
-    census = None if keys.cluster is None else Census(keys)
-
-    def noted(batch: pl.DataFrame) -> pl.DataFrame:
-        earliest.append(earliest_of(batch[keys.time]))
-        if times is not None:
-            times.add(batch[keys.time])
-        if census is not None:
-            census.add(batch)
-        return batch
-
-    def large() -> list[Hashable]:
-        return [] if census is None else census.large(block_rows)
-
-    def part() -> pl.Expr:
-        return part_of(keys, schema, large()[:_MOST_SCATTERED], _FIRST_PARTS)
-
-    def stale() -> list[int]:
-        """The parts with the first rows of clusters that later turned out to be large."""
-        late = large()[len(known_early) : _MOST_SCATTERED]
-        if keys.cluster is None or not late:
-            return []
-        clusters = pl.Series(keys.cluster, late, dtype=schema[keys.cluster]).to_frame()
-        return (
-            clusters.select(part_of(keys, schema, (), _FIRST_PARTS)).to_series().unique().to_list()
-        )
-
-    def numbered() -> Iterator[pl.DataFrame]:
-        first = 0
-        let_go = (held.pop(0) for _ in range(len(held)))
-        for batch in progress(chain(let_go, map(noted, batches)), "Reading"):
-            yield batch.with_columns(pl.Series(POSITION, np.arange(first, first + len(batch))))
-            first += len(batch)
-
-    held = [noted(batch) for batch in held]
-    known_early = large()
-    # The number of rows is not known yet, so the parts are brought to size afterwards.
-    store = DiskStore.regroup_as_learnt(numbered(), part, stale, block_rows)
-    if census is not None:
-        census.check()
-    store = store.resized(block_rows, partial(part_of, keys, schema, large(), within=_FIRST_PARTS))
-    return Parts(store, earliest_of(pl.concat(earliest)), times, frozenset(large()))
-
-
 def count_rows(source: pl.LazyFrame) -> int:
     with scans.explained():
         return int(source.select(pl.len()).collect(engine="streaming").item())
@@ -177,6 +130,8 @@ def stream(blocks: Blocks[pl.DataFrame], block_rows: int) -> Iterator[pl.DataFra
     """Like `join`, but a piece at a time where the table is not in memory."""
     if isinstance(blocks.store, MemoryStore):
         return iter([join(blocks)])
+    if isinstance(blocks.store, DiskStore) and blocks.store.in_place:
+        return blocks.each(_in_order)
     return DiskStore.regroup(blocks.each(_itself), pl.col(POSITION) // block_rows).each(_in_order)
 
 

@@ -3,7 +3,7 @@
 import os
 import threading
 from collections import defaultdict, deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from functools import cached_property
@@ -13,6 +13,7 @@ import polars as pl
 
 from polars_recur.progress import progress
 
+T = TypeVar("T")
 R = TypeVar("R")
 
 # More threads would mostly wait for that lock, and each holds a block in memory.
@@ -50,18 +51,21 @@ _ONE_BLAS_THREAD = _OneBlasThread()
 
 
 def for_each_block(work: Callable[[int], R], n_blocks: int) -> Iterator[R]:
+    return progress(for_each(work, range(n_blocks), n_blocks), "Blocks", n_blocks)
+
+
+def for_each(work: Callable[[T], R], items: Iterable[T], most: int = _MOST_THREADS) -> Iterator[R]:
     """The results in order, so that sums round the same way every time."""
-    n_threads = min(pl.thread_pool_size(), _MOST_THREADS, n_blocks)
-    results = _threaded(work, n_blocks, n_threads) if n_threads > 1 else map(work, range(n_blocks))
-    return progress(results, "Blocks", n_blocks)
+    n_threads = min(pl.thread_pool_size(), _MOST_THREADS, most)
+    return _threaded(work, items, n_threads) if n_threads > 1 else map(work, items)
 
 
-def _threaded(work: Callable[[int], R], n_blocks: int, n_threads: int) -> Iterator[R]:
+def _threaded(work: Callable[[T], R], items: Iterable[T], n_threads: int) -> Iterator[R]:
     running: deque[Future[R]] = deque()
     with _ONE_BLAS_THREAD, _borrowed_pool(n_threads) as pool:
         try:
-            for index in range(n_blocks):
-                running.append(pool.submit(work, index))
+            for item in items:
+                running.append(pool.submit(work, item))
                 if len(running) > n_threads:
                     yield running.popleft().result()
             while running:

@@ -12,7 +12,7 @@ from polars.testing import assert_frame_equal
 
 import polars_recur as pr
 from polars_recur.cli import source
-from polars_recur.engine import spill
+from polars_recur.engine.disk.store import DiskStore
 
 FIT = "fit diary.csv 'ill ~ poor'"
 
@@ -138,9 +138,9 @@ def test_an_ambiguous_file_names_the_option(run):
 def test_a_large_parquet_file_is_scanned_and_worked_on_from_disk(run, diary, cohort, monkeypatch):
     cohort.write_parquet("diary.parquet")
     plans, spills = [], []
-    scan, regroup = source.scan, spill.DiskStore.regroup
+    scan, store = source.scan, DiskStore.of
     monkeypatch.setattr(source, "scan", lambda *a: plans.append(scan(*a)) or plans[0])
-    monkeypatch.setattr(spill.DiskStore, "regroup", lambda *a: spills.append(1) or regroup(*a))
+    monkeypatch.setattr(DiskStore, "of", lambda *a: spills.append(1) or store(*a))
     result = run("fit diary.parquet 'ill ~ poor' --block-rows 300 --format csv")
     result.assert_gives(diary.additive("ill ~ poor").tidy())
     assert "Parquet SCAN" in plans[0].explain()

@@ -94,7 +94,7 @@ def test_negative_binomial_with_its_dispersion(con):
     assert_same(con.sql(f"FROM {call}").pl(), fit.tidy().with_columns(dispersion=fit.dispersion))
 
 
-@pytest.mark.filterwarnings(THINNING)
+@pytest.mark.filterwarnings(THINNING, "ignore:with 31 subjects")
 @pytest.mark.parametrize(
     ("name", "options"),
     [

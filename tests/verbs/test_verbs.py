@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from polars.testing import assert_frame_equal, assert_series_equal
 
 import polars_recur as pr
-from polars_recur.engine.spill import DiskStore
+from polars_recur.engine.disk.store import DiskStore
 from polars_recur.engine.stores import MemoryStore
 from tests.by_hand import history
 from tests.verbs.diaries import diaries, episode_rules, windows

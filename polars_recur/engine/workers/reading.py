@@ -89,9 +89,7 @@ class _Survey:
 
     @staticmethod
     def of(keys: Keys, rows: _Rows) -> "_Survey":
-        times = Times() if keys.on_grid else None
-        if times is not None:
-            times.add(rows.frame[keys.time])
+        times = Times.of(rows.frame[keys.time]) if keys.on_grid else None
         earliest = earliest_of(rows.frame[keys.time])
         return _Survey((len(rows.frame),), (rows.digest,), earliest, times)
 

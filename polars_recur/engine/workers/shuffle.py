@@ -13,7 +13,7 @@ from uuid import uuid4
 
 import polars as pl
 
-from polars_recur.engine.spill import split_by
+from polars_recur.engine.parts import split_by
 from polars_recur.engine.workers.graph import explained
 from polars_recur.engine.workers.store import WorkerStore
 from polars_recur.engine.workers.tasks import Held

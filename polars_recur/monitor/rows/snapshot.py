@@ -6,7 +6,7 @@ import polars as pl
 
 from polars_recur.engine import split
 from polars_recur.engine.block import POSITION
-from polars_recur.engine.spill import DiskStore
+from polars_recur.engine.disk.store import DiskStore
 from polars_recur.io.scans import scan
 from polars_recur.monitor.storage.database import Database
 from polars_recur.monitor.storage.sql_table import SqlTable

@@ -13,7 +13,9 @@ import polars_recur as pr
 from polars_recur.engine.stores import MemoryStore
 from polars_recur.models import describe
 
-pytestmark = pytest.mark.filterwarnings("ignore:few subjects remain at risk", "ignore:with .* fewer than")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:few subjects remain at risk", "ignore:with .* fewer than"
+)
 NAMES = sorted(
     {name for name in describe.__all__ if name.islower()} - {"while_alive", "compare_groups"}
 )

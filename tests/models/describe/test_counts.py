@@ -9,7 +9,9 @@ import pytest
 import polars_recur as pr
 from tests.data import real, reference
 
-pytestmark = pytest.mark.filterwarnings("ignore:few subjects remain at risk", "ignore:with .* fewer than")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:few subjects remain at risk", "ignore:with .* fewer than"
+)
 
 
 def cgd_by_day():

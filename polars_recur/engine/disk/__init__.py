@@ -1,0 +1,1 @@
+"""Blocks of a table that is larger than memory, on one machine."""
