@@ -12,6 +12,7 @@ from polars_recur.design.study import UsedRows
 from polars_recur.solvers.arrays import Floats, Ints, Numbers
 
 _SMALL = 100
+_FIRST_ROWS = 30  # for each step; mostly so many show every step
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,10 @@ def _one_row_a_step(step: Numbers) -> Ints:
         return np.zeros(0, dtype=np.int64)
     first = step.min()
     row = np.full(step.max() - first + 1, -1)
-    row[step - first] = np.arange(len(step))
+    for stop in (min(len(step), _FIRST_ROWS * len(row)), len(step)):
+        row[step[:stop] - first] = np.arange(stop)
+        if row.min() >= 0:
+            break
     return row[row >= 0]
 
 

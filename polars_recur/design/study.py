@@ -28,6 +28,7 @@ from polars_recur.formula.terms import Formula
 from polars_recur.options import option
 from polars_recur.solvers.arrays import Bools, Floats, Numbers
 from polars_recur.solvers.variance import UnitSum
+from polars_recur.verbs.history import seen_and_values
 from polars_recur.verbs.lineage import Provenance, lineage
 
 
@@ -123,8 +124,7 @@ class Selection:
         return self.read_outcome(factor.evaluate(inputs).fill_nan(np.inf))
 
     def choose(self, block: Block) -> UsedRows:
-        outcome = self.outcome(block.frame)
-        observed = outcome.is_not_null().to_numpy()
+        observed, outcome = seen_and_values(self.outcome(block.frame))
         eligible, needed = observed, self.formula.covariates
         if self.at_risk is not None:
             eligible = (
@@ -137,7 +137,7 @@ class Selection:
             weight = _weights(block.frame[self.weights], complete)
             used = complete & (weight > 0)
             weight = weight[used]
-        kept, y = block.filter(used), _at(outcome.fill_null(0).to_numpy(), used)
+        kept, y = block.filter(used), _at(outcome, used)
         counts = [int(np.count_nonzero(rows)) for rows in (observed, eligible, complete, used)]
         steps = _at(block.timeline.step, observed)
         subjects = kept.timeline.subject[kept.timeline.is_first]

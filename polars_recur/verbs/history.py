@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
+import numpy as np
 import polars as pl
 
 from polars_recur.engine.block import Block
@@ -39,4 +40,6 @@ def add_columns(block: Block, *columns: pl.Series) -> Block:
 
 
 def seen_and_values(column: pl.Series) -> tuple[Bools, Numbers]:
+    if not column.has_nulls():
+        return np.ones(len(column), np.bool_), column.to_numpy()
     return column.is_not_null().to_numpy(), column.fill_null(0).to_numpy()

@@ -12,6 +12,7 @@ import numpy as np
 from polars_recur.solvers.arrays import Bools, Floats, Ints, Sums
 from polars_recur.solvers.basis import Basis, Factored, Sweep, factor
 from polars_recur.solvers.daily.day_model import DayModel
+from polars_recur.solvers.daily.flags import counted_together
 from polars_recur.solvers.daily.tiles import Tiles
 
 # A variance below this share of a typical term's is rounding error around zero.
@@ -42,20 +43,28 @@ class DaySums(Sums):
 def day_sums(tiles: Tiles) -> DaySums:
     n_days, width = tiles.layout.n_days, len(tiles.narrow)
     moments = np.zeros((n_days, width, width))
-    weight, n_at_risk, n_events = np.zeros((3, n_days))
-    for tile in tiles:
-        days, x, y = tile.days, tile.x, tile.y
-        weight[days] += tile.weight.sum(1)
-        n_events[days] += np.vecdot(y, y)
-        if tiles.is_weighted:
-            x = x * tile.weight[:, None]
+    weight, n_at_risk = np.zeros((2, n_days))
+    others = [index for index in range(width) if index not in tiles.flags]
+    if tiles.is_weighted or len(others) > len(tiles.flags) / 4:
+        n_events = np.zeros(n_days)
+        for tile in tiles:
+            days, weighted = tile.days, tile.xy
+            weight[days] += tile.weight.sum(1)
+            n_events[days] += np.vecdot(tile.y, tile.y)
             n_at_risk[days] += np.count_nonzero(tile.weight, axis=1)
-            moments[days, -1, -1] += np.vecdot(y, tile.weight)
-        moments[days, :-1] += x @ tile.xy.swapaxes(1, 2)
-    if not tiles.is_weighted:
-        n_at_risk, moments[:, -1, -1] = weight, n_events
-    moments[:, -1, :-1] = moments[:, :-1, -1]
-    return DaySums(moments, weight, n_at_risk.astype(np.int64), n_events.astype(np.int64))
+            if tiles.is_weighted:
+                weighted = weighted * tile.weight[:, None]
+            moments[days] += weighted @ tile.xy.swapaxes(1, 2)
+        return DaySums(moments, weight, n_at_risk.astype(np.int64), n_events.astype(np.int64))
+
+    together = counted_together(tiles)
+    for tile in tiles if others else ():
+        for index in others:
+            moments[tile.days, index] += np.matvec(tile.xy, tile.xy[:, index])
+    moments[:, :, others] = moments[:, others].swapaxes(1, 2)
+    moments[np.ix_(range(n_days), tiles.flags, tiles.flags)] = together[:, :-1, :-1]
+    n_rows = together[:, -1, -1]
+    return DaySums(moments, n_rows.astype(np.float64), n_rows, moments[:, -1, -1].astype(np.int64))
 
 
 @dataclass(frozen=True)

@@ -32,7 +32,7 @@ def sandwich_sums(tiles: Tiles, scorer: Scorer, direct: Floats) -> UnitSum[Float
     squares = RunningSquares(tiles, direct.shape[1], len(EFFECTS))
     for scored in BlockScores(scorer, tiles):
         tile = scored.tile
-        direct_scores = direct[tile.days] @ tile.x * scored.residuals[:, 1:]
+        direct_scores = direct[tile.days] @ tile.x * scored.residuals[:, -1:]
         squares.add(tile, _effects(scored.scores(), direct_scores))
     return squares.sum()
 

@@ -23,13 +23,15 @@ class Scored:
     tile: Tile
     gain: Floats  # [days, terms, lanes]: the change in an increment for a unit of w · y
     chance: Floats  # [days, lanes]
-    residuals: Floats  # [days, 2, lanes], times w: for the fixed terms, and for the dynamic ones
+    residuals: Floats  # [days, 1 or 2, lanes], times w: for the fixed terms, and any dynamic ones
     dynamic: list[int]
 
     def scores(self) -> Floats:
         """[days, terms, lanes]: gain · w · residual. It takes the place of `gain`."""
         scores, of_dynamic = self.gain, self.gain[:, self.dynamic]
-        scores *= self.residuals[:, :1]
+        with np.errstate():  # which puts the size back
+            np.setbufsize(128)  # or NumPy would copy the short rows into a buffer, and out again
+            scores *= self.residuals[:, :1]
         if self.dynamic:
             scores[:, self.dynamic] = of_dynamic * self.residuals[:, 1:]
         return scores
@@ -78,15 +80,12 @@ class Scorer:
 
     @cached_property
     def operator(self) -> Floats:
-        """One product with a tile gives the gains, the chance, and both residuals."""
-        n_days, n_terms, n_columns = self.solution.influence.shape
-        operator = np.zeros((n_days, n_terms + 3, n_columns + 1))
-        operator[:, :-3, :-1] = self.solution.influence
-        operator[:, -3, :-1] = self.solution.coefficients
-        operator[:, -2, :-1] = -self.for_fixed
-        operator[:, -1, :-1] = -self.solution.coefficients
-        operator[:, -2:, -1] = 1
-        return operator
+        """One product with a tile gives the gains, the chance, and the fixed terms' own chance."""
+        solution = self.solution
+        rows = [solution.influence, solution.coefficients[:, None]]
+        if solution.dynamic:
+            rows.append(self.for_fixed[:, None])
+        return np.concatenate(rows, axis=1)
 
 
 class BlockScores:
@@ -98,15 +97,16 @@ class BlockScores:
 
     def __iter__(self) -> Iterator[Scored]:
         operator, dynamic = self._scorer.operator, self._scorer.solution.dynamic
-        room = self._tiles.room(operator.shape[1])
+        room, n_terms = self._tiles.room(operator.shape[1]), operator.shape[1] - 1 - bool(dynamic)
         for tile in self._tiles:
-            products = np.matmul(operator[tile.days], tile.xy, out=tile.within(room))
+            products = np.matmul(operator[tile.days], tile.x, out=tile.within(room))
             if self._deleted:
                 residuals = np.stack([deleted(tile) for deleted in self._deleted], axis=1)
             else:
-                # A new array: NumPy is slow to multiply interleaved views of the same one.
-                residuals = products[:, -2:] * tile.weight[:, None]
-            yield Scored(tile, products[:, :-3], products[:, -3], residuals, dynamic)
+                residuals = tile.y[:, None] - products[:, : n_terms - 1 : -1]
+                if self._tiles.is_weighted:  # otherwise an empty cell's is 0 already
+                    residuals *= tile.weight[:, None]
+            yield Scored(tile, products[:, :n_terms], products[:, n_terms], residuals, dynamic)
 
     def pooled(self) -> Floats:
         """[units, pooled]: each unit's influence on the coefficients of the `const` terms."""

@@ -9,7 +9,7 @@ from polars_recur.solvers.history import Timeline
 from polars_recur.solvers.variance import Units
 
 SMALL_UNIT = 8  # lanes
-_TILE_VALUES = 300_000  # cells times columns
+_TILE_VALUES = 600_000  # cells times columns
 _LEAST_CELLS = 512
 _TILE_OVERHEAD = 1_000  # the fixed cost of a tile, in cells
 _LANE_OVERHEAD = 2  # the cost of fetching a subject's running sums, in cells

@@ -81,6 +81,7 @@ class Tiles:
     narrow: Numbers  # [columns + 1, cells] int8; a wide column's row is unused
     wide: dict[int, Floats]  # [cells] by column
     weight: Numbers  # [cells]
+    flags: list[int]  # the columns that hold only 0 and 1
 
     @staticmethod
     def of(
@@ -99,9 +100,8 @@ class Tiles:
                 np.multiply(small.take(layout.row), filled, out=narrow[index])
         _place_flags(flags, layout.row, narrow)
         stored = replace(layout, row=layout.row.astype(np.int32))  # only indexing needs 64 bits
-        return Tiles(
-            stored, narrow, wide, filled if weight is None else weight[layout.row] * filled
-        )
+        weights = filled if weight is None else weight[layout.row] * filled
+        return Tiles(stored, narrow, wide, weights, list(flags))
 
     @property
     def is_weighted(self) -> bool:
