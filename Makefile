@@ -2,13 +2,17 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test docs lint package bench
+.PHONY: demo test test-s3 docs lint package bench
 
 demo: $(VENV)/has-examples
 	$(BIN)/python examples/migraine_diary.py
 
 test: $(VENV)/has-test
 	$(BIN)/python -m pytest -q -n auto --dist loadgroup
+
+# Needs SeaweedFS: `weed` on the path, or WEED=/path/to/weed.
+test-s3: $(VENV)/has-test
+	$(BIN)/python -m pytest -q tests/s3/check_s3.py
 
 docs: $(VENV)/has-docs
 	$(BIN)/python -m website

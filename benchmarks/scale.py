@@ -1,8 +1,9 @@
-"""By size and shape: python -m benchmarks.scale [rate] [shapes] [disk] [clusters] [--rows N]"""
+"""By size and shape: python -m benchmarks.scale [history] [rate] [shapes] [clusters]"""
 
 import argparse
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import duckdb
@@ -15,6 +16,7 @@ from benchmarks.tables import alone, seconds, show
 
 FLAGS = [f"x{j}" for j in range(11)]
 FIXED = f"y ~ {' + '.join(FLAGS)}"
+DYNAMIC = f"{FIXED} + dynamic(y_rate)"
 
 
 def diary(rows, n_days):
@@ -37,6 +39,29 @@ def pieces(n_rows):
     return (
         np.arange(first, min(first + 2_000_000, n_rows)) for first in range(0, n_rows, 2_000_000)
     )
+
+
+def with_rate(source, formula=DYNAMIC, **options):
+    """The fit of most benchmarks: one rate and 13 terms, to the curves and their errors."""
+    fit = pr.Panel(source, **options).rate("y", recent=30, decay=0.01).additive(formula)
+    fit.cumulative()
+    return fit
+
+
+def continuous(table):
+    """Each flag becomes a number that changes daily."""
+    noise = pl.struct("id", "time").hash
+    return table.with_columns((noise(j) % 10_000 / 1000).alias(x) for j, x in enumerate(FLAGS))
+
+
+def with_history(_):
+    table = pl.concat((diary(rows, 455) for rows in pieces(10_500_000)), rechunk=True)
+    tables = {"0 or 1, fixed": table, "continuous, changing daily": continuous(table)}
+    rows = [
+        [name, 1e9 * seconds(partial(with_rate, each), 7) / len(each)]
+        for name, each in tables.items()
+    ]
+    show("One rate and 13 terms, 10 M rows in memory", ["other terms", "ns a row"], rows)
 
 
 def nanoseconds_a_row(n_subjects, n_days):
@@ -92,32 +117,6 @@ def rate(_):
     )
 
 
-def write_unsorted(folder, n_rows):
-    """Multiplying by a prime spreads every file over all subjects and days."""
-    for number, rows in enumerate(pieces(n_rows)):
-        scattered = np.random.default_rng(number).permutation(rows) * 2_147_483_647 % n_rows
-        diary(scattered, 455).write_parquet(folder / f"{number:04}.parquet")
-
-
-def fit_files(folder):
-    start = time.perf_counter()
-    study = pr.Panel(pl.scan_parquet(folder / "*.parquet")).rate("y", recent=30, decay=0.01)
-    fit = study.additive(f"{FIXED} + dynamic(y_rate)")
-    fit.cumulative()
-    return fit.n_rows, time.perf_counter() - start
-
-
-def disk(most_rows):
-    with tempfile.TemporaryDirectory() as name:
-        alone(write_unsorted, Path(name), round(most_rows / 0.95))
-        (n_rows, took), peak = alone(fit_files, Path(name))
-    show(
-        "One rate and 13 terms from unsorted Parquet",
-        ["rows", "seconds", "peak MB"],
-        [[f"{n_rows:,}", took, round(peak)]],
-    )
-
-
 def fit_by_cluster(path, model, cluster):
     start = time.perf_counter()
     panel = pr.Panel(pl.scan_parquet(path), cluster=cluster)
@@ -144,7 +143,7 @@ def clusters(_):
 
 
 if __name__ == "__main__":
-    parts = {"rate": rate, "shapes": shapes, "disk": disk, "clusters": clusters}
+    parts = {"history": with_history, "rate": rate, "shapes": shapes, "clusters": clusters}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts))
     parser.add_argument("--rows", type=int, default=100_000_000)

@@ -75,8 +75,9 @@ def _through_table(name: str) -> Callable[..., Any]:
         ends = (each for each in _options(Intervals) if each.name in _ENDS)
         parameters += [each.replace(default=None, annotation=str | None) for each in ends]
     is_verb = own.return_annotation is Self
+    function: Callable[..., Any] = getattr(Panel, name)
     return in_place_of(
-        getattr(Panel, name),
+        function,
         method,
         parameters=sorted(parameters, key=lambda each: each.kind),
         return_annotation=pl.DataFrame | pl.LazyFrame if is_verb else own.return_annotation,
@@ -86,7 +87,7 @@ def _through_table(name: str) -> Callable[..., Any]:
 @functools.cache
 def _options(kind: type) -> list[inspect.Parameter]:
     _, *options = inspect.signature(kind).parameters.values()
-    return [each for each in options if each.name != "storage_options"]  # a frame has its own
+    return options
 
 
 def _add_frame_methods() -> None:

@@ -8,7 +8,8 @@ import polars as pl
 
 from polars_recur.design.coding import Coding
 from polars_recur.design.origins import Origins
-from polars_recur.design.study import Study, UsedRows
+from polars_recur.design.selection import UsedRows
+from polars_recur.design.study import Study
 from polars_recur.engine.stores import Blocks
 from polars_recur.errors import DataError
 from polars_recur.options import option
@@ -33,6 +34,25 @@ class Tiler:
     steps: Ints  # the model's days: the steps at which some row is used
     centre: Floats  # [days, columns], subtracted from each day's rows
     by_day: bool = False  # whether single days will be read again and again
+
+    @staticmethod
+    def of(study: Study, *, by_day: bool) -> "Tiler":
+        refuse_long_grid(study)
+        coding = study.coding
+        origins = study.used_rows.sum(partial(Origins.of, coding))
+        steps = origins.steps
+        if len(steps) * len(coding.columns) ** 2 > MOST_MATRIX_CELLS:
+            raise DataError(
+                f"{len(coding.columns):,} terms on each of {len(steps):,} steps would take several "
+                "gigabytes; group some levels, or use a longer step"
+            )
+        return Tiler(coding, steps, origins.centres(coding), by_day)
+
+    def has_days(self, steps: Numbers) -> bool:
+        if len(steps) and (steps.min() < self.steps[0] or steps.max() > self.steps[-1]):
+            return False
+        is_dense = self.steps[-1] - self.steps[0] + 1 == len(self.steps)
+        return bool(is_dense or (self.steps.take(self.days_of(steps)) == steps).all())
 
     def days_of(self, steps: Numbers) -> Numbers:
         first, n_days = int(self.steps[0]), len(self.steps)
@@ -65,24 +85,13 @@ class DailyDesign:
     study: Study
     tiler: Tiler
     tiles: Blocks[Tiles]
+    sums: DaySums
 
     @staticmethod
     def of(study: Study, *, by_day: bool = False) -> "DailyDesign":
-        _refuse_long_grid(study)
-        coding = study.coding
-        origins = study.used_rows.sum(partial(Origins.of, coding))
-        steps = origins.steps
-        if len(steps) * len(coding.columns) ** 2 > MOST_MATRIX_CELLS:
-            raise DataError(
-                f"{len(coding.columns):,} terms on each of {len(steps):,} steps would take several "
-                "gigabytes; group some levels, or use a longer step"
-            )
-        tiler = Tiler(coding, steps, origins.centres(coding), by_day)
-        return DailyDesign(study, tiler, study.used_rows.map(tiler).hold())
-
-    @cached_property
-    def sums(self) -> DaySums:
-        return self.tiles.sum(day_sums)
+        tiler = Tiler.of(study, by_day=by_day)
+        tiles = study.used_rows.map(tiler).hold()
+        return DailyDesign(study, tiler, tiles, tiles.sum(day_sums))
 
     @property
     def basis(self) -> Basis:
@@ -139,7 +148,7 @@ class DailyDesign:
         return curves[curve].insert_column(0, times[time])
 
 
-def _refuse_long_grid(study: Study) -> None:
+def refuse_long_grid(study: Study) -> None:
     ends = [int(study.tally.first_step), int(study.tally.last_step)]
     if ends[1] - ends[0] >= MOST_GRID_STEPS:
         first, last = as_text(study.clock.times(pl.Series(ends)))

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from polars_recur.design.coding import Coding
-from polars_recur.design.study import UsedRows
+from polars_recur.design.selection import UsedRows
 from polars_recur.solvers.arrays import Floats, Ints, Numbers
 
 _SMALL = 100

@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from polars_recur.design.coding import Coding
-from polars_recur.design.study import UsedRows
+from polars_recur.design.selection import UsedRows
 from polars_recur.engine.block import Block
 from polars_recur.engine.stores import Blocks
 from polars_recur.errors import FitError

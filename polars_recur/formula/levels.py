@@ -2,6 +2,8 @@
 
 import unicodedata
 from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import polars as pl
@@ -41,6 +43,32 @@ def is_categorical(factor: Factor, schema: pl.Schema) -> bool:
 def distinct(column: pl.Series) -> pl.Series:
     """A column's values, or enough of them to show that they are too many."""
     return column.unique().drop_nulls().head(MOST_LEVELS + 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Seen:
+    """The values of each column that is categorical in some factor. They add across blocks."""
+
+    values: Mapping[str, pl.Series]
+
+    @staticmethod
+    def of(frame: pl.DataFrame, factors: Iterable[Factor]) -> "Seen":
+        schema = frame.schema
+        names = {factor.columns[0] for factor in factors if is_categorical(factor, schema)}
+        return Seen({name: distinct(frame[name]) for name in names})
+
+    def __add__(self, other: "Seen") -> "Seen":
+        return Seen({n: distinct(pl.concat([v, other.values[n]])) for n, v in self.values.items()})
+
+    def settled(self, factors: Iterable[Factor]) -> dict[str, list[Any]]:
+        """The levels of the categorical ones."""
+        schema = pl.Schema({name: values.dtype for name, values in self.values.items()})
+        return {
+            name: settle(factor, self.values[factor.columns[0]])
+            for name, factor in {factor.name: factor for factor in factors}.items()
+            if factor.forced_categorical
+            or (factor.arithmetic is None and is_text(schema.get(name, pl.Null())))
+        }
 
 
 def settle(factor: Factor, seen: pl.Series) -> list[Any]:

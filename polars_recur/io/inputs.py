@@ -50,7 +50,7 @@ def as_polars(frame: Table) -> pl.DataFrame | pl.LazyFrame:
             return from_arrow(cast(Any, frame).read_all())
         if hasattr(frame, "__arrow_c_stream__"):
             with suppress(pl.exceptions.SchemaError):  # a single column speaks Arrow too
-                return with_periods_as_dates(pl.DataFrame(frame))
+                return with_periods_as_dates(pl.DataFrame(cast(Any, frame)))
     raise DataError(
         f"expected a polars or pandas frame, an Arrow table, a DuckDB relation or a path to "
         f"Parquet, but got a {type(frame).__name__}; to load another file, use `read_table(path)`"

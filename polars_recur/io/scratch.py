@@ -33,7 +33,7 @@ class Scratch:
     def is_lost(self) -> bool:
         return self._lost is not None
 
-    def write(self, content: Bytes | bytes) -> range:
+    def write(self, content: bytes | memoryview) -> range:
         """The bytes that it takes in the file."""
         with self._using("writing to"):
             if self._file is None:

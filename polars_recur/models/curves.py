@@ -168,9 +168,12 @@ def _squeezed(text: str) -> str:
     return text.replace(" ", "")
 
 
+def _several(given: object) -> Iterable[Any]:
+    return given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+
+
 def _numbers(name: str, given: object) -> Floats:
-    is_list = isinstance(given, Iterable) and not isinstance(given, str)
-    listed = list(islice(given, MOST_VALUES + 1)) if is_list else [given]  # type: ignore[call-overload]
+    listed = list(islice(_several(given), MOST_VALUES + 1))
     if not 0 < len(listed) <= MOST_VALUES:
         raise RecurError(option(name) + f" must list 1 to {MOST_VALUES:,} numbers")
     for each in listed:
@@ -185,7 +188,7 @@ def _groups(name: str, modifiers: Sequence[Variable], given: object) -> list[dic
         raise RecurError(
             option("given") + f' takes values by name, as in {{"x": 1}}; got {given!r}'
         )
-    left, choices = dict(given or {}), []
+    left, choices = dict(given or {}), list[tuple[Any, ...]]()
     for variable in modifiers:
         key = next((k for k in (variable.name, variable.column) if k in left), None)
         if variable.is_curve:
@@ -213,8 +216,7 @@ def _groups(name: str, modifiers: Sequence[Variable], given: object) -> list[dic
 
 
 def _levels(variable: Variable, given: object) -> tuple[str, ...]:
-    is_list = isinstance(given, Iterable) and not isinstance(given, str)
-    asked = tuple(map(shown, given if is_list else [given]))  # type: ignore[arg-type]
+    asked = tuple(map(shown, _several(given)))
     if not asked or not set(asked) <= set(variable.levels):
         known = listing(variable.levels, most=20)
         raise RecurError(f"the levels of `{variable.name}` are {known}; got {given!r}")

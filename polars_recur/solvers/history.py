@@ -96,7 +96,7 @@ def _discounts(decay: float, ages: Numbers) -> Floats:
     """exp(-decay · age). Ages are mostly small and repeat, so a table is quicker."""
     if (oldest := int(ages.max(initial=0))) >= len(ages) or decay == np.inf:
         return np.exp(-decay * ages)
-    return np.exp(-decay * np.arange(oldest + 1)).take(ages)
+    return np.asarray(np.exp(-decay * np.arange(oldest + 1)).take(ages))
 
 
 def _count_before(marked: Bools) -> Ints:

@@ -10,7 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import polars_recur as pr
-from polars_recur.design.study import Selection, Study
+from polars_recur.design.selection import Selection
+from polars_recur.design.study import Study
 from polars_recur.formula.terms import parse
 
 _rng = np.random.default_rng(0)

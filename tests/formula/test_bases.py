@@ -8,7 +8,8 @@ import pytest
 from scipy.interpolate import CubicSpline
 
 import polars_recur as pr
-from polars_recur.design.study import Selection, Study
+from polars_recur.design.selection import Selection
+from polars_recur.design.study import Study
 from polars_recur.formula.terms import parse
 
 RANDOM = np.random.default_rng(1)

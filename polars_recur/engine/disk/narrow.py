@@ -43,11 +43,13 @@ def least_width(values: Numbers) -> int:
         return 0
     if values.dtype.kind == "f" and not (_are_whole(values[:_GLANCED]) and _are_whole(values)):
         return AS_IT_IS
+    if values.itemsize == 1 and values.view(np.uint8).max() <= 1:
+        return 0
     low, high = int(values.min()), int(values.max())
     if low >= 0 and high <= 1:
         return 0
     for width, narrow in enumerate(WIDTHS[1:], 1):
-        limits = np.iinfo(narrow)
+        limits = np.iinfo(narrow.name)
         if narrow.itemsize < values.itemsize and limits.min <= low and high <= limits.max:
             return width
     return AS_IT_IS

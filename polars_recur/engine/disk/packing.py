@@ -5,6 +5,8 @@ The bytes are a pickle. They are for this package's own temporary use, never for
 
 import io
 import pickle
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -18,34 +20,26 @@ from polars_recur.solvers.arrays import Ints, Numbers
 _LEAST_VALUES = 2048  # fewer are not worth the time
 _LEAST_RUN = 4  # on average
 _MOST_LEVELS = 256  # among the first values, for text to be worth coding
-_ALIGNMENT = 64
 
 
-def pack(item: Any) -> Bytes:
-    arrays: list[pickle.PickleBuffer] = []
-    rest = io.BytesIO()
-    _Packer(rest, protocol=5, buffer_callback=arrays.append).dump(item)
-    parts = [rest.getbuffer(), *(array.raw() for array in arrays)]
-    header = np.array([len(parts), *map(len, parts)], np.int64)
-    starts = _starts(header)
-    packed = np.zeros(starts[-1], np.uint8)
-    for start, part in zip([0, *starts], [header.data.cast("B"), *parts], strict=False):
-        packed[start : start + len(part)] = part
-    return packed
+@dataclass(frozen=True)
+class Packed:
+    """A pickle, and the arrays that it refers to. Those that stay as they were are not copied."""
 
+    parts: Sequence[memoryview]
 
-def unpack(packed: Bytes) -> Any:
-    """An array that could not be made smaller is a view of the bytes."""
-    header = packed[: 8 * (1 + int(packed[:8].view(np.int64)[0]))].view(np.int64)
-    places = zip(_starts(header), header[1:].tolist(), strict=False)
-    rest, *arrays = (packed.data[start : start + size] for start, size in places)
-    return pickle.loads(rest, buffers=arrays)
+    @staticmethod
+    def of(item: Any) -> "Packed":
+        arrays: list[pickle.PickleBuffer] = []
+        rest = io.BytesIO()
+        _Packer(rest, protocol=5, buffer_callback=arrays.append).dump(item)
+        return Packed([rest.getbuffer(), *(array.raw() for array in arrays)])
 
+    def __len__(self) -> int:
+        return sum(map(len, self.parts))
 
-def _starts(header: Ints) -> list[int]:
-    """Where each part begins, and the end."""
-    sizes = np.append(header.nbytes, header[1:])
-    return [int(end) for end in np.cumsum(-(-sizes // _ALIGNMENT) * _ALIGNMENT)]
+    def unpack(self) -> Any:
+        return pickle.loads(self.parts[0], buffers=self.parts[1:])
 
 
 class _Packer(pickle.Pickler):
@@ -68,7 +62,11 @@ def _of_array(array: Numbers) -> Any:
     if array.ndim > 1:
         return np.reshape, (array.ravel(), array.shape)
     if (width := narrow.least_width(array)) == 0:
-        return _from_bits, (np.packbits(array != 0), len(array), array.dtype)
+        return _from_bits, (
+            np.packbits(array if array.itemsize == 1 else array != 0),
+            len(array),
+            array.dtype,
+        )
     if (starts := _few_runs(narrow.bits_of(array))) is not None:
         return np.repeat, (array[starts], np.diff(starts, append=len(array)))
     if array.dtype.kind in "iu" and array.itemsize >= 4 and _rises_gently(array[:_LEAST_VALUES]):

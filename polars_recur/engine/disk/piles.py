@@ -57,7 +57,7 @@ class Dealer:
         pieces = np.zeros((len(labels), 6), np.int64)
         pieces[:, _LABEL], pieces[:, _N_ROWS] = labels, np.diff(edges)
         pieces[:, _LAYOUT] = self._number(layout)
-        extent = self._scratch.write(records.take(order, axis=0).ravel())
+        extent = self._scratch.write(records.take(order, axis=0).ravel().data)
         pieces[:, _START] = extent.start + edges[:-1] * layout.record.itemsize
         if layout.loose:
             loose = frame[layout.loose][order]

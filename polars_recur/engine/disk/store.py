@@ -9,11 +9,11 @@ from typing import Any, ClassVar, TypeVar
 
 import polars as pl
 
-from polars_recur.engine.disk.packing import pack, unpack
+from polars_recur.engine.disk.packing import Packed
 from polars_recur.engine.disk.piles import Dealer
-from polars_recur.engine.stores import LocalStore
-from polars_recur.engine.threads import for_each_block
-from polars_recur.io.scratch import Bytes, Scratch
+from polars_recur.engine.stores import LocalStore, MemoryStore
+from polars_recur.engine.threads import for_each, for_each_block
+from polars_recur.io.scratch import Scratch
 
 R = TypeVar("R")
 
@@ -45,7 +45,7 @@ class Room:
             self._change(size)
             return True
 
-    def give_back(self, held: dict[int, Bytes]) -> None:
+    def give_back(self, held: dict[int, Packed]) -> None:
         with self._lock:
             self._change(-sum(map(len, held.values())))
 
@@ -81,6 +81,10 @@ class DiskStore(LocalStore):
     def item(self, index: int) -> Any:
         return self.read(index)
 
+    def ends(self) -> MemoryStore:
+        """The first and the last item."""
+        return MemoryStore(list(for_each(self.read, [0, len(self) - 1])))
+
     def each(self, function: Callable[[Any], R]) -> Iterator[R]:
         return for_each_block(lambda index: function(self.read(index)), len(self))
 
@@ -98,8 +102,8 @@ class _Shelf:
         self._make: Callable[[int], Any] | None = make
         self._left = [makings] * n_items
         self._room, self._is_full = room, False
-        self._held: dict[int, Bytes] = {}
-        self._written: dict[int, range] = {}
+        self._held: dict[int, Packed] = {}
+        self._written: dict[int, list[range]] = {}
         self._scratch = Scratch()
         self._lock = threading.Lock()
         weakref.finalize(self, room.give_back, self._held)
@@ -109,19 +113,19 @@ class _Shelf:
             if self._scratch.is_lost and self._make is not None:  # the disk may have room by now
                 self._scratch, self._written = Scratch(), {}
             make, scratch = self._make, self._scratch
-            packed, extent = self._held.get(index), self._written.get(index)
+            packed, extents = self._held.get(index), self._written.get(index)
         if packed is not None:
-            return unpack(packed)
-        if extent is not None:
-            return unpack(scratch.read([extent]))
+            return packed.unpack()
+        if extents is not None:
+            return Packed([scratch.read([extent]).data for extent in extents]).unpack()
         assert make is not None
         item = make(index)
         self._left[index] -= 1
         if self._left[index] <= 0 or not self._is_full:
-            self._put(index, pack(item), scratch)
+            self._put(index, Packed.of(item), scratch)
         return item
 
-    def _put(self, index: int, packed: Bytes, scratch: Scratch) -> None:
+    def _put(self, index: int, packed: Packed, scratch: Scratch) -> None:
         with self._lock:
             least_free = 0 if self._held else _LEAST_SHARE * len(packed) * len(self._left)
             if index in self._held or self._room.take(len(packed), least_free):
@@ -129,10 +133,10 @@ class _Shelf:
             else:
                 self._is_full = True
         if index not in self._held and self._left[index] <= 0:
-            extent = scratch.write(packed)
+            extents = [scratch.write(part) for part in packed.parts]
             with self._lock:
                 if scratch is self._scratch:
-                    self._written[index] = extent
+                    self._written[index] = extents
         with self._lock:
             if len(self._held.keys() | self._written.keys()) == len(self._left):
                 self._make = None  # lets go of what the items were made from

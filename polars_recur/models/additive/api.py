@@ -2,8 +2,8 @@
 
 from typing import get_args
 
-from polars_recur.design.daily import DailyDesign
-from polars_recur.design.study import Selection, Study
+from polars_recur.design.ahead import daily_design
+from polars_recur.design.selection import Selection
 from polars_recur.engine.recipe import Recipe
 from polars_recur.errors import check_choice
 from polars_recur.formula.terms import parse
@@ -34,4 +34,4 @@ def additive(
     """
     check_choice("singular", singular, get_args(Singular))
     selection = Selection(parse(formula, allow=("dynamic", "const")), at_risk, weights)
-    return AdditiveFit(DailyDesign.of(Study.of(recipe, selection)), singular)
+    return AdditiveFit(daily_design(recipe, selection), singular)

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from polars_recur.design.daily import Tiler
-from polars_recur.design.study import UsedRows
+from polars_recur.design.selection import UsedRows
 from polars_recur.errors import RecurError, check_whole
 from polars_recur.models.additive.errors import AdditiveErrors
 from polars_recur.models.daily import subjects

@@ -16,7 +16,7 @@ import polars as pl
 
 from polars_recur.clock.axis import Axis
 from polars_recur.design.daily import Tiler
-from polars_recur.design.study import UsedRows
+from polars_recur.design.selection import UsedRows
 from polars_recur.errors import RecurError, plural, warn
 from polars_recur.models.additive.errors import AdditiveErrors
 from polars_recur.models.daily.days import DayAccount
@@ -125,7 +125,9 @@ class _Population:
         by_day = partial(np.bincount, members.day, minlength=n_days)
         columns = [[by_day(members.weight * x) for x in each] for each in self.columns(members)]
         at_entry = float(used.weights[used.block.timeline.is_first].sum())
-        return _PopulationSums(np.swapaxes(columns, 1, 2), by_day(members.weight) * 1.0, at_entry)
+        return _PopulationSums(
+            np.swapaxes(columns, 1, 2), by_day(members.weight).astype(float), at_entry
+        )
 
     def squares(
         self,

@@ -9,7 +9,7 @@ import polars as pl
 
 from polars_recur import values
 from polars_recur.design.daily import Tiler
-from polars_recur.design.study import Selection, UsedRows
+from polars_recur.design.selection import Selection, UsedRows
 from polars_recur.engine import split
 from polars_recur.engine.block import POSITION, Block
 from polars_recur.engine.stores import Blocks

@@ -2,7 +2,8 @@
 
 import polars as pl
 
-from polars_recur.design.study import Study, UsedRows
+from polars_recur.design.selection import UsedRows
+from polars_recur.design.study import Study
 from polars_recur.engine.keys import labels
 from polars_recur.solvers.arrays import Ints
 

@@ -7,12 +7,12 @@ from functools import partial
 from typing import Literal
 
 import numpy as np
-import polars as pl
 from scipy.special import expit
 
 from polars_recur.design.daily import DailyDesign, Tiler
 from polars_recur.design.pooled import Cases, Coder, PooledDesign
-from polars_recur.design.study import Selection, Study, UsedRows
+from polars_recur.design.selection import Selection, UsedRows
+from polars_recur.design.study import Study
 from polars_recur.engine.block import Block
 from polars_recur.engine.stores import Blocks
 from polars_recur.engine.visits import sort_key
@@ -87,7 +87,7 @@ class Hazards:
         counts = at_risk.sum(partial(_count, selection, cause.schedule.steps))
         if not counts[0, 1].any():
             return Hazards(cause, counts, None), None
-        study = Study.of_blocks(at_risk, next(at_risk.each(_schema)), selection)
+        study = Study.of_blocks(at_risk, selection)
         if model == "additive":
             daily = DailyDesign.of(study)
             solution = solve(daily.sums, daily.basis, drop_aliased=True)
@@ -155,10 +155,6 @@ class Hazards:
 
         after, until = self.cause.window(rows.step.astype(np.int64))
         return up_to(until) - up_to(after)
-
-
-def _schema(block: Block) -> pl.Schema:
-    return block.frame.schema
 
 
 def _count(selection: Selection, steps: Ints, at_risk: Block) -> Ints:

@@ -10,7 +10,8 @@ from typing import Literal, get_args
 import polars as pl
 
 from polars_recur.design.pooled import Cases
-from polars_recur.design.study import Selection, Study, blocks_for_fit, check_terms
+from polars_recur.design.selection import Selection
+from polars_recur.design.study import Study, blocks_for_fit, check_terms
 from polars_recur.engine.block import Block
 from polars_recur.engine.follow_up import End, check_end, end_columns
 from polars_recur.engine.recipe import Recipe
@@ -102,11 +103,11 @@ def gee(
     blocks = blocks_for_fit(recipe, columns)
     pads = weights is not None and (corr != "independence" or forecast is not None)
     blocks = blocks.hold() if pads or cases == "complete" else blocks
-    study = Study.of_blocks(blocks, recipe.schema, selection)
+    study = Study.of_blocks(blocks, selection)
     facts, cautions, augmentation = {}, list[str](), None
     if cases == "complete":
         n_available = study.tally.n_subjects
-        study = _of_complete_cases(blocks, recipe.schema, PlannedVisits.of(study, end))
+        study = _of_complete_cases(blocks, PlannedVisits.of(study, end))
         facts["Cases"] = f"complete, leaving out {n_available - study.tally.n_subjects:,} subjects"
     correlation = _correlation(corr, study)
     rows = study.used_rows.map(Cases.of)
@@ -117,7 +118,7 @@ def gee(
         cautions += carried_cautions(padded.sum(itemgetter(1)), study.clock.name, augment)
         if forecast is not None and ipw is not None:
             rows, augmentation, blind = with_augmented_outcomes(
-                rows, study, forecast, recipe.schema, planned.steps, ipw
+                rows, study, forecast, planned.steps, ipw
             )
             cautions += blind
             facts["Augmented"] = f"{forecast.text.strip()} (a linear model at each visit)"
@@ -194,14 +195,14 @@ def _refuse_conflicts(ipw: Ipw, corr: Corr, cases: Which, end: End) -> None:
         )
 
 
-def _of_complete_cases(blocks: Blocks[Block], schema: pl.Schema, planned: PlannedVisits) -> Study:
+def _of_complete_cases(blocks: Blocks[Block], planned: PlannedVisits) -> Study:
     complete = blocks.map(planned.complete).hold()
     if complete.sum(_height) == 0:
         raise FitError(
             f"no subject is observed at all {plural(len(planned.steps), 'visit')}, so there are no "
             "complete cases; use " + option("cases", "available")
         )
-    return Study.of_blocks(complete, schema, planned.selection)
+    return Study.of_blocks(complete, planned.selection)
 
 
 def _height(block: Block) -> int:

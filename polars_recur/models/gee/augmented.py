@@ -8,7 +8,8 @@ import numpy as np
 import polars as pl
 
 from polars_recur.design.pooled import Cases, Coder, PooledBlock, WeightedBlock, whitened
-from polars_recur.design.study import Selection, Study
+from polars_recur.design.selection import Selection
+from polars_recur.design.study import Study
 from polars_recur.engine.stores import Blocks
 from polars_recur.errors import DataError, RecurError, listing
 from polars_recur.formula.terms import Formula
@@ -74,14 +75,14 @@ def check_weights(ipw: Ipw | None) -> None:
 
 
 def with_augmented_outcomes(
-    padded: Blocks[Cases], study: Study, formula: Formula, schema: pl.Schema, steps: Ints, ipw: Ipw
+    padded: Blocks[Cases], study: Study, formula: Formula, steps: Ints, ipw: Ipw
 ) -> tuple[Blocks[Cases], Augmentation, list[str]]:
     """From the planned visits with their weights, the same visits with augmented outcomes."""
     selection = Selection(
         replace(formula, outcome=study.selection.formula.outcome),
         read_outcome=study.selection.read_outcome,
     )
-    terms = Study.of_blocks(study.used_rows.map(attrgetter("block")), schema, selection)
+    terms = Study.of_blocks(study.used_rows.map(attrgetter("block")), selection)
     if terms.tally.n_incomplete:
         raise DataError(
             "the terms of " + _AUGMENT + " are needed on every observed row, but there are "

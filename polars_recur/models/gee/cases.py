@@ -9,7 +9,8 @@ import polars as pl
 
 from polars_recur.design.coding import Coding
 from polars_recur.design.pooled import Cases, WeightedBlock
-from polars_recur.design.study import Selection, Study, UsedRows
+from polars_recur.design.selection import Selection, UsedRows
+from polars_recur.design.study import Study
 from polars_recur.engine.block import Block
 from polars_recur.engine.follow_up import End, distinct_steps, end_steps, is_seen
 from polars_recur.engine.visits import carried_forward, observed_span, with_every_step

@@ -9,7 +9,8 @@ import polars as pl
 from polars_recur import values
 from polars_recur.design.new_rows import NewRows
 from polars_recur.design.pooled import Coder, offsets
-from polars_recur.design.study import Study, UsedRows
+from polars_recur.design.selection import UsedRows
+from polars_recur.design.study import Study
 from polars_recur.engine import split
 from polars_recur.engine.block import POSITION
 from polars_recur.errors import DataError, plural, warn

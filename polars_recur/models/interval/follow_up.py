@@ -8,7 +8,8 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from polars_recur.design.study import Selection, blocks_for_fit, check_terms
+from polars_recur.design.selection import Selection
+from polars_recur.design.study import blocks_for_fit, check_terms
 from polars_recur.engine.block import Block
 from polars_recur.engine.recipe import Recipe
 from polars_recur.engine.visits import observed_span, with_every_step

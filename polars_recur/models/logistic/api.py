@@ -1,7 +1,7 @@
 """`logistic`."""
 
-from polars_recur.design.daily import DailyDesign
-from polars_recur.design.study import Selection, Study
+from polars_recur.design.ahead import daily_design
+from polars_recur.design.selection import Selection
 from polars_recur.engine.recipe import Recipe
 from polars_recur.errors import check_choice
 from polars_recur.formula.terms import parse
@@ -30,4 +30,4 @@ def logistic(
     """
     check_choice("firth", firth, (False, True))
     selection = Selection(parse(formula, allow=("dynamic",)), at_risk, weights)
-    return LogisticFit(DailyDesign.of(Study.of(recipe, selection), by_day=True), firth)
+    return LogisticFit(daily_design(recipe, selection, by_day=True), firth)

@@ -13,7 +13,8 @@ import numpy as np
 import polars as pl
 
 from polars_recur.design.new_rows import as_levels
-from polars_recur.design.study import Study, UsedRows
+from polars_recur.design.selection import UsedRows
+from polars_recur.design.study import Study
 from polars_recur.engine.keys import run_starts
 from polars_recur.errors import DataError, RecurError, listing, suggestion, warn
 from polars_recur.formula.levels import reference

@@ -1,7 +1,8 @@
 """The function that users call."""
 
 from polars_recur import values
-from polars_recur.design.study import Selection, Study
+from polars_recur.design.selection import Selection
+from polars_recur.design.study import Study
 from polars_recur.engine.recipe import Recipe
 from polars_recur.formula.terms import parse
 from polars_recur.models.negative_binomial.cautions import notes

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from polars_recur.design.study import Selection
+from polars_recur.design.selection import Selection
 from polars_recur.engine.recipe import Recipe
 from polars_recur.errors import listing, plural
 from polars_recur.models.fit import FEW_UNITS

@@ -10,8 +10,9 @@ import polars as pl
 
 from polars_recur.clock.axis import Axis
 from polars_recur.design.pooled import Cases, PooledBlock, PooledDesign
+from polars_recur.design.selection import UsedRows
 from polars_recur.design.spells import Spells, axis_of
-from polars_recur.design.study import Study, UsedRows
+from polars_recur.design.study import Study
 from polars_recur.engine.keys import run_starts
 from polars_recur.engine.stores import Blocks
 from polars_recur.errors import DataError, FitError, plural

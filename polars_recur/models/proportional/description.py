@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from polars_recur.charts.description import Description
+from polars_recur.design.selection import UsedRows
 from polars_recur.design.spells import Spells, axis_of
-from polars_recur.design.study import UsedRows
 from polars_recur.models.presentation import (
     described,
     in_words,

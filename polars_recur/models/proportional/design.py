@@ -8,8 +8,9 @@ import polars as pl
 
 from polars_recur.clock.axis import Axis
 from polars_recur.design.coding import Coding
+from polars_recur.design.selection import UsedRows
 from polars_recur.design.spells import Spells, axis_of, continues
-from polars_recur.design.study import Study, UsedRows
+from polars_recur.design.study import Study
 from polars_recur.engine.block import Block
 from polars_recur.errors import DataError, FitError
 from polars_recur.models.proportional.selection import DIED, ENTRY, EXIT, ORIGIN, RateSelection

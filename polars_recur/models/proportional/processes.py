@@ -8,8 +8,8 @@ from itertools import chain
 import numpy as np
 import polars as pl
 
+from polars_recur.design.selection import UsedRows
 from polars_recur.design.spells import Spells
-from polars_recur.design.study import UsedRows
 from polars_recur.errors import RecurError, check_whole, plural
 from polars_recur.models.proportional.design import on_clock
 from polars_recur.models.proportional.estimated import Estimated

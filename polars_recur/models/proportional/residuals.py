@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from polars_recur.design.study import UsedRows
+from polars_recur.design.selection import UsedRows
 from polars_recur.engine import split
 from polars_recur.engine.block import POSITION, Block
 from polars_recur.engine.intervals import IntervalKeys

@@ -6,8 +6,8 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
+from polars_recur.design.selection import Selection, UsedRows
 from polars_recur.design.spells import Spells, deaths
-from polars_recur.design.study import Selection, UsedRows
 from polars_recur.engine.block import Block
 from polars_recur.formula.factors import column_factor
 from polars_recur.formula.terms import Term

@@ -14,7 +14,7 @@ from functools import reduce
 import numpy as np
 import polars as pl
 
-from polars_recur.design.study import UsedRows
+from polars_recur.design.selection import UsedRows
 from polars_recur.errors import RecurError
 from polars_recur.models.fit import check_level
 from polars_recur.models.marginal.settings import Settings, changing
@@ -167,7 +167,7 @@ class _Counts:
         """For each value, what each member's own covariates add to the mean."""
         slots, gain = self.population.placer.slots, _over(self.gain, *members.slots)
         for mean, (_, rate) in zip(self.rates, self.population.rates(members), strict=True):
-            of_all = np.bincount(slots.instant, mean * self.gain, len(slots.instants))
+            of_all = np.bincount(slots.instant, mean * self.gain, len(slots.instants)).astype(float)
             yield rate * gain - members.weight * _over(of_all, *members.instants)
 
 

@@ -7,7 +7,7 @@ from typing import Literal, get_args
 import numpy as np
 import polars as pl
 
-from polars_recur.design.study import UsedRows
+from polars_recur.design.selection import UsedRows
 from polars_recur.errors import RecurError, check_choice, check_number, check_whole
 from polars_recur.models.fit import chi_squared_table, tidy_table
 from polars_recur.models.proportional.design import on_clock

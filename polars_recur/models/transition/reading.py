@@ -10,7 +10,8 @@ import polars as pl
 
 from polars_recur.clock import Stride
 from polars_recur.clock.strays import bulk
-from polars_recur.design.study import Selection, blocks_for_fit, check_terms
+from polars_recur.design.selection import Selection
+from polars_recur.design.study import blocks_for_fit, check_terms
 from polars_recur.engine.block import Block
 from polars_recur.engine.follow_up import End, check_end
 from polars_recur.engine.recipe import Recipe

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from polars_recur.clock import Clock
-from polars_recur.design.study import Selection
+from polars_recur.design.selection import Selection
 from polars_recur.engine.block import Block
 from polars_recur.engine.follow_up import End, end_steps
 from polars_recur.engine.visits import carried_forward, observed_span, with_every_step

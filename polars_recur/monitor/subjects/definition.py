@@ -8,7 +8,8 @@ from typing import Any, Literal, get_args
 import polars as pl
 
 from polars_recur.clock import Stride
-from polars_recur.design.study import Selection, check_terms
+from polars_recur.design.selection import Selection
+from polars_recur.design.study import check_terms
 from polars_recur.engine.keys import Keys
 from polars_recur.engine.recipe import Recipe
 from polars_recur.errors import DataError, RecurError, check_choice, check_columns, check_whole

@@ -7,7 +7,7 @@ from typing import Any
 import polars as pl
 
 from polars_recur.design.coding import Coding
-from polars_recur.design.study import UsedRows
+from polars_recur.design.selection import UsedRows
 from polars_recur.errors import DataError
 from polars_recur.formula import levels
 from polars_recur.formula.factors import Factor

@@ -7,7 +7,8 @@ import polars as pl
 
 from polars_recur.design.coding import Coding
 from polars_recur.design.daily import DailyDesign
-from polars_recur.design.study import Study, UsedRows
+from polars_recur.design.selection import UsedRows
+from polars_recur.design.study import Study
 from polars_recur.engine.block import Block
 from polars_recur.engine.stores import Blocks, MemoryStore
 from polars_recur.models.logistic.days import LogisticDays
@@ -103,16 +104,8 @@ def _study(definition: Definition, coding: Coding, used_rows: UsedRows) -> Study
     held: Blocks[UsedRows] = Blocks(MemoryStore([used_rows]))
     blocks: Blocks[Block] = Blocks(MemoryStore([used_rows.block]))
     selection, clock = definition.selection, used_rows.block.clock
-    return Study(
-        selection,
-        held,
-        coding,
-        used_rows.tally,
-        clock,
-        definition.recipe.keys,
-        selection,
-        lambda _: blocks,
-    )
+    keys = definition.recipe.keys
+    return Study(selection, held, coding, used_rows.tally, clock, keys, selection, blocks)
 
 
 def _fit(definition: Definition, daily: DailyDesign) -> tuple[pl.Series, pl.Series, Predictors]:

@@ -131,7 +131,7 @@ class BlockScores:
             by_lane = np.einsum("kdj,djs->ks", weights[:, tile.days], scored.scores())
             units, sums = by_unit(self._tiles, tile.subjects, by_lane)
             totals[units] += sums.T
-        return totals
+        return np.asarray(totals)
 
     def needs_a_unit(self) -> Bools:
         """[days, terms]: what the jackknife has found aliased without one of these units."""
