@@ -147,6 +147,7 @@ def test_a_worker_that_dies_in_any_phase_changes_nothing(phase, nth, client, tmp
 def test_an_adaptive_cluster_grows_from_no_workers():
     options = {
         "processes": False,
+        "protocol": "tcp",
         "host": "127.0.0.1",
         "scheduler_kwargs": {"dashboard": False},
         "dashboard_address": "127.0.0.1:0",
