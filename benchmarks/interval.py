@@ -4,19 +4,15 @@ Time should be linear in the visits, and a table far beyond the limit should be 
 """
 
 import argparse
-import math
 import resource
 import sys
-import tempfile
 import warnings
-from pathlib import Path
 
 import numpy as np
 import polars as pl
 
 import polars_recur as pr
 from benchmarks.tables import seconds, show
-from polars_recur.models.interval.follow_up import capacity_of
 
 
 def measure(n_subjects, n_covariates):
@@ -32,23 +28,6 @@ def measure(n_subjects, n_covariates):
     return n_visits, taken, peak / (1e9 if sys.platform == "darwin" else 1e6)
 
 
-def refusal_seconds(folder):
-    """A billion rows, as one Parquet file named a thousand times."""
-    path = Path(folder) / "visits.parquet"
-    pr.simulate.screening(250_000).head(1_000_000).write_parquet(path)
-    panel = pr.Panel(pl.scan_parquet([path] * 1000))
-
-    def refuse():
-        try:
-            panel.interval_logistic("event ~ x1")
-        except pr.DataError as error:
-            if "works in memory" in str(error):
-                return
-        raise SystemExit("the table was not refused for its size")
-
-    return seconds(refuse, repeats=1)
-
-
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--subjects", type=int, default=1_000_000)
@@ -57,17 +36,9 @@ def main():
     rows = []
     for size, n_covariates in [(n_subjects // 10, 2), (n_subjects, 2), (n_subjects, 15)]:
         n_visits, taken, peak = measure(size, n_covariates)
-        reckoned = capacity_of(math.inf).needed_gb(n_visits, n_covariates + 1)
-        rows.append([f"{size:,}", n_covariates, f"{n_visits:,}", reckoned, taken, peak])
-    header = ["Subjects", "Covariates", "Visits", "Reckoned GB", "Seconds", "Peak GB so far"]
+        rows.append([f"{size:,}", n_covariates, f"{n_visits:,}", taken, peak])
+    header = ["Subjects", "Covariates", "Visits", "Seconds", "Peak GB so far"]
     show("Fits with errors", header, rows)
-
-    with tempfile.TemporaryDirectory() as folder:
-        checks = [
-            ["Time for 10 times the subjects", rows[1][4] / rows[0][4], "under 15 times"],
-            ["Seconds to refuse a billion rows", refusal_seconds(folder), "under 2"],
-        ]
-    show("Targets", ["", "Measured", "Target"], checks)
 
 
 if __name__ == "__main__":

@@ -34,6 +34,10 @@ _BLOCK_CELLS = 24_000_000
 BLOCKS_IN_MEMORY = 4  # a lazy source of more blocks than this goes to disk
 
 
+class NoRowsError(DataError):
+    pass
+
+
 def default_block_rows(width: int) -> int:
     return min(_BLOCK_ROWS, _BLOCK_CELLS // width)
 
@@ -41,21 +45,22 @@ def default_block_rows(width: int) -> int:
 def split(
     source: Source, keys: Keys, arrange: Arrange, block_rows: int, client: Any
 ) -> Blocks[Block]:
-    parts: Parts[Store] | None = None
-    if client is not None:
-        parts = read_by_workers(source, keys, block_rows, client)
-    store: Store
-    if parts is None:
-        with discarding_on_failure():
-            parts = own = _split_here(source, keys, block_rows)
-        store = own.store if client is None else WorkerStore.fetching(own.store, client)
-    else:
-        store = parts.store
+    parts = parts_of(source, keys, block_rows, client)
     clock, cautions = Clock(parts.earliest, keys.stride), list[str]()
     if parts.times is not None:
         clock, cautions = examined(parts.store, keys, clock, parts.times)
-    of_part = partial(arrange, keys=keys, clock=clock, whole=len(store) == 1, shared=parts.shared)
-    return Blocks(store).map(of_part).cautioned(*cautions)
+    whole = len(parts.store) == 1
+    of_part = partial(arrange, keys=keys, clock=clock, whole=whole, shared=parts.shared)
+    return Blocks(parts.store).map(of_part).cautioned(*cautions)
+
+
+def parts_of(source: Source, keys: Keys, block_rows: int, client: Any) -> Parts[Store]:
+    if client is not None and (read := read_by_workers(source, keys, block_rows, client)):
+        return read
+    with discarding_on_failure():
+        own = _split_here(source, keys, block_rows)
+    store = own.store if client is None else WorkerStore.fetching(own.store, client)
+    return Parts(store, own.earliest, own.times, own.shared)
 
 
 def _split_here(source: Source, keys: Keys, block_rows: int) -> Parts[LocalStore]:
@@ -79,7 +84,7 @@ def _split_here(source: Source, keys: Keys, block_rows: int) -> Parts[LocalStore
 
 def _split_frame(frame: pl.DataFrame, keys: Keys, block_rows: int) -> Parts[LocalStore]:
     if frame.is_empty():
-        raise DataError(
+        raise NoRowsError(
             "the table has no rows; check the file, query or filter that "
             "made it (a stream gives its rows only once)"
         )
@@ -114,11 +119,6 @@ def _sliced(
     cuts = np.unique(starts[np.searchsorted(starts, even, side="right") - 1]).tolist()
     parts = [frame[start:stop] for start, stop in pairwise([*cuts, frame.height])]
     return parts, frozenset(() if keys.cluster is None else frame[keys.cluster][cuts[1:]])
-
-
-def count_rows(source: pl.LazyFrame) -> int:
-    with scans.explained():
-        return int(source.select(pl.len()).collect(engine="streaming").item())
 
 
 def join(blocks: Blocks[pl.DataFrame]) -> pl.DataFrame:

@@ -24,6 +24,9 @@ class Store(Protocol):
     def keep(self, function: Callable[[Any], Any]) -> "Store":
         """A store of the same kind with the function's results."""
 
+    def only(self, indices: Sequence[int]) -> "Store":
+        """These items, in this order."""
+
     def first(self, function: Callable[[Any], R]) -> R:
         """The function's result for the first item. No other is worked on."""
 
@@ -58,6 +61,9 @@ class MemoryStore(LocalStore):
 
     def keep(self, function: Callable[[Any], Any]) -> "MemoryStore":
         return MemoryStore(list(self.each(function)))
+
+    def only(self, indices: Sequence[int]) -> "MemoryStore":
+        return MemoryStore([self.items[index] for index in indices])
 
 
 @dataclass(frozen=True)
@@ -96,6 +102,11 @@ class Blocks(Generic[T]):
         if not self.pending:
             return self
         return Blocks(self.store.keep(_Chain(self.pending)), (), self.cautions)
+
+    def where(self, keep: Callable[[T], object]) -> "Blocks[T]":
+        """Those for which the function is true. It takes a pass."""
+        kept = [index for index, is_kept in enumerate(self.map(keep).each(bool)) if is_kept]
+        return Blocks(self.store.only(kept), self.pending, self.cautions)
 
     def cautioned(self, *cautions: str) -> "Blocks[T]":
         """Warn now, and remember for the fit."""

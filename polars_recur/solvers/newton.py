@@ -8,6 +8,7 @@ import numpy as np
 from polars_recur.solvers.arrays import Bools, Floats, Sums
 
 _HALVINGS = 30
+_MOST_UPDATES = 40
 _FLAT = 1e-13  # curvature below this share of the largest is rounding error
 _ROUNDING = 1e-13  # a fall in the objective below this share of it is rounding error
 
@@ -19,6 +20,12 @@ class Curvature(Sums):
     value: Floats  # [...]; NaN or -inf outside the parameter space
     gradient: Floats  # [..., p]
     information: Floats  # [..., p, p], minus the Hessian
+
+
+@dataclass(frozen=True)
+class Slope(Sums):
+    value: float
+    gradient: Floats
 
 
 @dataclass(frozen=True)
@@ -58,6 +65,27 @@ def maximise(
         point, at, failed = _line_search(objective, point, at, step)
         stuck = stuck | failed
         iteration += 1
+
+
+def approximate(
+    objective: Callable[[Floats], Slope], inverse: Floats, start: Floats, tolerance: float
+) -> Floats:
+    """Near a maximum, go towards it by gradients alone, with the updates of BFGS.
+
+    `inverse` is about that of the information. It stops at the first step that does not rise.
+    """
+    point, at = start, objective(start)
+    for _ in range(_MOST_UPDATES):
+        if at.gradient @ (step := inverse @ at.gradient) < tolerance**2:
+            break
+        trial = objective(point + step)
+        fall = at.gradient - trial.gradient
+        if not (trial.value >= at.value - _ROUNDING * abs(at.value) and step @ fall > 0):
+            break
+        turn = np.eye(len(point)) - np.outer(step, fall) / (step @ fall)
+        inverse = turn @ inverse @ turn.T + np.outer(step, step) / (step @ fall)
+        point, at = point + step, trial
+    return point
 
 
 def _is_finite(at: Curvature) -> Bools:

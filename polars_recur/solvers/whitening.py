@@ -99,19 +99,3 @@ def whitener(gram: Floats) -> Floats:
     """W such that W @ gram @ W.T is the identity."""
     size = np.sqrt(np.diag(gram))
     return np.asarray(np.linalg.inv(np.linalg.cholesky(gram / np.outer(size, size))) / size)
-
-
-def take_out_means(design: Floats, constant: Sequence[int]) -> Floats:
-    """Centre a design [p, rows] in place, if it has `constant` columns. Returns the centres."""
-    centre = design.sum(1) / max(design.shape[1], 1) if constant else np.zeros(len(design))
-    centre[list(constant)] = 0
-    design -= centre[:, None]
-    return np.asarray(centre)
-
-
-def whiten(design: Floats, constant: Sequence[int]) -> Whitening:
-    """Whiten a design [p, rows] in place."""
-    centre = take_out_means(design, constant)
-    whitening = Whitening.of(design @ design.T / max(design.shape[1], 1), centre, constant)
-    design[:] = whitening.mixing @ design
-    return whitening

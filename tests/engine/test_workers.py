@@ -10,6 +10,7 @@ import pytest
 import polars_recur as pr
 from polars_recur.engine.workers import grouping, parcels, reading, shuffle
 from polars_recur.engine.workers.graph import Graph
+from tests.engine import likelihoods
 from tests.engine.analyses import ANALYSES, BY_CLUSTER, FORMULA, TABLE
 from tests.models.daily.shapes import assert_same
 
@@ -40,6 +41,15 @@ def test_workers_equal_one_block(name, client):
 def test_a_cluster_may_be_spread_over_workers(name, client):
     spread = pr.Panel(TABLE.lazy(), cluster="site", block_rows=len(TABLE) // 5, client=client)
     assert_same(BY_CLUSTER[name](spread), BY_CLUSTER[name](pr.Panel(TABLE, cluster="site")))
+
+
+@pytest.mark.filterwarnings("ignore::polars_recur.RecurWarning")
+@pytest.mark.parametrize("name", ["transition", "interval", "joint"])
+def test_likelihood_models_on_workers(name, client):
+    table, analysis = likelihoods.ANALYSES[name]
+    spread = analysis(table, block_rows=len(table) // 2 + 1, client=client)
+    for found, whole in zip(spread, analysis(table), strict=True):
+        assert_same(found, whole, 1e-6)
 
 
 def _process_id(_):

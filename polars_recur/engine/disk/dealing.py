@@ -48,7 +48,9 @@ def dealt(
         else:
             fitting.append(pile)
     joined = (np.concatenate(run) for run in runs(fitting, n_rows_of, block_rows))
-    store = DiskStore.of([partial(dealer.read, pile) for pile in joined], Room(block_rows))
+    store = DiskStore.of(
+        [partial(dealer.read, pile) for pile in joined], Room.for_blocks(block_rows)
+    )
     earliest = earliest_of(pl.concat(notes.earliest))
     return Parts(replace(store, is_dealt=True), earliest, notes.times, frozenset(notes.large()))
 

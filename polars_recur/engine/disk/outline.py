@@ -108,7 +108,7 @@ def in_place(
         return None
     if (shared := frozenset() if keys.cluster is None else _shared(cutter.clusters)) is None:
         return None
-    store = replace(DiskStore.of(cutter.parts, Room(block_rows)), in_place=True)
+    store = replace(DiskStore.of(cutter.parts, Room.for_blocks(block_rows)), in_place=True)
     return Parts(store, earliest_of(pl.concat(earliest)), times if keys.on_grid else None, shared)
 
 

@@ -31,8 +31,12 @@ class Room:
     _lock: ClassVar = threading.RLock()  # a shelf may be collected while this is held
     _taken_in_all: ClassVar[int] = 0
 
-    def __init__(self, block_rows: int = 0) -> None:
-        self._free = min(_MOST_BYTES, _BYTES_A_BLOCK_ROW * block_rows)
+    def __init__(self, n_bytes: float = 0) -> None:
+        self._free = int(min(_MOST_BYTES, n_bytes))
+
+    @staticmethod
+    def for_blocks(block_rows: int) -> "Room":
+        return Room(_BYTES_A_BLOCK_ROW * block_rows)
 
     @property
     def free(self) -> int:
@@ -75,8 +79,17 @@ class DiskStore(LocalStore):
     def of(readers: Sequence[Callable[[], Any]], room: Room) -> "DiskStore":
         return DiskStore(lambda index: readers[index](), len(readers), room)
 
+    @staticmethod
+    def written(items: Iterable[Any], room: Room) -> "DiskStore":
+        scratch = Scratch()
+        places = (_write(scratch, Packed.of(item)) for item in items)
+        return DiskStore.of([partial(_read, scratch, extents) for extents in places], room)
+
     def __len__(self) -> int:
         return self.n_items
+
+    def only(self, indices: Sequence[int]) -> "DiskStore":
+        return replace(self, read=lambda index: self.read(indices[index]), n_items=len(indices))
 
     def item(self, index: int) -> Any:
         return self.read(index)
@@ -93,6 +106,14 @@ class DiskStore(LocalStore):
         makings = 1 if self.is_dealt else MOST_MAKINGS
         shelf = _Shelf(lambda index: function(self.read(index)), len(self), self.room, makings)
         return replace(self, read=shelf.item, is_dealt=False)
+
+
+def _write(scratch: Scratch, packed: Packed) -> list[range]:
+    return [scratch.write(part) for part in packed.parts]
+
+
+def _read(scratch: Scratch, extents: Iterable[range]) -> Any:
+    return Packed([scratch.read([extent]).data for extent in extents]).unpack()
 
 
 class _Shelf:
@@ -117,7 +138,7 @@ class _Shelf:
         if packed is not None:
             return packed.unpack()
         if extents is not None:
-            return Packed([scratch.read([extent]).data for extent in extents]).unpack()
+            return _read(scratch, extents)
         assert make is not None
         item = make(index)
         self._left[index] -= 1
@@ -133,7 +154,7 @@ class _Shelf:
             else:
                 self._is_full = True
         if index not in self._held and self._left[index] <= 0:
-            extents = [scratch.write(part) for part in packed.parts]
+            extents = _write(scratch, packed)
             with self._lock:
                 if scratch is self._scratch:
                     self._written[index] = extents

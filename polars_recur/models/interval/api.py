@@ -6,7 +6,6 @@ from typing import Literal, TypeAlias, get_args
 from polars_recur.engine.recipe import Recipe
 from polars_recur.errors import check_choice, check_number, check_whole
 from polars_recur.formula.terms import parse
-from polars_recur.models.interval.follow_up import capacity_of
 from polars_recur.models.interval.pooled import PooledVisits
 from polars_recur.models.interval.result import IntervalFit
 from polars_recur.models.origin import recorded
@@ -36,7 +35,7 @@ def interval_logistic(
 
     `ridge` subtracts `ridge / 2 × Σ (coefficient × SD of its column)²` from the log-likelihood.
     `baseline=True` says that the first visit only enrols the event-free, and is not at risk.
-    The data are held in memory, and refused if they need over `memory_gb`.
+    Visits that would take over `memory_gb` are worked on from disk.
 
     >>> visits = pr.simulate.screening(1000, seed=1)  # the true slope is 3.6
     >>> fit = pr.Panel(visits).interval_logistic("event ~ x1")
@@ -48,14 +47,14 @@ def interval_logistic(
     check_number("ridge", ridge, least=0, most=1e15)
     check_choice("baseline", baseline, (False, True))
     check_whole("max_iterations", max_iterations, least=1)
-    capacity = capacity_of(memory_gb)
+    check_number("memory_gb", memory_gb, least=0)
     is_several = isinstance(ordinal, Iterable) and not isinstance(ordinal, str)
     names = list(ordinal) if is_several else [str(ordinal)]
     pooled = PooledVisits.of(
         recipe,
         parse(formula),
         names,
-        capacity,
+        memory_gb,
         baseline=bool(baseline),
         integrate=covariates == "integrate",
     )

@@ -11,13 +11,13 @@ def describe(
     pooled: PooledVisits, kinds: Sequence[str], n_clusters: int, ridge: float
 ) -> Description:
     sample = Sample(
-        pooled.n_subjects,
-        pooled.n_attended,
+        pooled.counts.n_subjects,
+        pooled.followed.n_attended,
         n_clusters,
-        pooled.block.keys.cluster,
-        len(pooled.windows.starts),
-        left_out=dict(+pooled.rows_left_out),
-        subjects_left_out=dict(pooled.subjects_left_out),
+        pooled.keys.cluster,
+        pooled.followed.n_events,
+        left_out=dict(pooled.followed.rows_left_out),
+        subjects_left_out=dict(pooled.followed.subjects_left_out),
     )
     imputed = [
         f"{name} ({method})" for name, method in pooled.imputation["column", "method"].rows()
@@ -30,7 +30,7 @@ def describe(
         else None,
         "The likelihood was integrated over their noise, under a linear mixed growth model (Laird "
         "and Ware, 1982)."
-        if pooled.unknowns is not None
+        if pooled.growth is not None
         else None,
         f"The standardised coefficients had a ridge penalty of {ridge:g}." if ridge else None,
     ]

@@ -40,7 +40,7 @@ class IntervalPlots(EstimatePlots):
         event_probabilities: Callable[[], pl.DataFrame],
     ) -> None:
         super().__init__(fit, "Log odds ratio")
-        self._coding, self._keys = pooled.coding, pooled.block.keys
+        self._coding, self._keys = pooled.coding, pooled.keys
         self._hazard, self._event_probabilities = hazard, event_probabilities
 
     def odds_ratios(

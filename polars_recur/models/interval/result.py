@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,15 +11,15 @@ import polars as pl
 
 from polars_recur.charts.description import Description
 from polars_recur.charts.summary import Summary
-from polars_recur.errors import RecurError, warn
+from polars_recur.errors import warn
 from polars_recur.models.errors_by_unit import LikelihoodFit
-from polars_recur.models.interval.cautions import cautions, notes
+from polars_recur.models.interval.cautions import notes, of_noise, of_solution, of_times
 from polars_recur.models.interval.description import describe
 from polars_recur.models.interval.plots import IntervalPlots, without_constant
-from polars_recur.models.interval.pooled import PooledVisits
+from polars_recur.models.interval.pooled import AtRisk, PooledVisits
+from polars_recur.models.interval.solving import solve
 from polars_recur.models.ratios import OddsRatioFit
 from polars_recur.solvers.arrays import Floats
-from polars_recur.solvers.interval import integrated, search
 
 if TYPE_CHECKING:
     from polars_recur.charts.canvas import Chart
@@ -38,33 +39,32 @@ class IntervalFit(LikelihoodFit, OddsRatioFit):
     """
 
     def __init__(self, pooled: PooledVisits, ridge: float, max_iterations: int) -> None:
-        coding = pooled.coding
-        design = coding.matrix(pooled.block.frame).T
-        if not design.any():
-            raise RecurError(f"every term of {coding.formula.text!r} is 0; add an intercept")
-        problem = design, pooled.windows, coding.constant, ridge, max_iterations
-        unknowns = pooled.unknowns
-        solution = (
-            search.solve(*problem) if unknowns is None else integrated.solve(*problem, unknowns)
-        )
+        coding, followed = pooled.coding, pooled.followed
+        solution, posterior = solve(pooled, ridge, max_iterations)
         self._pooled, self._solution, self._ridge = pooled, solution, ridge
-        self._names, self._groups = coding.names, coding.groups
+        self._names, self._groups, self._posterior = coding.names, coding.groups, posterior
         self._estimate = solution.estimate
-        self.n_subjects, self.n_rows = pooled.n_subjects, pooled.n_attended
-        self.n_clusters, self._cluster = int(pooled.numbers()[1][-1]) + 1, pooled.block.keys.cluster
-        self._table_cautions = pooled.table_cautions
+        self.n_subjects, self.n_rows = pooled.counts.n_subjects, followed.n_attended
+        self.n_clusters, self._cluster = pooled.counts.units.total(), pooled.keys.cluster
+        self._table_cautions = pooled.pieces.cautions
+        by_step = pl.concat(pooled.pieces.each(posterior.by_step))
+        self._by_step = by_step.group_by("step").sum().sort("step")
         self._choose_errors()
-        self.converged, self.loglik = solution.converged, solution.posterior.loglik
+        self.converged, self.loglik = solution.converged, solution.loglik
         self.imputation = pooled.imputation
-        self._cautions = cautions(pooled, solution, self.vcov("model"), self.vcov())
+        self._cautions = [
+            *of_solution(pooled, solution),
+            *of_times(pooled, self._by_step),
+            *of_noise(pooled, posterior, solution.estimate, self.vcov("model"), self.vcov()),
+        ]
         for caution in self._cautions:
             warn(caution)
 
     def _covariance_of(self, se: str) -> Floats:
-        return self._solution.covariance(se, *self._pooled.numbers())
+        return self._solution.covariance(se, self.n_clusters)
 
     def _totals(self) -> dict[str, float | bool | None]:
-        return {"n_events": len(self._pooled.windows.starts), **super()._totals()}
+        return {"n_events": self._pooled.followed.n_events, **super()._totals()}
 
     def event_probabilities(self) -> pl.DataFrame:
         """The `probability` that an event happened at each visit where it can have, by id and time.
@@ -76,9 +76,7 @@ class IntervalFit(LikelihoodFit, OddsRatioFit):
         >>> by_subject["probability"].round(9).unique().to_list()
         [1.0]
         """
-        rows = self._pooled.windows.rows
-        probability = pl.Series("probability", self._solution.posterior.event[rows])
-        return self._pooled.block.frame[rows, self._keys].hstack([probability]).sort(self._keys)
+        return pl.concat(self._pooled.pieces.each(self._posterior.of_events)).sort(self._keys)
 
     def imputed(self) -> pl.DataFrame:
         """The id, time and covariates, as fitted, of each visit that was missed or had a null.
@@ -88,7 +86,7 @@ class IntervalFit(LikelihoodFit, OddsRatioFit):
         ['id', 'time', 'x1']
         """
         columns = dict.fromkeys([*self._keys, *self._pooled.coding.formula.covariates])
-        return self._pooled.block.filter(self._pooled.filled).frame[list(columns)].sort(self._keys)
+        return pl.concat(self._pooled.pieces.each(partial(_filled, list(columns)))).sort(self._keys)
 
     def hazard(self) -> pl.DataFrame:
         """By `time`: the expected `at_risk` and `events`, their ratio `observed`, and `fitted`.
@@ -100,15 +98,13 @@ class IntervalFit(LikelihoodFit, OddsRatioFit):
         >>> fit.hazard().select("time", "at_risk").row(0)
         (1, 300.0)
         """
-        block, posterior = self._pooled.block, self._solution.posterior
-        steps, index = np.unique(block.timeline.step, return_inverse=True)
-        at_risk, events, fitted = (
-            pl.Series(np.bincount(index, weight))
-            for weight in (posterior.at_risk, posterior.event, posterior.at_risk * posterior.hazard)
-        )
-        table = {"time": block.clock.times(pl.Series(steps)), "at_risk": at_risk, "events": events}
-        shares = {"observed": events / at_risk, "fitted": fitted / at_risk}
-        return pl.DataFrame(table | shares).fill_nan(None)
+        return self._by_step.select(
+            self._pooled.clock.times(self._by_step["step"]).alias("time"),
+            "at_risk",
+            "events",
+            observed=pl.col("events") / pl.col("at_risk"),
+            fitted=pl.col("fitted") / pl.col("at_risk"),
+        ).fill_nan(None)
 
     @property
     def plot(self) -> IntervalPlots:
@@ -116,7 +112,7 @@ class IntervalFit(LikelihoodFit, OddsRatioFit):
 
     @property
     def _keys(self) -> list[str]:
-        return [*self._pooled.block.keys.id, self._pooled.block.keys.time]
+        return [*self._pooled.keys.id, self._pooled.keys.time]
 
     def _effects(self) -> pl.DataFrame:
         return without_constant(self.odds_ratios(), self._pooled.coding)
@@ -132,13 +128,15 @@ class IntervalFit(LikelihoodFit, OddsRatioFit):
         )
         facts["Log-likelihood"] = f"{self.loglik:,.3f}"
         facts["Converged"] = f"{'yes' if self.converged else 'NO'}, after {tries}"
-        growth = "" if self._pooled.unknowns is None else ", allowing for the growth model"
+        growth = "" if self._pooled.growth is None else ", allowing for the growth model"
         facts["Errors"] = self._errors_fact("from Louis' information") + growth
         tables = {"Log odds of the event at a visit": self.tidy()}
         if len(self.imputation):
             tables["Imputed covariates"] = self.imputation
         title = "Interval-censored pooled logistic model"
-        return Summary(title, facts, tables, self._cautions, notes(self._pooled, self._ridge))
+        return Summary(
+            title, facts, tables, self._cautions, notes(self._pooled, self._by_step, self._ridge)
+        )
 
     def _full_summary(self) -> Summary:
         summary, effects = self._summary(), self._effects()
@@ -149,6 +147,11 @@ class IntervalFit(LikelihoodFit, OddsRatioFit):
         charts = {"Fit over time": self.plot.hazard()}
         if self._effects()["odds_ratio"].is_not_null().any():
             charts = {"Effects": self.plot.odds_ratios()} | charts
-        if self._pooled.windows.sizes.max() > 1:
+        if self._pooled.counts.n_exact < self._pooled.followed.n_events:
             charts["When the censored events happened"] = self.plot.event_probabilities()
         return charts
+
+
+def _filled(columns: list[str], piece: AtRisk) -> pl.DataFrame:
+    rows = np.logical_or.reduce([~piece.attended, *piece.unknown.values()])
+    return piece.block.frame[columns].filter(rows)

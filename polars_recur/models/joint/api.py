@@ -1,13 +1,16 @@
 """The function that users call."""
 
-from typing import Literal, TypeAlias, cast, get_args
+from typing import Any, Literal, TypeAlias, cast, get_args
 
 from polars_recur.engine.keys import Id, id_columns
+from polars_recur.engine.workers.graph import check_client
 from polars_recur.errors import check_choice, check_whole
 from polars_recur.io.inputs import Table
+from polars_recur.io.scratch import discarding_on_failure
 from polars_recur.models.joint.estimable import check_estimable
-from polars_recur.models.joint.events import Absent, JointColumns, summarise
+from polars_recur.models.joint.events import Absent, summarise
 from polars_recur.models.joint.result import CountLaw, JointFit
+from polars_recur.models.joint.rows import JointColumns
 from polars_recur.models.origin import recorded
 
 JointErrors: TypeAlias = Literal["observed", "expected", "sandwich", "model", "robust", "jackknife"]
@@ -33,6 +36,8 @@ def joint(
     absent: Absent | None = None,
     se: JointErrors = _UNSTATED,
     max_iterations: int = 100,
+    block_rows: int | None = None,
+    client: Any = None,
 ) -> JointFit:
     """Fit the number of events and their severity together, in each group at each occasion.
 
@@ -56,6 +61,11 @@ def joint(
     check_choice("absent", absent, [*get_args(Absent), None])
     check_choice("se", se, get_args(JointErrors))
     check_whole("max_iterations", max_iterations, least=1)
-    events = summarise(frame, JointColumns(severity, id_columns(id), time, group, cluster), absent)
+    check_client(client)
+    if block_rows is not None:
+        check_whole("block_rows", block_rows, least=1)
+    columns = JointColumns(severity, id_columns(id), time, group, cluster)
+    with discarding_on_failure():
+        events = summarise(frame, columns, absent, block_rows, client)
     check_estimable(events)
     return JointFit(events, counts, None if se is _UNSTATED else se, max_iterations)

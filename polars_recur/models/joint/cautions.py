@@ -35,7 +35,7 @@ def cautions(
 def rough_intervals(events: EventTable, solution: JointSolution) -> list[str]:
     """Where simulation finds that the shared parameters' intervals fall short. No warning."""
     found = []
-    if (n_subjects := len(events.occasions.group)) < _ENOUGH_SUBJECTS:
+    if (n_subjects := events.totals.n_subjects) < _ENOUGH_SUBJECTS:
         found.append(
             f"with {plural(n_subjects, 'subject')}, fewer than {_ENOUGH_SUBJECTS}, the intervals "
             "of `sigma2`, `rho` and `rho_star` are too short; take them as a rough guide"
@@ -56,7 +56,7 @@ def notes(events: EventTable, solution: JointSolution, *, overdispersed: bool) -
         f"The estimate is on a bound: {bounds[i]}. The standard errors take that as known."
         for i in np.flatnonzero(reached)
     ]
-    unseen = events.occasions.by_cell(events.occasions.observed) == 0
+    unseen = events.totals.observed == 0
     if unseen.any():
         found.append(f"Nobody was observed at {_named(events, unseen)}.")
     return found
@@ -119,16 +119,15 @@ def _of_counts(solution: JointSolution, overdispersed: bool, se: str) -> Iterato
 
 
 def _of_cells(events: EventTable, solution: JointSolution, se: str) -> Iterator[str]:
-    occasions = events.occasions
-    observed = occasions.by_cell(occasions.observed)
-    if (empty := (observed > 0) & ~solution.has_events).any():
+    totals = events.totals
+    if (empty := (totals.observed > 0) & ~solution.has_events).any():
         yield (
             f"nobody has an event at {_named(events, empty)}, so there the rate is 0 without a "
             "standard error, `mu` is not identified, and the tests leave it out; use longer "
             "occasions"
         )
-    with_events = int(occasions.count.any(1).sum())
-    thin = solution.has_events & (occasions.by_cell(occasions.count > 0) < _FEW_SUBJECTS)
+    with_events = totals.n_subjects - totals.spans[0]
+    thin = solution.has_events & (totals.filled < _FEW_SUBJECTS)
     if with_events < _FEW_SUBJECTS:
         yield (
             f"only {with_events} subjects have events, and with fewer than {_FEW_SUBJECTS} the "
@@ -144,14 +143,14 @@ def _of_cells(events: EventTable, solution: JointSolution, se: str) -> Iterator[
 
 def _of_empty_occasions(events: EventTable, solution: JointSolution) -> Iterator[str]:
     """A bare log of events omits whoever had none, which inflates every rate."""
-    occasions = events.occasions
-    if events.n_rows > occasions.count.sum():  # some row marks an empty occasion
+    totals = events.totals
+    if events.n_rows > totals.n_events:  # some row marks an empty occasion
         return
-    log_chance = _log_chance_of_none(solution)[occasions.group]
+    log_chance = _log_chance_of_none(solution)
     if events.absent == "zero":
-        expected, noun = np.exp(log_chance.sum(1)).sum(), "subject"
+        expected, noun = np.exp(log_chance.sum(1)) @ totals.subjects, "subject"
     else:
-        expected, noun = np.exp(log_chance[occasions.observed]).sum(), "observed occasion"
+        expected, noun = (np.exp(log_chance) * totals.observed).sum(), "observed occasion"
     if expected > -np.log(_RARE):
         yield (
             f"every {noun} has an event, though the fit expects {expected:,.0f} without; if those "

@@ -19,9 +19,10 @@ _MEANINGS = {
 def describe(
     events: EventTable, names: Sequence[str], kinds: Sequence[str], counts: str
 ) -> Description:
-    occasions, cluster = events.occasions, events.columns.cluster
-    n_events = int(occasions.count.sum())
-    sample = Sample(len(occasions.group), events.n_rows, int(occasions.n_units), cluster, n_events)
+    totals, cluster = events.totals, events.columns.cluster
+    sample = Sample(
+        totals.n_subjects, events.n_rows, totals.units.total(), cluster, totals.n_events
+    )
     shared = [name for name in names if name in _MEANINGS]
     variables = {name: Variable(name, _MEANINGS[name]) for name in shared}
     coefficients = [Coefficient(name, name, ((name, None),), "parameter") for name in shared]

@@ -1,46 +1,44 @@
 """From a row per event to each subject's count, mean and sum of squares at each occasion."""
 
+from collections.abc import Collection, Hashable
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from functools import partial
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import polars as pl
 
-from polars_recur.engine.keys import labels, numbered
-from polars_recur.errors import DataError, FitError, RecurError, check_columns, listing, plural
+from polars_recur.clock import Clock, Stride
+from polars_recur.engine.block import POSITION, Block, in_order
+from polars_recur.engine.keys import Keys, labels
+from polars_recur.engine.pieces import cut
+from polars_recur.engine.split import NoRowsError, default_block_rows, parts_of
+from polars_recur.engine.stores import Blocks
+from polars_recur.errors import DataError, plural
 from polars_recur.formula.factors import Factor
 from polars_recur.formula.levels import MOST_LEVELS, settle
-from polars_recur.io.inputs import Table, as_polars
-from polars_recur.io.reshape.checks import is_absent, refuse, refuse_nulls
+from polars_recur.io.inputs import Table, as_source
+from polars_recur.models.joint.rows import (
+    JointColumns,
+    by_occasion,
+    check_occasions,
+    check_schema,
+    no_events,
+)
 from polars_recur.options import option
 from polars_recur.solvers.arrays import Ints
-from polars_recur.solvers.joint.occasions import Occasions
+from polars_recur.solvers.joint.occasions import CellTotals, Occasions
 from polars_recur.values import shown
 
 Absent: TypeAlias = Literal["zero", "unobserved"]
 
 MOST_CELLS = 2000  # the information matrix is dense in the cells
 _ONLY_GROUP = "all"
+_PIECE_OCCASIONS = 500_000
 
 
-@dataclass(frozen=True)
-class JointColumns:
-    """The user's names."""
-
-    severity: str
-    id: tuple[str, ...]
-    time: str
-    group: str | None
-    cluster: str | None = None
-
-    @property
-    def id_name(self) -> str:
-        return "/".join(self.id)
-
-    @property
-    def keys(self) -> list[str]:
-        names = [*self.id, self.time, self.group, self.cluster]
-        return list(dict.fromkeys(name for name in names if name is not None))
+class _OccasionKeys(Keys):
+    on_grid = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +48,8 @@ class EventTable:
     columns: JointColumns
     groups: pl.Series  # in order, and in the input's type
     times: pl.Series
-    occasions: Occasions
+    occasions: Blocks[Occasions]
+    totals: CellTotals
     n_rows: int
     absent: Absent | None
     n_absent: int  # pairs of a subject and an occasion that have no row
@@ -67,141 +66,117 @@ class EventTable:
         return [f"{shown(group)},{shown(time)}" for group in self.groups for time in self.times]
 
 
-def summarise(frame: Table, columns: JointColumns, absent: Absent | None) -> EventTable:
-    rows = as_polars(frame).lazy()
-    _check_schema(rows.collect_schema(), columns)
-    table = _aggregate(rows, columns)
-    group = pl.repeat(_ONLY_GROUP, len(table), eager=True)
-    groups, group_of = _positions(group if columns.group is None else table[columns.group])
-    times, occasion = _positions(table[columns.time])
-    subject = _subjects(table, columns)
-    n_subjects = int(subject.max()) + 1
+def summarise(
+    frame: Table,
+    columns: JointColumns,
+    absent: Absent | None,
+    block_rows: int | None = None,
+    client: Any = None,
+) -> EventTable:
+    source, names = as_source(frame), [*columns.keys, columns.severity]
+    check_schema(source.collect_schema(), columns)
+    keys = _OccasionKeys(columns.id, columns.time, Stride(1, "unit"), "error", columns.cluster)
+    source = source[names] if isinstance(source, pl.DataFrame) else source.select(names)
+    try:
+        parts = parts_of(source, keys, block_rows or default_block_rows(len(names)), client)
+    except NoRowsError:
+        raise no_events("the table has no rows") from None
+    tables = Blocks[pl.DataFrame](parts.store).map(partial(by_occasion, columns)).hold()
+    check_occasions(tables, columns)
+    seen = tables.sum(partial(_Seen.of, columns))
+    groups, times = seen.groups.sort(), seen.times.sort()
     _check_size(groups, times, columns)
     for levels in (groups, times):
         if levels.dtype == pl.String and 1 < len(levels) <= MOST_LEVELS:
             # For its warnings of blank levels, and of levels that differ only by case or spaces.
             settle(Factor(levels.name, (levels.name,), forced_categorical=True), levels)
 
-    membership = _of_subjects(table, columns, "group", subject, group_of)
-    cluster = subject if columns.cluster is None else _positions(table[columns.cluster])[1]
-    unit = _of_subjects(table, columns, "cluster", subject, cluster)
-    shape = n_subjects, len(times)
-    has_row, count, mean = (np.zeros(shape, dtype=kind) for kind in (bool, np.int64, np.float64))
-    numbers = table[columns.severity].struct.unnest()
-    has_row[subject, occasion] = True
-    count[subject, occasion] = numbers["count"].to_numpy()
-    mean[subject, occasion] = numbers["mean"].to_numpy()
-    squares = np.bincount(subject, numbers["squares"].to_numpy()).astype(np.float64)
-
-    n_absent = has_row.size - len(table)
+    blocks = tables.map(partial(_block, keys, times, parts.shared))
+    pieces = cut(blocks, partial(_sizes, len(times)), _PIECE_OCCASIONS)
+    occasions = pieces.map(partial(_occasions, columns, groups, len(times), absent)).hold()
+    totals = occasions.sum(CellTotals.of)
+    n_absent = totals.n_subjects * len(times) - seen.n_occasions
     if n_absent and absent is None:
-        who, when = (int(each) for each in np.unravel_index(has_row.argmin(), shape))
-        id = labels(table[int(np.argmax(subject == who))].select(columns.id)).item()
+        found = pl.concat(pieces.each(partial(_first_absent, times))).sort(columns.id)
         raise DataError(
             f"every subject needs a row at every occasion; found {plural(n_absent, 'exception')}, "
-            f"first (`{columns.id_name}` {id}, `{columns.time}` {times[when]}); pass "
+            f"first (`{columns.id_name}` {labels(found.select(columns.id))[0]}, `{columns.time}` "
+            f"{found[columns.time][0]}); pass "
             + option("absent", "zero")
             + " if no row means no events, or "
             + option("absent", "unobserved")
             + " if it means that the subject was not seen"
         )
-    order = np.lexsort([unit, membership])
-    observed = has_row[order] | (absent == "zero")
-    occasions = Occasions(
-        membership[order], observed, count[order], mean[order], squares[order], unit[order]
-    )
-    return EventTable(
-        columns, groups, times, occasions, int(numbers["rows"].sum()), absent, n_absent
-    )
+    return EventTable(columns, groups, times, occasions, totals, seen.n_rows, absent, n_absent)
 
 
-def _check_schema(schema: pl.Schema, columns: JointColumns) -> None:
-    check_columns([columns.severity, *columns.keys], schema)
-    names = [columns.severity, *columns.id, columns.time]
-    # A cluster or a group may be one of several id columns.
-    names += [columns.group] if columns.group is not None and (columns.group,) == columns.id else []
-    for name, column in {"group": columns.group, "cluster": columns.cluster}.items():
-        if column in (columns.severity, columns.time):
-            raise RecurError(
-                option(name) + ", " + option("severity") + " and " + option("time") + " must be "
-                f"different columns; `{column}` is given twice"
-            )
-    if len(set(names)) < len(names):
-        raise RecurError(
-            option("severity")
-            + ", "
-            + option("id")
-            + ", "
-            + option("time")
-            + " and "
-            + option("group")
-            + f" must be different columns; got {listing(names)}"
+@dataclass(frozen=True, eq=False)
+class _Seen:
+    n_rows: int
+    n_occasions: int
+    groups: pl.Series
+    times: pl.Series
+
+    @staticmethod
+    def of(columns: JointColumns, table: pl.DataFrame) -> "_Seen":
+        n_rows = int(table[columns.severity].struct.field("rows").sum())
+        return _Seen(
+            n_rows, len(table), _group(columns, table).unique(), table[columns.time].unique()
         )
-    dtype = schema[columns.severity]
-    if not (dtype.is_numeric() or dtype == pl.Null):
-        raise DataError(
-            f"severity must be a number, but `{columns.severity}` is {dtype}; convert it, with "
-            "null for an occasion without events"
+
+    def __add__(self, other: "_Seen") -> "_Seen":
+        return _Seen(
+            self.n_rows + other.n_rows,
+            self.n_occasions + other.n_occasions,
+            pl.concat([self.groups, other.groups]).unique(),
+            pl.concat([self.times, other.times]).unique(),
         )
-    for name in columns.keys:
-        if schema[name].is_nested() or schema[name] == pl.Object:
-            raise DataError(
-                f"`{name}` must hold plain values, but is {schema[name]}; convert it to a number, "
-                "a date or text"
-            )
 
 
-def _aggregate(rows: pl.LazyFrame, columns: JointColumns) -> pl.DataFrame:
-    """The keys of each occasion with rows, and its statistics as a struct under the severity."""
-    name, keys = columns.severity, columns.keys
-    severity = pl.col(name)
-    low, high, count = severity.min(), severity.max(), severity.count()
-    statistics = pl.struct(
-        rows=pl.len().cast(pl.Int64),
-        count=count,
-        mean=severity.mean().fill_null(0),
-        # Equal values must give exactly 0, whatever the rounding.
-        squares=pl.when(low < high).then(severity.var(ddof=0) * count).otherwise(0),
-        infinite=low.is_infinite() | high.is_infinite(),
-    )
-    table = (
-        rows.select(*keys, severity.cast(pl.Float64).fill_nan(None))
-        .group_by(keys)
-        .agg(statistics.alias(name))
-        .collect()
-    )
-    field = severity.struct.field
-    if not table[name].struct.field("count").sum():
-        evidence = f"`{name}` is null on every row" if len(table) else "the table has no rows"
-        raise FitError(
-            f"there are no events: {evidence}, so nothing can be estimated; give each event a row "
-            "with its severity"
-        )
-    keyless = pl.any_horizontal(is_absent(key, table.schema[key]) for key in keys)
-    if table.select(keyless.any()).item():
-        wrong = rows.select(keys).filter(keyless).collect()
-        refuse_nulls(wrong, keys, "row", "fill them in or remove those rows")
-    refuse(
-        table.filter(field("infinite")).sort(keys),
-        keys,
-        f"`{name}` must be finite",
-        "correct those events",
-    )
-    refuse(
-        table.filter(field("rows") > field("count").clip(lower_bound=1)).sort(keys),
-        keys,
-        f"a null `{name}` marks an occasion without events, so it must be that occasion's only row",
-        "remove the extra rows; if they are events of unknown severity, fill it in, or remove "
-        "the whole occasion and pass " + option("absent", "unobserved"),
-    )
-    return table
+def _group(columns: JointColumns, table: pl.DataFrame) -> pl.Series:
+    name = columns.group
+    return pl.repeat(_ONLY_GROUP, len(table), eager=True) if name is None else table[name]
 
 
-def _positions(column: pl.Series) -> tuple[pl.Series, Ints]:
-    """A column's distinct values, sorted or as an Enum lists them, and each row's among them."""
-    levels = column.unique().sort()
-    codes = column.cast(pl.String) if column.dtype == pl.Categorical else column
-    return levels, codes.rank("dense").cast(pl.Int64).to_numpy() - 1
+def _places(column: pl.Series, levels: pl.Series) -> Ints:
+    return column.replace_strict(levels, pl.Series(np.arange(len(levels)))).to_numpy()
+
+
+def _block(
+    keys: Keys, times: pl.Series, shared: Collection[Hashable], table: pl.DataFrame
+) -> Block:
+    """Its steps number the occasions."""
+    clock = Clock(pl.Series([0]), keys.stride)
+    return in_order(
+        table.with_row_index(POSITION), _places(table[keys.time], times), keys, clock, shared
+    )
+
+
+def _sizes(n_times: int, block: Block) -> Ints:
+    return np.full(len(block.subjects), n_times)
+
+
+def _occasions(
+    columns: JointColumns, groups: pl.Series, n_times: int, absent: Absent | None, block: Block
+) -> Occasions:
+    timeline, numbers = block.timeline, block.frame[columns.severity].struct.unnest()
+    shape, cells = (len(block.subjects), n_times), (timeline.subject, timeline.step)
+    observed, count, mean = (
+        np.full(shape, absent == "zero"),
+        np.zeros(shape, np.int64),
+        np.zeros(shape),
+    )
+    observed[cells], count[cells], mean[cells] = True, numbers["count"], numbers["mean"]
+    squares = np.bincount(timeline.subject, numbers["squares"].to_numpy()).astype(np.float64)
+    group = _places(_group(columns, block.frame).filter(timeline.is_first), groups)
+    return Occasions(group, observed, count, mean, squares, block.units, len(groups))
+
+
+def _first_absent(times: pl.Series, block: Block) -> pl.DataFrame:
+    has_row = np.zeros((len(block.subjects), len(times)), np.bool_)
+    has_row[block.timeline.subject, block.timeline.step] = True
+    first = block.subjects[list(block.keys.id)].with_columns(times[has_row.argmin(1)])
+    return first.filter(np.asarray(~has_row.all(1))).sort(block.keys.id).head(1)
 
 
 def _check_size(groups: pl.Series, times: pl.Series, columns: JointColumns) -> None:
@@ -211,24 +186,3 @@ def _check_size(groups: pl.Series, times: pl.Series, columns: JointColumns) -> N
             f"there are {plural(len(groups), 'group')} and {plural(len(times), 'value')} of "
             f"`{columns.time}`; gather times into occasions, such as months, or merge groups"
         )
-
-
-def _subjects(table: pl.DataFrame, columns: JointColumns) -> Ints:
-    return numbered(pl.DataFrame([_positions(table[name])[1] for name in columns.id]))
-
-
-def _of_subjects(
-    table: pl.DataFrame, columns: JointColumns, role: str, subject: Ints, number: Ints
-) -> Ints:
-    """Each subject's number of group or cluster, from that of each row."""
-    own = np.zeros(subject.max() + 1, dtype=np.int64)
-    own[subject] = number
-    if not len(torn := np.unique(subject[own[subject] != number])):
-        return own
-    name, rows = getattr(columns, role), table.filter(pl.Series(subject == torn[0]))
-    raise DataError(
-        f"a subject belongs to one {role}; found {plural(len(torn), 'subject')} in two or more, "
-        f"first `{columns.id_name}` {labels(rows.select(columns.id))[0]}, whose `{name}` is "
-        f"{listing(rows[name].unique().sort())}; correct it, or if each {role} numbers its own "
-        "subjects, pass " + option("id", [name, *columns.id])
-    )

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Protocol
 import polars as pl
 
 from polars_recur.models.fit import estimates
-from polars_recur.models.joint.events import JointColumns
+from polars_recur.models.joint.rows import JointColumns
 
 if TYPE_CHECKING:
     from polars_recur.charts.canvas import Chart

@@ -42,12 +42,14 @@ class JointFit(LikelihoodFit):
     def __init__(
         self, events: EventTable, counts: CountLaw, se: str | None, max_iterations: int
     ) -> None:
-        overdispersed, occasions = counts == "negative_binomial", events.occasions
-        solution = solver.fit(occasions, overdispersed=overdispersed, max_iterations=max_iterations)
+        overdispersed, totals = counts == "negative_binomial", events.totals
+        solution = solver.fit(
+            events.occasions, totals, overdispersed=overdispersed, max_iterations=max_iterations
+        )
         self.converged, self.loglik = solution.converged, solution.loglik
-        self.n_subjects, self.n_rows = len(occasions.group), events.n_rows
-        self.n_clusters, self._cluster = occasions.n_units, events.columns.cluster
-        self.n_events = int(occasions.count.sum())
+        self.n_subjects, self.n_rows = totals.n_subjects, events.n_rows
+        self.n_clusters, self._cluster = totals.units.total(), events.columns.cluster
+        self.n_events = totals.n_events
         self._events, self._solution, self._counts = events, solution, counts
 
         shared = solver.SHARED if overdispersed else solver.SHARED[:-1]
@@ -92,10 +94,10 @@ class JointFit(LikelihoodFit):
         >>> fit.means().shape
         (8, 6)
         """
-        solution, occasions = self._solution, self._events.occasions
+        solution = self._solution
         error = standard_error(np.diag(self._whole(se)))
         mu, mu_se, rate, rate_se = table = np.full((4, *solution.has_events.shape), np.nan)
-        rate[occasions.by_cell(occasions.observed) > 0] = 0
+        rate[self._events.totals.observed > 0] = 0
         table[:, solution.has_events] = [
             values[part]
             for part in (solution.means, solution.rates)
@@ -113,7 +115,7 @@ class JointFit(LikelihoodFit):
         >>> (fit.within_cluster_resampling()["mu_se"] > fit.means()["mu_se"]).all()
         True
         """
-        return self._by_cell(*crude_means(self._events.occasions))
+        return self._by_cell(*crude_means(self._events.occasions, self._events.totals))
 
     def test_profiles(self, *, of: Profile = "severity", se: str | None = None) -> pl.DataFrame:
         """Wald tests on the groups' profiles over time: `test`, `statistic`, `df`, `p_value`.
@@ -147,9 +149,8 @@ class JointFit(LikelihoodFit):
 
     def _facts(self) -> dict[str, str]:
         events = self._events
-        observed = events.occasions.observed
-        empty = int((observed & (events.occasions.count == 0)).sum())
-        occasions = f"{observed.sum():,} observed, {empty:,} of them without events"
+        sizes = events.totals.sizes
+        occasions = f"{sizes.total():,} observed, {sizes[0]:,} of them without events"
         if events.n_absent:
             occasions += f"; {events.n_absent:,} with no row taken as {events.absent}"
         information = "expected" if self._errors[0] == "expected" else "observed"

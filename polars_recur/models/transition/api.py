@@ -6,7 +6,7 @@ from typing import get_args
 
 from polars_recur.engine.follow_up import End
 from polars_recur.engine.recipe import Recipe
-from polars_recur.errors import RecurError, check_choice, check_whole
+from polars_recur.errors import RecurError, check_choice, check_number, check_whole
 from polars_recur.formula.terms import parse
 from polars_recur.models.origin import recorded
 from polars_recur.models.transition.eta import fixed_etas
@@ -40,8 +40,8 @@ def transition(
     `status` names a column of observed, missed and dropout. Without it, a subject who is last seen
     before `end` has either dropped out or missed every visit since, and the likelihood sums over
     both; `last_run="dropout"` takes all such subjects for dropouts. `end` is a time or a column, by
-    default the last time at which anyone is observed. The data are held in memory, and refused if
-    they need over `memory_gb`.
+    default the last time at which anyone is observed. Visits that would take over `memory_gb`
+    are worked on from disk.
 
     >>> visits = pr.simulate.transitions(500, 20)
     >>> fit = visits.recur.transition("y ~ treated + x", status="status")
@@ -51,6 +51,7 @@ def transition(
     check_whole("order", order, least=1)
     check_choice("order", order, range(1, 5))
     check_whole("max_iterations", max_iterations, least=1)
+    check_number("memory_gb", memory_gb, least=0)
     if status is not None and end is not None:
         raise RecurError(
             option("status") + " already says where each follow-up ends; leave out " + option("end")

@@ -25,10 +25,10 @@ _WEAK = 2.0  # a larger standard error of η leaves odds ratios from 1/50 to 50 
 
 def facts(prepared: Prepared, clusters: dict[str, str], expected_dropouts: float) -> dict[str, str]:
     options, account = prepared.options, prepared.account
-    n_dropped = int(np.count_nonzero(~account.used & ~account.timeline.is_first))
+    n_dropped, last = account.n_unused, prepared.end
     reasons = {
         "with a repeated subject and time": account.n_repeats,
-        "at a stray time": account.n_stray,
+        "at a stray time": prepared.n_stray,
         f"with null covariates ({by_column(account.nulls)}), or later in such a gap": n_dropped,
         "observed after the end": account.n_after_end,
     }
@@ -37,11 +37,11 @@ def facts(prepared: Prepared, clusters: dict[str, str], expected_dropouts: float
         for why, n in reasons.items()
         if n
     )
-    end = f"`{account.end}`" if isinstance(account.end, str) else account.end
+    end = f"`{last}`" if isinstance(last, str) else last
     rule = f"by `{options.status}`" if options.status else f"last seen before the end, {end}"
-    n_missed, n_dropouts = (account.count(status) for status in (MISSED, DROPOUT))
+    n_missed, n_dropouts = (account.by_status[status] for status in (MISSED, DROPOUT))
     dropouts = f"{n_dropouts:,} ({rule})"
-    if account.undecided.any():
+    if account.n_undecided:
         dropouts = f"about {expected_dropouts:,.0f} of {dropouts}; the rest missed the last visits"
     lines = {
         "Formula": options.event.text,

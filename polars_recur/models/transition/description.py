@@ -2,12 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 
-import numpy as np
-
 from polars_recur.charts.description import Coefficient, Description, Sample, Variable
 from polars_recur.models.presentation import coefficients_of, in_words, method_of, variables_of
 from polars_recur.models.transition.prepare import Prepared
-from polars_recur.solvers.transition.series import OBSERVED
 
 _EQUATIONS = {
     "event": "Event",
@@ -54,7 +51,7 @@ def describe(
         fixing,
         "A subject who was not seen again could have dropped out or missed every later visit, and "
         "the likelihood summed over both."
-        if prepared.account.undecided.any()
+        if prepared.account.n_undecided
         else None,
         "A subject who was not seen again was taken to have dropped out."
         if prepared.assumes_dropout
@@ -63,7 +60,7 @@ def describe(
     method = method_of(
         sentences,
         kinds,
-        prepared.cluster,
+        prepared.keys.cluster,
         notes=[fixing],
         model="Standard errors were from the observed information.",
         bootstrap=f"Standard errors were {errors_used.replace('`', '')}.",
@@ -83,20 +80,19 @@ def describe(
 
 def _sample(prepared: Prepared, n_clusters: int) -> Sample:
     account = prepared.account
-    is_observed = account.status == OBSERVED
     left_out = {
         "with a repeated subject and time": account.n_repeats,
-        "at a stray time": account.n_stray,
+        "at a stray time": prepared.n_stray,
         "after the end of follow-up": account.n_after_end,
         "with a missing covariate, or with no later visit in the likelihood": (
-            int(np.count_nonzero(is_observed)) - account.n_rows
+            account.n_observed - account.n_rows
         ),
     }
     return Sample(
         account.n_subjects,
         account.n_rows,
         n_clusters,
-        prepared.cluster,
-        int(account.outcome[account.used & is_observed].sum()),
+        prepared.keys.cluster,
+        account.n_events,
         left_out={reason: int(n) for reason, n in left_out.items() if n},
     )

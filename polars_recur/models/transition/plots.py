@@ -10,8 +10,6 @@ import polars as pl
 from polars_recur.models.fit import of_terms
 from polars_recur.models.transition.eta import ETAS
 from polars_recur.models.transition.prepare import Prepared
-from polars_recur.solvers.arrays import Floats
-from polars_recur.solvers.transition.series import OBSERVED
 
 if TYPE_CHECKING:
     from polars_recur.charts.canvas import Chart
@@ -31,9 +29,9 @@ class TransitionPlots:
     """Altair charts of a transition fit."""
 
     def __init__(
-        self, fit: FittedTransitions, prepared: Prepared, event_chances: Callable[[], Floats]
+        self, fit: FittedTransitions, prepared: Prepared, shares: Callable[[], pl.DataFrame]
     ) -> None:
-        self._fit, self._prepared, self._event_chances = fit, prepared, event_chances
+        self._fit, self._prepared, self._shares = fit, prepared, shares
 
     def estimates(self, terms: str | Sequence[str] | None = None, *, level: float = 0.95) -> Chart:
         """Each model's log odds ratios with their intervals. Intercepts are left out."""
@@ -67,21 +65,10 @@ class TransitionPlots:
         """The share with an event at each time: observed, expected when unobserved, and overall."""
         from polars_recur.charts.transition import shares
 
-        account = self._prepared.account
-        time = account.keys.to_series(-1)
-        visits = pl.DataFrame(
-            {"time": time, "seen": account.status == OBSERVED, "chance": self._event_chances()}
-        ).filter(pl.col("chance").is_not_nan())
-        chance, seen = pl.col("chance"), pl.col("seen")
-        table = visits.group_by("time").agg(
-            chance.filter(seen).mean().alias("Observed"),
-            chance.filter(~seen).mean().alias("Unobserved, expected"),
-            chance.mean().alias("Both"),
-        )
         return shares(
-            table.sort("time").unpivot(index="time", variable_name="visits", value_name="share"),
+            self._shares(),
             title=self._title("Events at observed and unobserved visits"),
-            time=time.name,
+            time=self._prepared.keys.time,
             axis=f"Share with {self._prepared.options.outcome}",
         )
 

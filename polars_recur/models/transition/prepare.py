@@ -1,177 +1,160 @@
 """From a recipe to the solver's problem, with an account of the visits used."""
 
-from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
-import polars as pl
 
 from polars_recur.design.coding import Coding
+from polars_recur.design.codings import codings
 from polars_recur.engine.follow_up import End
+from polars_recur.engine.keys import Keys
 from polars_recur.engine.recipe import Recipe
+from polars_recur.engine.stores import Blocks
 from polars_recur.errors import FitError, plural
-from polars_recur.models.gathered import codings, gathered, unit_numbers
+from polars_recur.models.transition.account import ChosenVisits, VisitCounts
 from polars_recur.models.transition.reading import TransitionOptions, read_visits
 from polars_recur.options import option
-from polars_recur.solvers.arrays import Bools, Numbers
-from polars_recur.solvers.history import Timeline
+from polars_recur.solvers.arrays import Sums
 from polars_recur.solvers.transition.estimation import ChainProblem
-from polars_recur.solvers.transition.series import (
-    MISSED,
-    OBSERVED,
-    VisitSeries,
-    lagged_states,
-    until_incomplete,
-)
-from polars_recur.solvers.whitening import whiten
-from polars_recur.values import without_nan
+from polars_recur.solvers.transition.series import MISSED, OBSERVED, ParameterLayout, VisitSeries
+from polars_recur.solvers.whitening import Moments, Whitener
 from polars_recur.verbs.lineage import lineage
 
 
+@dataclass(frozen=True)
+class _Moments(Sums):
+    event: Moments
+    after_observed: Moments
+    after_missed: Moments
+
+    @staticmethod
+    def of(event: Coding, missing: Coding, chosen: ChosenVisits) -> "_Moments":
+        frame, (before, _) = chosen.frame(), chosen.statuses
+        of_missing = missing.matrix(frame).T
+        by_origin = (Moments.of(of_missing[:, before == each]) for each in (OBSERVED, MISSED))
+        return _Moments(Moments.of(event.matrix(frame).T), *by_origin)
+
+
 @dataclass(frozen=True, eq=False)
-class VisitAccount:
-    """All the visits up to any dropout, whether or not they enter the likelihood."""
+class SeriesMaker:
+    """Codes and whitens any subjects' visits in the same way."""
 
-    keys: pl.DataFrame  # the id and the time
-    timeline: Timeline
-    status: Numbers
-    outcome: Numbers
-    undecided: Bools  # the dropouts that may instead have missed every later visit
-    used: Bools
-    listed: Bools  # which visits of the solver's series are the used ones here
-    nulls: Counter[str]  # visits without a value, by column
-    carried: Counter[str]
-    n_after_end: int
-    n_stray: int
-    n_repeats: int
-    end: End
+    event: Coding
+    missing: Coding
+    of_event: Whitener
+    by_origin: Mapping[int, Whitener]
 
-    def count(self, status: int) -> int:
-        return int(np.count_nonzero(self.used & (self.status == status)))
+    @staticmethod
+    def of(chosen: Blocks[ChosenVisits], options: TransitionOptions) -> "SeriesMaker":
+        event, missing = codings(chosen.map(ChosenVisits.frame), options.event, options.missing)
+        moments = chosen.sum(partial(_Moments.of, event, missing))
+        by_origin = {
+            OBSERVED: Whitener.of(moments.after_observed, missing.constant),
+            MISSED: Whitener.of(moments.after_missed, missing.constant),
+        }
+        return SeriesMaker(event, missing, Whitener.of(moments.event, event.constant), by_origin)
 
-    @property
-    def longest_gap(self) -> int:
-        not_missed = np.flatnonzero(self.status != MISSED)
-        return int(np.diff(not_missed, append=len(self.status)).max()) - 1
-
-    @property
-    def n_subjects(self) -> int:
-        return int(np.count_nonzero(self.timeline[self.used].is_first))
-
-    @property
-    def n_holes(self) -> int:
-        """Observed visits left out, of subjects who are in the fit."""
-        in_fit = (
-            np.isin(self.timeline.subject, self.timeline.subject[self.used])
-            & ~self.timeline.is_first
+    def __call__(self, chosen: ChosenVisits) -> VisitSeries:
+        visits, used, frame = chosen.visits, chosen.used, chosen.frame()
+        (before, status), units = chosen.statuses, visits.block.units
+        of_missing = self.missing.matrix(frame).T
+        for origin, whitener in self.by_origin.items():
+            of_missing[:, before == origin] = whitener(of_missing[:, before == origin])
+        subjects, subject = np.unique(visits.block.timeline.subject[used], return_inverse=True)
+        units = units.among(subjects)
+        return VisitSeries(
+            units,
+            units.of_subject[subject],
+            np.ones(len(status)),
+            before,
+            status,
+            visits.outcome[used],
+            visits.undecided[used],
+            chosen.opens[used],
+            chosen.state[used],
+            self.of_event(self.event.matrix(frame).T),
+            of_missing,
         )
-        return int(np.count_nonzero(in_fit & ~self.used & (self.status == OBSERVED)))
 
-    @property
-    def n_rows(self) -> int:
-        """The observed visits in the likelihood, and the first ones on which it conditions."""
-        return self.n_subjects + self.count(OBSERVED)
+    def merged(self, chosen: ChosenVisits) -> VisitSeries:
+        return self(chosen).merged()
 
 
 @dataclass(frozen=True, eq=False)
 class Prepared:
     options: TransitionOptions
-    account: VisitAccount
-    event: Coding
-    missing: Coding
+    visits: Blocks[ChosenVisits]
+    account: VisitCounts
+    maker: SeriesMaker
     problem: ChainProblem
     histories: list[str]  # the columns that the panel's history verbs made
     assumes_dropout: bool  # at the start of every last run
-    cluster: str | None
-    table_cautions: Sequence[str]
+    keys: Keys
+    end: End
+    n_stray: int
+
+    @property
+    def event(self) -> Coding:
+        return self.maker.event
+
+    @property
+    def missing(self) -> Coding:
+        return self.maker.missing
 
 
 def prepare(recipe: Recipe, options: TransitionOptions) -> Prepared:
     read = read_visits(recipe, options)
-    # In order of their labels as text, so that a seed always draws the same bootstrap.
-    block, order = gathered([piece.block for piece in read.pieces], as_text=True)
-    frame, timeline = block.frame, block.timeline
-    status, outcome, undecided, beyond = (
-        np.concatenate([getattr(piece, name) for piece in read.pieces])[order]
-        for name in ("status", "outcome", "undecided", "beyond")
-    )
-
-    opens, state = lagged_states(timeline, status, outcome, options.order)
-    complete, nulls = ~timeline.is_first, Counter[str]()
-    for name in options.covariates:
-        is_null = without_nan(frame[name]).is_null().to_numpy() & ~timeline.is_first
-        complete, nulls[name] = complete & ~is_null, int(np.count_nonzero(is_null & ~beyond))
-    used = until_incomplete(opens, complete)
-    account = VisitAccount(
-        frame[[*recipe.keys.id, recipe.keys.time]].filter(pl.Series(~beyond)),
-        timeline[~beyond],
-        status[~beyond],
-        outcome[~beyond],
-        undecided[~beyond],
-        used[~beyond],
-        listed=~beyond[used],
-        nulls=+nulls,
-        carried=sum((piece.carried for piece in read.pieces), Counter[str]()),
-        n_after_end=sum(piece.n_after_end for piece in read.pieces),
-        n_stray=read.n_stray,
-        n_repeats=block.n_repeats,
-        end=read.end,
-    )
+    visits = read.pieces.map(partial(ChosenVisits.of, options)).hold()
+    account = visits.sum(VisitCounts.of)
     _check_estimable(account, recipe, options)
-
-    status = np.where(undecided, MISSED, status).astype(np.int8)
-    frame, before = frame.filter(pl.Series(used)), np.roll(status, 1)[used]
-    event, missing = codings(frame, options.event, options.missing)
-    options.capacity.check_visits(len(used), len(event.names + missing.names))
-    of_event, of_missing = event.matrix(frame).T, missing.matrix(frame).T
-    by_origin = {}
-    for origin in (OBSERVED, MISSED):
-        design = of_missing.compress(before == origin, axis=1)
-        by_origin[origin] = whiten(design, missing.constant)
-        of_missing[:, before == origin] = design
-    whitening = whiten(of_event, event.constant)
-    series = VisitSeries(
-        unit_numbers(block, timeline.subject[used]),
-        before,
-        status[used],
-        outcome[used],
-        undecided[used],
-        opens[used],
-        state[used],
-        of_event,
-        of_missing,
+    chosen = visits.where(ChosenVisits.has_any)
+    maker = SeriesMaker.of(chosen, options)
+    sizes = len(maker.event.columns), len(maker.missing.columns)
+    problem = ChainProblem.of(
+        chosen.map(maker.merged),
+        ParameterLayout.of(*sizes, options.order, account.moves),
+        maker.of_event.whitening,
+        {origin: each.whitening for origin, each in maker.by_origin.items()},
+        options.max_iterations,
     )
-    problem = ChainProblem.of(series, options.order, whitening, by_origin, options.max_iterations)
     origins = lineage(recipe)
     histories = origins.histories(options.covariates)
     by_grid = any(verb.keyword == "grid" for verb in origins[options.status or ""].verbs)
-    assumed, cluster = by_grid or options.last_run == "dropout", recipe.keys.cluster
+    assumed = by_grid or options.last_run == "dropout"
     return Prepared(
-        options, account, event, missing, problem, histories, assumed, cluster, read.cautions
+        options,
+        visits,
+        account,
+        maker,
+        problem,
+        histories,
+        assumed,
+        recipe.keys,
+        read.end,
+        read.n_stray,
     )
 
 
-def _check_estimable(account: VisitAccount, recipe: Recipe, options: TransitionOptions) -> None:
-    seen = account.status == OBSERVED
-    in_a_row = seen & np.roll(seen, 1) & ~account.timeline.is_first
-    if not in_a_row.any():
+def _check_estimable(account: VisitCounts, recipe: Recipe, options: TransitionOptions) -> None:
+    if not account.n_in_a_row:
         raise FitError(
             "the transition model needs subjects who are observed at consecutive visits, but in "
             f"steps of {recipe.keys.stride} of `{recipe.keys.time}` there are none; pass the true "
             "spacing as " + option("every", ...) + ", number uneven visits 1, 2, 3, ... and use "
             "that as the time, or check any " + option("end", ...)
         )
-    if not (in_a_row & account.used).any():
+    if not account.n_used_in_a_row:
         raise FitError(
             f"no consecutive observed visits are left to fit: null covariates "
             f"({by_column(account.nulls)}); check those columns"
         )
-    outcomes = account.outcome[seen & account.used]
-    if outcomes.min() == outcomes.max():
+    if account.n_events in (0, n_seen := account.by_status[OBSERVED]):
         raise FitError(
-            f"`{options.outcome}` is {outcomes[0]} at all {plural(len(outcomes), 'observed visit')}"
-            " after each subject's first, so there is nothing to model; check the column"
+            f"`{options.outcome}` is {account.n_events // n_seen} at all "
+            f"{plural(n_seen, 'observed visit')} after each subject's first, so there is nothing "
+            "to model; check the column"
         )
 
 

@@ -1,8 +1,8 @@
 """The options of a transition fit, and the reading of the visits that they ask for."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from operator import attrgetter
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -10,14 +10,16 @@ import polars as pl
 
 from polars_recur.clock import Stride
 from polars_recur.clock.strays import bulk
+from polars_recur.design.codings import most_columns
 from polars_recur.design.selection import Selection
 from polars_recur.design.study import blocks_for_fit, check_terms
 from polars_recur.engine.block import Block
 from polars_recur.engine.follow_up import End, check_end
 from polars_recur.engine.recipe import Recipe
+from polars_recur.engine.stores import Blocks
 from polars_recur.errors import DataError, check_columns, plural
 from polars_recur.formula.terms import Formula
-from polars_recur.models.capacity import Capacity
+from polars_recur.models.budget import Budget
 from polars_recur.models.transition.visits import Attendance, Visits
 from polars_recur.options import option
 from polars_recur.values import as_text
@@ -44,11 +46,9 @@ class TransitionOptions:
     def covariates(self) -> list[str]:
         return list(dict.fromkeys([*self.event.covariates, *self.missing.covariates]))
 
-    @property
-    def capacity(self) -> Capacity:
+    def budget(self, n_columns: int) -> Budget:
         """About twice the measured peak of a fit, which leaves room for a bootstrap sample."""
-        working_bytes = 250 + (20 << self.order)
-        return Capacity("transition", self.memory_gb, working_bytes, column_bytes=30)
+        return Budget(self.memory_gb, 250 + (20 << self.order) + 30 * n_columns)
 
     @property
     def lags(self) -> list[str]:
@@ -57,10 +57,9 @@ class TransitionOptions:
 
 @dataclass(frozen=True, eq=False)
 class TableVisits:
-    pieces: list[Visits]  # one for each block
+    pieces: Blocks[Visits]
     end: End
     n_stray: int  # observed rows, left out
-    cautions: Sequence[str]
 
 
 def read_visits(recipe: Recipe, options: TransitionOptions) -> TableVisits:
@@ -74,25 +73,21 @@ def read_visits(recipe: Recipe, options: TransitionOptions) -> TableVisits:
     check_terms(recipe, options.event)
     check_terms(recipe, options.missing)
     check_end(recipe.empty, options.end)
-    n_terms = len(options.event.terms + options.missing.terms)
-    options.capacity.check_source(recipe, n_terms, unused="outside follow-up")
 
     blocks = blocks_for_fit(recipe, columns).hold()
-    tallies, clocks = zip(*blocks.each(attendance.seen_steps), strict=True)
-    seen = pl.concat(tallies).cast(pl.Int64).group_by("step").sum().sort("step")
+    seen = blocks.sum(attendance.seen_steps).counts().rename({"time": "step", "n": "count"})
+    clock = blocks.first(attrgetter("clock"))
     if seen.is_empty():
         raise DataError(f"`{options.outcome}` is never observed; check the column and any filter")
     kept = _without_strays(seen, recipe.keys.stride, options)
-    if n_stray := int(seen["count"].sum() - kept["count"].sum()):
-        first, last = as_text(clocks[0].times(kept["step"][[0, -1]]))
+    if n_stray := int(seen["count"].sum()) - int(kept["count"].sum()):
+        first, last = as_text(clock.times(kept["step"][[0, -1]]))
         blocks = blocks.map(partial(_within, kept["step"][0], kept["step"][-1])).cautioned(
             f"the fit leaves out {plural(n_stray, 'observed row')} far outside the others' times, "
             f"{first} to {last}; correct any mistyped `{recipe.keys.time}`"
         )
     attendance = replace(attendance, last_seen=kept["step"][-1])
-    sizes, gaps = zip(*blocks.each(attendance.extent), strict=True)
-    options.capacity.check_visits(sum(sizes), n_terms)
-    if (gap := max(gaps)).length > MOST_MISSED:
+    if (gap := blocks.sum(attendance.longest_gap)).length > MOST_MISSED:
         raise DataError(
             f"a subject may miss {MOST_MISSED:,} visits in a row at most, but {gap.where} misses "
             f"{gap.length:,}; correct a mistyped time, or pass the true spacing as "
@@ -100,9 +95,10 @@ def read_visits(recipe: Recipe, options: TransitionOptions) -> TableVisits:
         )
     if options.status is None and options.last_run == "either" and gap.length:
         attendance = replace(attendance, reach=_reach(gap.length))
-        options.capacity.check_visits(sum(n for n, _ in blocks.each(attendance.extent)), n_terms)
-    end = clocks[0].times(kept["step"].tail(1)).item() if options.end is None else options.end
-    return TableVisits(list(blocks.each(attendance.visits)), end, n_stray, blocks.cautions)
+    end = clock.times(kept["step"].tail(1)).item() if options.end is None else options.end
+    n_columns = most_columns(blocks.map(attrgetter("frame")), options.event, options.missing)
+    pieces = options.budget(n_columns).pieces(blocks, attendance.n_visits)
+    return TableVisits(pieces.map(attendance.visits), end, n_stray)
 
 
 def _without_strays(seen: pl.DataFrame, stride: Stride, options: TransitionOptions) -> pl.DataFrame:

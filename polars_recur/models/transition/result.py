@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from copy import copy
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,22 +13,24 @@ from scipy.special import chdtrc
 
 from polars_recur.charts.description import Description
 from polars_recur.charts.summary import Summary
+from polars_recur.engine.threads import for_each
 from polars_recur.errors import FitError, RecurError, check_whole, listing, warn
 from polars_recur.models.errors_by_unit import LikelihoodFit
 from polars_recur.models.fit import FEW_UNITS, chi_squared_table, few_units
 from polars_recur.models.ratios import OddsRatioFit
 from polars_recur.models.transition import cautions
+from polars_recur.models.transition.account import ChosenVisits
 from polars_recur.models.transition.description import describe
 from polars_recur.models.transition.eta import ETAS, signed_etas
 from polars_recur.models.transition.plots import TransitionPlots
 from polars_recur.models.transition.prepare import Prepared
+from polars_recur.models.transition.resampling import resamples
 from polars_recur.models.transition.terms import ParameterNames
-from polars_recur.models.transition.visits import STATUSES
+from polars_recur.models.transition.unobserved import Posterior
 from polars_recur.options import option
 from polars_recur.progress import progress
 from polars_recur.solvers.arrays import Floats
 from polars_recur.solvers.inference import Wald
-from polars_recur.solvers.transition.series import DROPOUT, OBSERVED
 
 if TYPE_CHECKING:
     from polars_recur.charts.canvas import Chart
@@ -53,27 +55,27 @@ class TransitionFit(LikelihoodFit, OddsRatioFit):
         self._labels, self._names, self._groups = terms.labels, terms.names, terms.groups
         self.converged, self.loglik = self._peak.converged, self._peak.loglik
         self.n_subjects, self.n_rows = prepared.account.n_subjects, prepared.account.n_rows
-        self.n_clusters, self._cluster = int(problem.series.unit[-1]) + 1, prepared.cluster
-        self._table_cautions = prepared.table_cautions
+        self.n_clusters, self._cluster = prepared.account.units.total(), prepared.keys.cluster
+        self._table_cautions = prepared.visits.cautions
         self._estimate = found.estimate
         self._choose_errors()
         self._errors_used = self._errors_fact("from the observed information")
         self._replicates: Floats | None = None
         self._bootstrap_cautions: list[str] = []
 
-        self._dropouts = problem.likelihood.dropout_chances(self._peak.point)
+        self._dropouts = problem.expected_dropouts(self._peak)
         self._cautions = cautions.cautions(
             prepared,
             terms.names,
             found,
             converged=self.converged,
-            expected_dropouts=self._dropouts.sum(),
+            expected_dropouts=self._dropouts,
         )
         for caution in self._cautions if warns else ():
             warn(caution)
 
     def _covariance_of(self, se: str) -> Floats:
-        return self._problem.covariance(self._peak, se)
+        return self._problem.covariance(self._peak, se, self.n_clusters)
 
     def tidy(self, se: str | None = None, *, level: float = 0.95) -> pl.DataFrame:
         """`model` (event, miss, dropout or return), `term`, and the log odds with their tests.
@@ -122,22 +124,27 @@ class TransitionFit(LikelihoodFit, OddsRatioFit):
         >>> fit.posterior().columns
         ['id', 'time', 'status', 'probability']
         """
-        account = self._prepared.account
-        unobserved = account.status != OBSERVED
-        table = account.keys.filter(pl.Series(unobserved)).with_columns(
-            status=pl.Series(list(STATUSES)).gather(account.status[unobserved]),
-            probability=pl.Series(self._event_chances()[unobserved], nan_to_null=True),
-        )
-        return table.sort(account.keys.columns)
+        return self._by_visit(self._posterior.of_events)
 
-    def _event_chances(self) -> Floats:
-        """For every visit; NaN where it is unobserved and was left out."""
-        account = self._prepared.account
-        chances = np.where(account.status == OBSERVED, account.outcome, np.nan)
-        chances[account.used] = self._problem.likelihood.event_chances(self._peak.point)[
-            account.listed
-        ]
-        return chances
+    @property
+    def _posterior(self) -> Posterior:
+        return Posterior(self._prepared.maker, self._problem.layout, self._peak.point)
+
+    def _by_visit(self, table: Callable[[ChosenVisits], pl.DataFrame]) -> pl.DataFrame:
+        keys = self._prepared.keys
+        return pl.concat(self._prepared.visits.each(table)).sort(*keys.id, keys.time)
+
+    def _shares(self) -> pl.DataFrame:
+        """The share with an event at each `time`, among the `visits` of each kind."""
+        table = pl.concat(self._prepared.visits.each(self._posterior.by_time))
+        seen = pl.col("seen")
+        kinds = {"Observed": seen, "Unobserved, expected": ~seen, "Both": seen | ~seen}
+        shares = table.group_by("time").agg(
+            (pl.col("events").filter(rows).sum() / pl.col("n").filter(rows).sum()).alias(name)
+            for name, rows in kinds.items()
+        )
+        long = shares.sort("time").unpivot(index="time", variable_name="visits", value_name="share")
+        return long.fill_nan(None)
 
     def last_runs(self) -> pl.DataFrame:
         """For each subject who is not seen again, the `probability` that it was by dropping out.
@@ -149,11 +156,7 @@ class TransitionFit(LikelihoodFit, OddsRatioFit):
         >>> [runs.filter(time=time)["probability"].mean() > 0.5 for time in (10, 20)]
         [True, False]
         """
-        account = self._prepared.account
-        chances = np.full(len(account.used), np.nan)
-        chances[account.used] = self._dropouts[account.listed]
-        table = account.keys.with_columns(probability=pl.Series(chances, nan_to_null=True))
-        return table.filter(pl.Series(account.status == DROPOUT)).sort(account.keys.columns)
+        return self._by_visit(self._posterior.of_dropouts)
 
     def sensitivity(
         self,
@@ -210,9 +213,11 @@ class TransitionFit(LikelihoodFit, OddsRatioFit):
                 "the fit did not converge, so it cannot be bootstrapped; see its summary"
             )
         streams = progress(np.random.default_rng(seed).spawn(draws), "Bootstrap")
-        replicates = np.array(
-            [self._problem.replicate(self._fixed, self._peak, s) for s in streams]
-        )
+        refit = partial(self._problem.replicate, self._fixed, self._peak)
+        samples = resamples(self._prepared, streams)
+        # The threads work on the pieces of a table, or on the samples if it has just one.
+        in_turn = len(self._prepared.visits) > 1
+        replicates = np.array(list(map(refit, samples) if in_turn else for_each(refit, samples)))
         usable = replicates[~np.isnan(replicates).all(1)]
         if len(usable) < 2:
             raise FitError(
@@ -257,7 +262,7 @@ class TransitionFit(LikelihoodFit, OddsRatioFit):
 
     @property
     def plot(self) -> TransitionPlots:
-        return TransitionPlots(self, self._prepared, self._event_chances)
+        return TransitionPlots(self, self._prepared, self._shares)
 
     def _describe(self) -> Description:
         return describe(
@@ -265,7 +270,7 @@ class TransitionFit(LikelihoodFit, OddsRatioFit):
         )
 
     def _summary(self) -> Summary:
-        facts = cautions.facts(self._prepared, self._cluster_facts(), self._dropouts.sum())
+        facts = cautions.facts(self._prepared, self._cluster_facts(), self._dropouts)
         facts |= {"Log-likelihood": f"{self.loglik:.2f}", "Standard errors": self._errors_used}
         by_model = self.tidy().partition_by("model", as_dict=True, include_key=False)
         tables = {cautions.HEADINGS[model]: table for (model,), table in by_model.items()}
@@ -277,7 +282,7 @@ class TransitionFit(LikelihoodFit, OddsRatioFit):
             *cautions.assumed_dropouts(self._prepared),
             *self._bootstrap_cautions,
         ]
-        notes = cautions.notes(self._prepared, self._fixed, self._dropouts.sum())
+        notes = cautions.notes(self._prepared, self._fixed, self._dropouts)
         return Summary("Transition model", facts, tables, doubts, notes)
 
     def _charts(self) -> dict[str, Chart]:

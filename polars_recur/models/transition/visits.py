@@ -2,14 +2,13 @@
 
 from collections import Counter
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from polars_recur.clock import Clock
 from polars_recur.design.selection import Selection
 from polars_recur.engine.block import Block
+from polars_recur.engine.doubts import Times
 from polars_recur.engine.follow_up import End, end_steps
 from polars_recur.engine.visits import carried_forward, observed_span, with_every_step
 from polars_recur.errors import DataError, listing
@@ -30,10 +29,6 @@ class FollowedSteps:
     drops_out: Bools  # at `last`, or at least is never seen again
     end: Ints  # later than `last` where a last run may be one of missed visits
     undecided: Bools  # whether it may
-
-    @property
-    def n_visits(self) -> int:
-        return int(np.maximum(self.end - self.first + 1, 0).sum())
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,9 +58,8 @@ class Attendance:
     def seen(self, block: Block) -> Bools:
         return self.selection.outcome(block.frame).is_not_null().to_numpy()
 
-    def seen_steps(self, block: Block) -> tuple[pl.DataFrame, Clock]:
-        """The `count` of observed rows at each `step`."""
-        return pl.Series("step", block.timeline.step[self.seen(block)]).value_counts(), block.clock
+    def seen_steps(self, block: Block) -> Times:
+        return Times.of(pl.Series(block.timeline.step[self.seen(block)], dtype=pl.Int64))
 
     def span(self, block: Block) -> FollowedSteps:
         seen = self.seen(block)
@@ -80,19 +74,24 @@ class Attendance:
         last = last + drops_out
         return FollowedSteps(first, last, drops_out, np.where(undecided, ends, last), undecided)
 
-    def extent(self, block: Block) -> tuple[int, "LongestGap"]:
-        """The number of visits, and the longest run of those known to be missed."""
+    def n_visits(self, block: Block) -> Ints:
+        """For each subject."""
+        span = self.span(block)
+        return np.maximum(span.end - span.first + 1, 0)
+
+    def longest_gap(self, block: Block) -> "LongestGap":
+        """The longest run of visits that are known to be missed."""
         span, timeline = self.span(block), block.timeline
         timeline = timeline[self.seen(block) & (timeline.step <= span.last[timeline.subject])]
         is_last = np.roll(timeline.is_first, -1)
         closes = (span.last + ~span.drops_out)[timeline.subject]
         gaps = np.where(is_last, closes, np.roll(timeline.step, -1)) - timeline.step - 1
         if not gaps.any():
-            return span.n_visits, LongestGap(0, "")
+            return LongestGap(0, "")
         row = int(gaps.argmax())
         subject, time = block.ids[int(timeline.subject[row])], pl.Series(timeline.step[[row]])
         where = f"subject {subject} after `{block.clock.name}` {block.clock.times(time).item()}"
-        return span.n_visits, LongestGap(int(gaps[row]), where)
+        return LongestGap(int(gaps[row]), where)
 
     def visits(self, block: Block) -> Visits:
         span, n_seen = self.span(block), np.count_nonzero(self.seen(block))
@@ -119,9 +118,13 @@ class Attendance:
         )
 
 
-class LongestGap(NamedTuple):
+@dataclass(frozen=True, order=True)
+class LongestGap:
     length: int
     where: str
+
+    def __add__(self, other: "LongestGap") -> "LongestGap":
+        return max(self, other)
 
 
 def _n_stale(given: Block, filled: Block, name: str) -> int:

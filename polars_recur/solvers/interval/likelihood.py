@@ -14,10 +14,11 @@ from functools import cached_property
 
 import numpy as np
 
-from polars_recur.solvers.arrays import Floats, Ints
+from polars_recur.solvers.arrays import Floats, Ints, Numbers
 from polars_recur.solvers.history import Timeline
 from polars_recur.solvers.newton import Curvature
 from polars_recur.solvers.unit_scores import by_unit
+from polars_recur.solvers.variance import Units
 
 _CHUNK_ROWS = 8192
 
@@ -56,7 +57,8 @@ class WindowPosterior:
 class WindowLikelihood:
     design: Floats  # [columns, rows]
     windows: EventWindows
-    penalty: Floats  # [columns, columns], the ridge penalty's curvature
+    subject: Numbers  # [rows], numbered from 0
+    units: Units
 
     def expect(self, point: Floats) -> WindowPosterior:
         windows, logit = self.windows, point @ self.design
@@ -73,31 +75,34 @@ class WindowLikelihood:
         surprise[windows.rows] = 0
         return WindowPosterior(float(log_total.sum() - surprise.sum()), hazard, event, at_risk)
 
-    def expected(self, posterior: WindowPosterior, point: Floats) -> Curvature:
-        """The M-step's objective: the log-likelihood of the completed data."""
-        logit = point @ self.design
+    def expected(self, given: Floats, point: Floats) -> Curvature:
+        """The M-step's objective: the log-likelihood of the data, completed at `given`."""
+        posterior, logit = self.expect(given), point @ self.design
         hazard, surprise = _logistic(logit)
         value = float(posterior.event @ logit - posterior.at_risk @ surprise)
-        return self._complete(point, replace(posterior, loglik=value, hazard=hazard))
+        return self._complete(replace(posterior, loglik=value, hazard=hazard))
+
+    def loglik(self, point: Floats) -> float:
+        return self.expect(point).loglik
 
     def observed(self, point: Floats) -> Curvature:
         """The observed log-likelihood, with Louis' information: complete less missing."""
         posterior = self.expect(point)
-        complete = self._complete(point, posterior)
+        complete = self._complete(posterior)
         return replace(complete, information=complete.information - self._missing(posterior))
 
-    def scores(self, point: Floats, owner: Ints, n_owners: int) -> Floats:
-        """[owners, columns], added up by each row's subject or unit."""
-        posterior = self.expect(point)
+    def scores(self, point: Floats) -> Floats:
+        """[subjects, columns]"""
+        posterior, n_subjects = self.expect(point), len(self.units.of_subject)
         residual = posterior.event - posterior.at_risk * posterior.hazard
-        return by_unit(owner, (column * residual for column in self.design), n_owners)
+        return by_unit(self.subject, (column * residual for column in self.design), n_subjects)
 
-    def _complete(self, point: Floats, posterior: WindowPosterior) -> Curvature:
-        fitted, pull = posterior.at_risk * posterior.hazard, self.penalty @ point
+    def _complete(self, posterior: WindowPosterior) -> Curvature:
+        fitted = posterior.at_risk * posterior.hazard
         return Curvature(
-            np.asarray(posterior.loglik - point @ pull / 2),
-            self.design @ (posterior.event - fitted) - pull,
-            _gram(self.design, fitted * (1 - posterior.hazard)) + self.penalty,
+            np.asarray(posterior.loglik),
+            self.design @ (posterior.event - fitted),
+            _gram(self.design, fitted * (1 - posterior.hazard)),
         )
 
     def _missing(self, posterior: WindowPosterior) -> Floats:
@@ -116,9 +121,8 @@ def _logistic(logit: Floats) -> tuple[Floats, Floats]:
 
 def _gram(columns: Floats, weight: Floats) -> Floats:
     """X'WX, without a weighted copy of the whole of X."""
-    parts = ((columns[:, rows] * weight[rows]) @ columns[:, rows].T for rows in row_chunks(columns))
-    return np.asarray(sum(parts))
-
-
-def row_chunks(columns: Floats) -> list[slice]:
-    return [slice(row, row + _CHUNK_ROWS) for row in range(0, columns.shape[1], _CHUNK_ROWS)]
+    gram = np.zeros((len(columns),) * 2)
+    for first in range(0, len(weight), _CHUNK_ROWS):
+        rows = slice(first, first + _CHUNK_ROWS)
+        gram += (columns[:, rows] * weight[rows]) @ columns[:, rows].T
+    return gram

@@ -5,6 +5,8 @@ and q² = ∫ x exp(−x / q) dx, and the exponential is a product over occasion
 becomes one integral of sums over single counts. Each subject keeps its own observed occasions.
 """
 
+from functools import partial
+
 import numpy as np
 
 from polars_recur.solvers.arrays import Floats
@@ -19,11 +21,7 @@ _NODES = np.exp(np.arange(-40, 3.7, _SPACING))
 def expected_information(filled: FilledCells, at: CellParameters) -> Floats:
     rates = np.exp(at.log_rate)
     chances = [counts.distribution(rate, at.dispersion) for rate in rates]
-    information = np.zeros((at.size, at.size))
-    for slab in filled.slabs:
-        positions = at.severity_positions(slab.cells)
-        part = _of_severities(slab, [chances[cell] for cell in slab.cells], at.variances)
-        information[positions[:, None], positions] += part
+    information = filled.sum(partial(_of_slabs, at, chances))
     by_dispersion = [
         chance @ counts.dispersion_score(np.arange(len(chance)), rate, at.dispersion) ** 2
         for chance, rate in zip(chances, rates[:, None], strict=True)
@@ -31,6 +29,15 @@ def expected_information(filled: FilledCells, at: CellParameters) -> Floats:
     positions = at.count_positions(np.arange(len(rates)))
     by_rate = filled.exposure * rates / (1 + at.dispersion * rates)
     information[positions, positions] = np.append(by_rate, filled.exposure @ by_dispersion)
+    return information
+
+
+def _of_slabs(at: CellParameters, chances: list[Floats], slabs: list[Slab]) -> Floats:
+    information = np.zeros((at.size, at.size))
+    for slab in slabs:
+        positions = at.severity_positions(slab.cells)
+        part = _of_severities(slab, [chances[cell] for cell in slab.cells], at.variances)
+        information[positions[:, None], positions] += part
     return information
 
 

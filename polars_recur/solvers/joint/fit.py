@@ -1,6 +1,7 @@
 """Maximise the joint likelihood, and express the result in the paper's parameters."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -9,9 +10,10 @@ from polars_recur.solvers.joint.checks import Excess, dependence, overdispersion
 from polars_recur.solvers.joint.comparisons import design_effects
 from polars_recur.solvers.joint.likelihood import Coordinates, OnLine
 from polars_recur.solvers.joint.line import Scatter
-from polars_recur.solvers.joint.occasions import FilledCells, Occasions, prepare
+from polars_recur.solvers.joint.occasions import CellTotals, FilledCells, Occasions, Slab, prepare
 from polars_recur.solvers.joint.summit import Summit
 from polars_recur.solvers.newton import Maximum, maximise
+from polars_recur.solvers.parts import Parts
 
 SHARED = ("delta", "gamma", "sigma2", "rho", "rho_star", "dispersion")
 _LEAST_START = 0.1  # 0 is a stationary point of a root, so no search starts there
@@ -56,30 +58,32 @@ class JointSolution:
         return slice(len(SHARED) + int(self.has_events.sum()), None)
 
 
-def fit(occasions: Occasions, *, overdispersed: bool, max_iterations: int) -> JointSolution:
+def fit(
+    occasions: Parts[Occasions], totals: CellTotals, *, overdispersed: bool, max_iterations: int
+) -> JointSolution:
     """Fit the cells separately, then climb from each line that passes near them."""
-    filled = prepare(occasions)
+    filled = prepare(occasions, totals)
     n_spread = 4 if overdispersed else 3
     free, line = Coordinates(filled, n_spread), OnLine(filled, n_spread)
     excess = overdispersion(filled)
-    start = _moment_start(filled, excess.ratio)[: len(filled.events) + n_spread]
+    start = _moment_start(filled, totals, excess.ratio)[: len(filled.events) + n_spread]
     separate = maximise(free.objective, start, tolerance=1e-3)
     scatter = _scatter(free, separate, 1.0)
     line_p, _ = tests = scatter.tests()
     if filled.is_clustered:
-        of_mu, of_rate = design_effects(occasions)
+        of_mu, of_rate = design_effects(occasions, totals)
         of_rate *= 1.0 if overdispersed else max(excess.ratio, 1.0)
         tests = _scatter(free, separate, of_rate, of_mu).tests()
     elif not overdispersed and excess.ratio > 1:
         # The search follows the Poisson likelihood, but the checks use the counts' real variance.
         tests = _scatter(free, separate, excess.ratio).tests()
-    checks = CellChecks(excess, dependence(filled), size_effect(filled), *tests)
+    checks = CellChecks(excess, dependence(filled), size_effect(filled, totals), *tests)
 
     angles, spreads = list(scatter.best_angles), [_off_bounds(separate.point[-n_spread:])]
     if line_p < _DOUBTFUL_LINE:
         # The approximation is poor, and the variances can absorb the misfit in several ways.
         angles += list(np.arange(4) * np.pi / 4)
-    if np.count_nonzero(occasions.count) < _FEW_OCCASIONS * len(filled.events):
+    if totals.filled.sum() < _FEW_OCCASIONS * len(filled.events):
         spreads += _lopsided(spreads[0])
     climbs = [
         maximise(line.objective, np.append(place, spread), max_iterations=max_iterations)
@@ -91,19 +95,27 @@ def fit(occasions: Occasions, *, overdispersed: bool, max_iterations: int) -> Jo
     return _solution(line, best, checks)
 
 
-def _moment_start(filled: FilledCells, pearson: float) -> Floats:
-    totals, between, within, n_filled = np.zeros(len(filled.events)), 0.0, 0.0, 0
-    for slab in filled.slabs:
-        totals[slab.cells] += (slab.count * slab.mean).sum(0)
-        within += slab.squares.sum()
-        n_filled += int(np.count_nonzero(slab.count))
-    mu = totals / filled.events
-    for slab in filled.slabs:
-        between += ((slab.count > 0) * (slab.mean - mu[slab.cells]) ** 2).sum()
+def _moment_start(filled: FilledCells, totals: CellTotals, pearson: float) -> Floats:
+    mu = filled.sum(partial(_severities, len(filled.events))) / filled.events
+    between, within = filled.sum(partial(_between, mu)), totals.within / filled.scale**2
+    n_filled = totals.filled.sum()
     event = within / (filled.events.sum() - n_filled)
     shared = max(between / n_filled - event * n_filled / filled.events.sum(), event / 10)
     dispersion = max(pearson - 1, 0.1) * filled.exposure.sum() / filled.events.sum()
     return np.append(mu, [np.log(event), *np.sqrt([shared / 2, shared / 2, dispersion])])
+
+
+def _severities(n_cells: int, slabs: list[Slab]) -> Floats:
+    totals = np.zeros(n_cells)
+    for slab in slabs:
+        totals[slab.cells] += (slab.count * slab.mean).sum(0)
+    return totals
+
+
+def _between(mu: Floats, slabs: list[Slab]) -> float:
+    return float(
+        sum(((each.count > 0) * (each.mean - mu[each.cells]) ** 2).sum() for each in slabs)
+    )
 
 
 def _off_bounds(spread: Floats) -> Floats:

@@ -1,46 +1,62 @@
 """The whole likelihood, and the coordinates in which Newton's method climbs it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from polars_recur.solvers.arrays import Floats, Ints
 from polars_recur.solvers.joint import counts
-from polars_recur.solvers.joint.occasions import CellParameters, FilledCells, Slab
+from polars_recur.solvers.joint.occasions import CellParameters, FilledCells, Slab, Slabs
 from polars_recur.solvers.joint.severity import Severities
 from polars_recur.solvers.newton import Curvature
-from polars_recur.solvers.variance import outer
+from polars_recur.solvers.variance import UnitSum, outer
 
 
 def curvature(filled: FilledCells, at: CellParameters) -> Curvature:
-    parts = [(at.count_positions(np.arange(len(at.mu))), counts.curvature(filled, at))]
-    parts += [
-        (at.severity_positions(slab.cells), Severities(slab, at).curvature())
-        for slab in filled.slabs
-    ]
-    gradient, information = np.zeros(at.size), np.zeros((at.size, at.size))
+    of_counts = at.count_positions(np.arange(len(at.mu))), counts.curvature(filled, at)
+    return _placed(at.size, [of_counts]) + filled.sum(partial(_of_severities, at))
+
+
+def _of_severities(at: CellParameters, slabs: list[Slab]) -> Curvature:
+    parts = ((at.severity_positions(s.cells), Severities(s, at).curvature()) for s in slabs)
+    return _placed(at.size, parts)
+
+
+def _placed(size: int, parts: Iterable[tuple[Ints, Curvature]]) -> Curvature:
+    value, gradient, information = np.zeros(()), np.zeros(size), np.zeros((size, size))
     for positions, part in parts:
+        value += part.value
         gradient[positions] += part.gradient
         information[positions[:, None], positions] += part.information
-    return Curvature(np.asarray(sum(part.value for _, part in parts)), gradient, information)
+    return Curvature(value, gradient, information)
 
 
 def score_products(filled: FilledCells, at: CellParameters) -> Floats:
     """The sum over units of each one's gradient times itself: the meat of the sandwich."""
     if filled.is_clustered:
-        return outer(unit_scores(filled, at))
-    # A subject has scores only in its own group's cells, so this is far less to hold.
+        return filled.parts.sum(partial(_unit_products, at)).total()
+    return filled.sum(partial(_subject_products, at))
+
+
+def _unit_products(at: CellParameters, part: Slabs) -> UnitSum[Floats]:
+    return part.units.sum_totals(outer, np.arange(len(part.units)), unit_scores(part, at))
+
+
+def _subject_products(at: CellParameters, slabs: list[Slab]) -> Floats:
+    """A subject has scores only in its own group's cells, so this is far less to hold."""
     products = np.zeros((at.size, at.size))
-    for slab in filled.slabs:
+    for slab in slabs:
         positions, scores = _subject_scores(slab, at)
         products[positions[:, None], positions] += outer(scores)
     return products
 
 
-def unit_scores(filled: FilledCells, at: CellParameters) -> Floats:
+def unit_scores(part: Slabs, at: CellParameters) -> Floats:
     """[units, parameters]"""
-    totals = np.zeros((filled.n_units, at.size))
-    for slab in filled.slabs:
+    totals = np.zeros((len(part.units), at.size))
+    for slab in part.slabs:
         positions, scores = _subject_scores(slab, at)
         np.add.at(totals, (slab.unit[:, None], positions), scores)
     return totals

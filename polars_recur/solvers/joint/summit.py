@@ -1,6 +1,8 @@
 """The maximum in the paper's parameters, and its covariance of each kind."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, cast
 
 import numpy as np
 
@@ -8,7 +10,7 @@ from polars_recur.solvers import inference
 from polars_recur.solvers.arrays import Bools, Floats
 from polars_recur.solvers.joint.expected import expected_information
 from polars_recur.solvers.joint.likelihood import OnLine, score_products, unit_scores
-from polars_recur.solvers.joint.occasions import CellParameters, FilledCells
+from polars_recur.solvers.joint.occasions import CellParameters, FilledCells, Slabs
 from polars_recur.solvers.newton import Maximum
 from polars_recur.solvers.unit_scores import UnitScores
 from polars_recur.solvers.variance import sandwich
@@ -50,16 +52,20 @@ class Summit:
         covariance = sandwich(self.slopes, covariance)
         if se == "jackknife" and known.any():
             axes, kept = np.eye(len(self.point))[:, self.free][:, known], np.ix_(known, known)
-            scores = UnitScores(lambda shift: self._scores(axes @ shift) @ axes, information[kept])
+            # Without the parts, which must not travel with a function.
+            line = replace(self.line, filled=replace(filled, parts=cast(Any, None)))
+            at_shift = partial(_scores, line, self.point, axes)
+            scores = UnitScores(filled.parts, at_shift, information[kept], filled.n_units)
             covariance = scores.covariance(se, self.slopes[:, known])
         # What rests on a coordinate without a variance has none; the rest keep theirs.
         unknown = self.slopes[:, ~known].any(1)
         covariance[unknown] = covariance[:, unknown] = np.nan
         return covariance
 
-    def _scores(self, shift: Floats) -> Floats:
-        at, jacobian = self.line.locate(self.point + shift)
-        return unit_scores(self.line.filled, at) @ jacobian
+
+def _scores(line: OnLine, point: Floats, axes: Floats, part: Slabs, shift: Floats) -> Floats:
+    at, jacobian = line.locate(point + axes @ shift)
+    return unit_scores(part, at) @ jacobian @ axes
 
 
 def _reported(

@@ -2,13 +2,21 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from polars_recur.solvers.arrays import Bools, Floats
+from polars_recur.solvers.parts import Parts
 from polars_recur.solvers.transition.likelihood import ChainLikelihood
-from polars_recur.solvers.transition.search import FLAT, Peak, approach, climb, directions
+from polars_recur.solvers.transition.search import (
+    FLAT,
+    Peak,
+    approach,
+    climb,
+    directions,
+    near_peak,
+)
 from polars_recur.solvers.transition.series import MOVES, ParameterLayout, VisitSeries
 from polars_recur.solvers.unit_scores import UnitScores
 from polars_recur.solvers.whitening import Whitening
@@ -26,7 +34,7 @@ class TermEstimates:
 
 @dataclass(frozen=True, eq=False)
 class ChainProblem:
-    series: VisitSeries  # with whitened covariates
+    chains: Parts[ChainLikelihood]  # with whitened covariates
     layout: ParameterLayout
     to_terms: Floats  # [p, p]
     aliased: Bools  # [p]
@@ -34,31 +42,28 @@ class ChainProblem:
 
     @staticmethod
     def of(
-        series: VisitSeries,
-        order: int,
+        series: Parts[VisitSeries],
+        layout: ParameterLayout,
         event: Whitening,
         by_origin: Mapping[int, Whitening],
         max_iterations: int,
     ) -> "ChainProblem":
-        layout = ParameterLayout.of(series, order)
         to_terms, aliased = np.eye(layout.size), np.zeros(layout.size, np.bool_)
         for model, slots in layout.slots.items():
             whitening = by_origin[MOVES[model][0]] if model in MOVES else event
             covariates = slots[: len(whitening.aliased)]
             to_terms[np.ix_(covariates, covariates)] = whitening.to_terms
             aliased[covariates] = whitening.aliased
-        return ChainProblem(series, layout, to_terms, aliased, max_iterations)
-
-    @cached_property
-    def likelihood(self) -> ChainLikelihood:
-        return ChainLikelihood(self.series, self.layout)
+        return ChainProblem(_chains(series, layout), layout, to_terms, aliased, max_iterations)
 
     @cached_property
     def ignorable(self) -> Peak:
         """The fit with every η at 0."""
         free = self.free(self.layout.etas)
-        start = approach(self.likelihood, np.zeros(self.layout.size), free)
-        return climb(self.likelihood, start, free, self.max_iterations)
+        return self._climb(approach(self.chains, np.zeros(self.layout.size), free), free)
+
+    def _climb(self, start: Floats, free: Bools) -> Peak:
+        return climb(self.chains, start, free, list(self.layout.etas.values()), self.max_iterations)
 
     def free(self, fixed: Mapping[str, float]) -> Bools:
         free = ~self.aliased
@@ -70,14 +75,16 @@ class ChainProblem:
         point = (self.ignorable.point if start is None else start).copy()
         for move, slot in self.layout.etas.items():
             point[slot] = fixed.get(move, point[slot])
-        return climb(self.likelihood, point, self.free(fixed), self.max_iterations)
+        return self._climb(point, self.free(fixed))
 
-    def replicate(self, fixed: Mapping[str, float], peak: Peak, rng: np.random.Generator) -> Floats:
+    def replicate(
+        self, fixed: Mapping[str, float], peak: Peak, drawn: Parts[VisitSeries]
+    ) -> Floats:
         """The estimates from one bootstrap sample of units; all NaN if it does not converge."""
-        sample = replace(self, series=self.series.resampled(rng))
+        sample = replace(self, chains=_chains(drawn, self.layout))
         # A start at the limit of a flat direction would stay there, whatever the sample says.
         is_regular = directions(peak.at.information, peak.free)[0][0] > FLAT
-        again = sample.solve(fixed, peak.point if is_regular else None)
+        again = sample.solve(fixed, near_peak(sample.chains, peak) if is_regular else None)
         return np.where(again.converged, sample.estimates(again).estimate, np.nan)
 
     def estimates(self, peak: Peak) -> TermEstimates:
@@ -94,7 +101,10 @@ class ChainProblem:
             np.where(usable, covariance, np.nan),
         )
 
-    def covariance(self, peak: Peak, se: str) -> Floats:
+    def expected_dropouts(self, peak: Peak) -> float:
+        return self.chains.sum(partial(_dropouts, peak.point))
+
+    def covariance(self, peak: Peak, se: str, n_units: int) -> Floats:
         """`se` is "model", "robust" or "jackknife". What has no variance in the first has none."""
         of_model = self.estimates(peak).covariance
         values, vectors = directions(peak.at.information, peak.free)
@@ -102,8 +112,19 @@ class ChainProblem:
             return of_model
         axes = vectors[:, curved]
         scores = UnitScores(
-            lambda shift: self.likelihood.unit_scores(peak.point + axes @ shift) @ axes,
-            np.diag(values[curved]),
+            self.chains, partial(_scores, peak.point, axes), np.diag(values[curved]), n_units
         )
         by_unit = scores.covariance(se, self.to_terms @ axes)
         return np.where(np.isnan(of_model), np.nan, by_unit)
+
+
+def _chains(series: Parts[VisitSeries], layout: ParameterLayout) -> Parts[ChainLikelihood]:
+    return series.map(partial(ChainLikelihood, layout=layout)).hold()
+
+
+def _dropouts(point: Floats, chain: ChainLikelihood) -> float:
+    return float(chain.dropout_chances(point).sum())
+
+
+def _scores(point: Floats, axes: Floats, chain: ChainLikelihood, shift: Floats) -> Floats:
+    return chain.unit_scores(point + axes @ shift) @ axes

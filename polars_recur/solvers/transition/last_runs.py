@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import expit
 
 from polars_recur.solvers.arrays import Floats, Ints
-from polars_recur.solvers.newton import Curvature
+from polars_recur.solvers.newton import Curvature, Slope
 from polars_recur.solvers.transition.gaps import GapPosterior, Gaps
 from polars_recur.solvers.transition.logit import Counted
 from polars_recur.solvers.transition.series import DROPOUT, ParameterLayout, VisitSeries
@@ -27,6 +27,7 @@ class LastRuns:
         self.firsts = undecided[np.searchsorted(undecided, starts)]
         shorter = self.firsts - starts + 1
         self._order = np.argsort(-shorter, kind="stable")
+        self._weight = series.weight[starts]
         left = replace(series, status=np.where(series.undecided, DROPOUT, series.status))
         self._missed = Gaps(series, layout, starts, lengths)
         self._dropped = Gaps(left, layout, starts[self._order], shorter[self._order])
@@ -45,14 +46,22 @@ class LastRuns:
     def curvature(self, parameters: Floats) -> Curvature:
         missed, dropped, log_odds = self._posteriors(parameters)
         stays, leaves = expit(-log_odds), expit(log_odds)
-        one, apart = self._missed.weighted(parameters, missed, stays)
-        other, scores = self._dropped.weighted(parameters, dropped, leaves[self._order])
+        one, apart = self._missed.weighted(missed, stays)
+        other, scores = self._dropped.weighted(dropped, leaves[self._order])
         apart[:, self._order] -= scores
+        doubt = self._weight * stays * leaves
         return Curvature(
-            np.asarray((missed.logliks + np.logaddexp(0, log_odds)).sum()),
+            np.asarray(self._weight @ (missed.logliks + np.logaddexp(0, log_odds))),
             one.gradient + other.gradient,
-            one.information + other.information - (apart * (stays * leaves)) @ apart.T,
+            one.information + other.information - (apart * doubt) @ apart.T,
         )
+
+    def slope(self, parameters: Floats) -> Slope:
+        missed, dropped, log_odds = self._posteriors(parameters)
+        one = self._missed.weighted_slope(missed, expit(-log_odds))
+        other = self._dropped.weighted_slope(dropped, expit(log_odds)[self._order])
+        value = self._weight @ (missed.logliks + np.logaddexp(0, log_odds))
+        return Slope(float(value), one.gradient + other.gradient)
 
     def _posteriors(self, parameters: Floats) -> tuple[GapPosterior, GapPosterior, Floats]:
         """Given each of the two, and the log odds of dropout."""

@@ -1,12 +1,13 @@
-"""The likelihood of a whole study: plain logits where all is known, and `Gaps` elsewhere."""
+"""The likelihood of some subjects: plain logits where all is known, and `Gaps` elsewhere."""
 
 from collections.abc import Iterable, Iterator
+from itertools import pairwise
 from typing import Protocol
 
 import numpy as np
 
 from polars_recur.solvers.arrays import Floats, Ints
-from polars_recur.solvers.newton import Curvature
+from polars_recur.solvers.newton import Curvature, Slope
 from polars_recur.solvers.transition.gaps import Gaps
 from polars_recur.solvers.transition.last_runs import LastRuns
 from polars_recur.solvers.transition.logit import Counted, Logit
@@ -19,7 +20,7 @@ from polars_recur.solvers.transition.series import (
 )
 
 _CACHED_CELLS = 150_000  # work arrays of about this size stay in the processor's cache
-_BATCH_CELLS = 20_000_000  # bounds the work arrays of a batch of long gaps
+_BATCH_CELLS = 1_000_000  # of gaps: larger, as a batch costs some calls for each visit in a row
 _ONE_CASE = np.empty((0, 1))
 
 
@@ -34,9 +35,8 @@ def total(parts: Iterable[LikelihoodPart], parameters: Floats) -> Curvature:
 
 class ChainLikelihood:
     def __init__(self, series: VisitSeries, layout: ParameterLayout) -> None:
-        self.layout = layout
-        self._series = series
-        known = series.opens & (series.status == OBSERVED)
+        self.layout, self.units = layout, series.units
+        self._unit, self._status, known = series.unit, series.status, series.is_known
         self._known = list(_known_parts(series, layout, np.flatnonzero(known)))
         starts = np.flatnonzero(series.opens)
         lengths = np.diff(starts, append=len(known))
@@ -52,6 +52,12 @@ class ChainLikelihood:
         """The log-likelihood of what was observed, its gradient and the observed information."""
         return total([*self._known, *self._gaps, *self._last_runs], parameters)
 
+    def slope(self, parameters: Floats) -> Slope:
+        """Likewise without the information, which takes most of the time."""
+        parts: list[Counted | Gaps | LastRuns] = [*self._known, *self._gaps, *self._last_runs]
+        first, *rest = (part.slope(parameters) for part in parts)
+        return sum(rest, first)
+
     def expected(self, parameters: Floats) -> list[Counted]:
         """The E-step."""
         hidden: list[Gaps | LastRuns] = [*self._gaps, *self._last_runs]
@@ -59,17 +65,16 @@ class ChainLikelihood:
 
     def unit_scores(self, parameters: Floats) -> Floats:
         """[units, p]. A score is the expected score of the complete data."""
-        unit = self._series.unit
-        totals = np.zeros((len(parameters), int(unit[-1]) + 1))
+        totals = np.zeros((len(parameters), len(self.units)))
         for part in self.expected(parameters):
-            own = unit[part.visits]
+            own = self._unit[part.visits]
             for slot, scores in part.scores(parameters):
-                np.add.at(totals[slot], own, scores)
+                totals[slot] += np.bincount(own, scores, len(self.units))
         return totals.T
 
     def event_chances(self, parameters: Floats) -> Floats:
         """The posterior chance of an event at each visit, and that the subject is still there."""
-        chances = np.zeros(len(self._series.unit))
+        chances = np.zeros(len(self._unit))
         for part in self.expected(parameters):
             if part.logit.slots[0, 0] == self.layout.slots["event"][0]:
                 chances[part.visits] += part.counts[1].sum(0)
@@ -77,7 +82,7 @@ class ChainLikelihood:
 
     def dropout_chances(self, parameters: Floats) -> Floats:
         """The posterior chance that each visit is one of dropout."""
-        chances: Floats = (self._series.status == DROPOUT).astype(np.float64)
+        chances: Floats = (self._status == DROPOUT).astype(np.float64)
         for runs in self._last_runs:
             chances[runs.firsts] = runs.dropout_chances(parameters)
         return chances
@@ -88,22 +93,19 @@ def _known_parts(series: VisitSeries, layout: ParameterLayout, visits: Ints) -> 
     for start in range(0, len(visits), length):
         own = series[rows := visits[start : start + length]]
         design = np.vstack([own.event, lags_of(own.state, layout.order)])
-        counts = np.array([1 - own.outcome, own.outcome], dtype=np.float64)[:, None]
+        counts = np.array([1 - own.outcome, own.outcome])[:, None] * own.weight
         yield Counted(Logit(design, _ONE_CASE, layout.slots["event"][None]), counts, rows)
         for choice in layout.choices:
             # A known visit follows an observed one.
             if choice.origin == OBSERVED:
                 logit = Logit(np.vstack([own.missing, own.outcome]), _ONE_CASE, choice.slots)
-                yield Counted(logit, choice.taken(own.status), rows)
+                yield Counted(logit, choice.taken(own.status) * own.weight, rows)
 
 
 def _batches(layout: ParameterLayout, starts: Ints, lengths: Ints) -> Iterator[tuple[Ints, Ints]]:
     longest_first = np.argsort(-lengths, kind="stable")
     starts, lengths = starts[longest_first], lengths[longest_first]
-    n_paths = 2 ** (layout.order + 1)
-    while len(starts):
-        by_width = _CACHED_CELLS // (layout.size * n_paths)
-        by_length = _BATCH_CELLS // (lengths[0] * (layout.size + 20 * n_paths))
-        n = max(16, min(by_width, by_length))
-        yield starts[:n], lengths[:n]
-        starts, lengths = starts[n:], lengths[n:]
+    batch = (np.cumsum(lengths) - lengths) * (layout.size << layout.order) // _BATCH_CELLS
+    firsts = np.flatnonzero(np.diff(batch, prepend=-1)).tolist()
+    for first, stop in pairwise([*firsts, len(starts)]):
+        yield starts[first:stop], lengths[first:stop]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from polars_recur.solvers.arrays import Floats, Ints
-from polars_recur.solvers.newton import Curvature
+from polars_recur.solvers.newton import Curvature, Slope
 
 
 @dataclass(frozen=True)
@@ -21,37 +21,50 @@ class Logit:
     cases: Floats  # [k, cases], the values that the unknown regressors can take
     slots: Ints  # [options - 1, p + k], the place of each coefficient among all the parameters
 
-    def log_chances(self, parameters: Floats) -> Floats:
+    def chances(self, parameters: Floats) -> Floats:
         """[options, cases, rows]"""
+        odds = np.exp(self._log_odds(parameters))
+        return np.asarray(odds / odds.sum(0))
+
+    def _log_odds(self, parameters: Floats) -> Floats:
+        """Against the likeliest option."""
         of_known, of_cases = np.split(parameters[self.slots], [len(self.known)], axis=1)
         odds = np.zeros((len(self.slots) + 1, self.cases.shape[1], self.known.shape[1]))
         odds[1:] = (of_known @ self.known)[:, None] + (of_cases @ self.cases)[..., None]
         odds -= odds.max(0)
-        return np.asarray(odds - np.log(np.exp(odds).sum(0)))
+        return odds
 
-    def curvature(self, parameters: Floats, counts: Floats) -> Curvature:
-        """The log-likelihood of these counts, which are [options, cases, rows]."""
-        log_chances = self.log_chances(parameters)
-        chances, total = np.exp(log_chances[1:]), counts.sum(0)
-        gradient, information = np.zeros(len(parameters)), np.zeros((len(parameters),) * 2)
+    def likelihood(self, parameters: Floats, counts: Floats) -> tuple[float, Floats]:
+        """The log-likelihood of these counts, which are [options, cases, rows], and the chances."""
+        log_odds = self._log_odds(parameters)
+        odds = np.exp(log_odds)
+        total = odds.sum(0)
+        return float((counts * (log_odds - np.log(total))).sum()), odds / total
+
+    def gradient(self, chances: Floats, counts: Floats, size: int) -> Floats:
+        """Among `size` parameters."""
+        gradient, residuals = np.zeros(size), counts[1:] - counts.sum(0) * chances[1:]
+        gradient[self.slots] = np.hstack(
+            [residuals.sum(1) @ self.known.T, residuals.sum(2) @ self.cases.T]
+        )
+        return gradient
+
+    def information(self, chances: Floats, counts: Floats, size: int) -> Floats:
+        information, expected = np.zeros((size, size)), counts.sum(0) * chances[1:]
         for i, slots in enumerate(self.slots):
-            expected = total * chances[i]
-            residual = counts[i + 1] - expected
-            gradient[slots] = np.append(self.known @ residual.sum(0), self.cases @ residual.sum(1))
             for j, others in enumerate(self.slots[: i + 1]):
-                gram = self._gram(expected * ((i == j) - chances[j]))
-                information[np.ix_(slots, others)] = information[np.ix_(others, slots)] = gram
-        return Curvature(np.asarray((counts * log_chances).sum()), gradient, information)
+                gram = self._gram(expected[i] * ((i == j) - chances[j + 1]))
+                information[slots[:, None], others] = information[others[:, None], slots] = gram
+        return information
 
     def _gram(self, weight: Floats) -> Floats:
-        known, cases = self.known, self.cases
-        mixed = cases @ weight @ known.T
-        return np.block(
-            [
-                [(known * weight.sum(0)) @ known.T, mixed.T],
-                [mixed, (cases * weight.sum(1)) @ cases.T],
-            ]
-        )
+        known, cases, p = self.known, self.cases, len(self.known)
+        gram = np.empty((self.slots.shape[1],) * 2)
+        gram[:p, :p] = (known * weight.sum(0)) @ known.T
+        gram[p:, :p] = cases @ weight @ known.T
+        gram[:p, p:] = gram[p:, :p].T
+        gram[p:, p:] = (cases * weight.sum(1)) @ cases.T
+        return gram
 
 
 @dataclass(frozen=True)
@@ -63,12 +76,18 @@ class Counted:
     visits: Ints  # of its rows, in the series
 
     def curvature(self, parameters: Floats) -> Curvature:
-        return self.logit.curvature(parameters, self.counts)
+        value, chances = self.logit.likelihood(parameters, self.counts)
+        at = chances, self.counts, len(parameters)
+        return Curvature(np.asarray(value), self.logit.gradient(*at), self.logit.information(*at))
+
+    def slope(self, parameters: Floats) -> Slope:
+        value, chances = self.logit.likelihood(parameters, self.counts)
+        return Slope(value, self.logit.gradient(chances, self.counts, len(parameters)))
 
     def scores(self, parameters: Floats) -> Iterator[tuple[int, Floats]]:
         """The place of each coefficient, with its score on each row."""
         logit = self.logit
-        residuals = self.counts - self.counts.sum(0) * np.exp(logit.log_chances(parameters))
+        residuals = self.counts - self.counts.sum(0) * logit.chances(parameters)
         for slots, residual in zip(logit.slots, residuals[1:], strict=True):
             scores = [*logit.known * residual.sum(0), *logit.cases @ residual]
             yield from zip(slots, scores, strict=True)

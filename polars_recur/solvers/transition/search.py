@@ -11,7 +11,8 @@ from functools import partial
 import numpy as np
 
 from polars_recur.solvers.arrays import Bools, Floats
-from polars_recur.solvers.newton import Curvature, maximise
+from polars_recur.solvers.newton import Curvature, approximate, maximise
+from polars_recur.solvers.parts import Parts
 from polars_recur.solvers.transition.likelihood import ChainLikelihood, total
 
 Objective = Callable[[Floats], Curvature]
@@ -44,24 +45,47 @@ def directions(information: Floats, free: Bools) -> tuple[Floats, Floats]:
     return values, np.eye(len(free))[:, free] @ vectors
 
 
-def em_update(likelihood: ChainLikelihood, point: Floats, free: Bools) -> Floats:
+def observed(chains: Parts[ChainLikelihood], point: Floats) -> Curvature:
+    return chains.sum(partial(ChainLikelihood.curvature, parameters=point))
+
+
+def em_update(chains: Parts[ChainLikelihood], point: Floats, free: Bools) -> Floats:
     """An exact E-step, and an M-step that rises without going all the way."""
-    objective = partial(total, likelihood.expected(point))
+
+    def objective(trial: Floats) -> Curvature:
+        return chains.sum(partial(_expected, point, trial))
+
     axes = np.eye(len(point))[:, free]
     along = partial(_along, objective, point, axes)
     return point + axes @ maximise(along, np.zeros(axes.shape[1]), max_iterations=2).point
 
 
-def approach(likelihood: ChainLikelihood, start: Floats, free: Bools) -> Floats:
+def _expected(point: Floats, trial: Floats, chain: ChainLikelihood) -> Curvature:
+    return total(chain.expected(point), trial)
+
+
+def approach(chains: Parts[ChainLikelihood], start: Floats, free: Bools) -> Floats:
     for _ in range(_EM_ITERATIONS):
-        start = em_update(likelihood, start, free)
+        start = em_update(chains, start, free)
     return start
 
 
-def climb(likelihood: ChainLikelihood, start: Floats, free: Bools, max_iterations: int) -> Peak:
+def near_peak(chains: Parts[ChainLikelihood], other: Peak) -> Floats:
+    """A point near the maximum, from that of much the same data."""
+    values, vectors = directions(other.at.information, other.free)
+    return approximate(
+        lambda point: chains.sum(partial(ChainLikelihood.slope, parameters=point)),
+        vectors / values @ vectors.T,
+        other.point,
+        _TOLERANCE / 2,
+    )
+
+
+def climb(
+    chains: Parts[ChainLikelihood], start: Floats, free: Bools, etas: list[int], max_iterations: int
+) -> Peak:
     """Newton's method. A direction in which the likelihood has gone flat is left where it is."""
-    objective = _Remembered(likelihood.curvature)
-    etas = list(likelihood.layout.etas.values())
+    objective = _Remembered(partial(observed, chains))
     point, left = start, max_iterations
     while True:
         at = objective(point)

@@ -1,12 +1,13 @@
 """What the solver is given: the visits that enter the likelihood, and where its parameters lie."""
 
-from dataclasses import dataclass, fields
-from typing import Any
+from collections.abc import Collection
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
 from polars_recur.solvers.arrays import Bools, Floats, Ints, Numbers
 from polars_recur.solvers.history import Timeline
+from polars_recur.solvers.variance import Units
 
 OBSERVED, MISSED, DROPOUT = 0, 1, 2
 # Each model of missingness is the chance of a move from one status to another.
@@ -21,7 +22,9 @@ class VisitSeries:
     By the Markov property the likelihood is a product over stretches.
     """
 
-    unit: Numbers  # numbered from 0
+    units: Units
+    unit: Numbers
+    weight: Floats  # how many times it counts; the same throughout a stretch
     before: Numbers  # the status at the visit before
     status: Numbers
     outcome: Numbers  # 0 where not observed
@@ -31,17 +34,36 @@ class VisitSeries:
     event: Floats  # [p, visits], the covariates of the event model
     missing: Floats  # [q, visits], those of the models of missingness
 
-    def __getitem__(self, visits: Ints) -> "VisitSeries":
-        columns: list[Any] = [getattr(self, field.name) for field in fields(self)]
-        return VisitSeries(*(column.take(visits, axis=-1) for column in columns))
+    def __len__(self) -> int:
+        return len(self.unit)
 
-    def resampled(self, rng: np.random.Generator) -> "VisitSeries":
-        """As many units, drawn with replacement."""
-        _, starts, lengths = np.unique(self.unit, return_index=True, return_counts=True)
-        drawn = rng.integers(len(starts), size=len(starts))
-        starts, lengths = starts[drawn], lengths[drawn]
-        shift = starts - (np.cumsum(lengths) - lengths)
-        return self[np.repeat(shift, lengths) + np.arange(lengths.sum())]
+    def __getitem__(self, visits: Ints) -> "VisitSeries":
+        columns = (getattr(self, field.name) for field in fields(self)[1:])
+        return VisitSeries(self.units, *(column.take(visits, axis=-1) for column in columns))
+
+    @property
+    def is_known(self) -> Bools:
+        """Whether a visit is a stretch by itself, with nothing unobserved."""
+        return np.asarray(self.opens & (self.status == OBSERVED))
+
+    def merged(self) -> "VisitSeries":
+        """Known visits that are alike count as one, for as long as a unit's covariates stay put."""
+        changes = np.diff(self.unit, prepend=-1) != 0
+        for column in (*self.event, *self.missing):
+            changes[1:] |= column[1:] != column[:-1]
+        known = np.flatnonzero(self.is_known)
+        pattern = (np.cumsum(changes) * 32 + 2 * self.state + self.outcome)[known]
+        _, first, which = np.unique(pattern, return_index=True, return_inverse=True)
+        weight = np.where(self.is_known, 0.0, self.weight)
+        weight[known[first]] = np.bincount(which, self.weight[known])
+        return self._weighted(weight)
+
+    def resampled(self, times: Numbers) -> "VisitSeries":
+        """With each unit counted so many `times`."""
+        return self._weighted(self.weight * times[self.unit])
+
+    def _weighted(self, weight: Floats) -> "VisitSeries":
+        return replace(self, weight=weight)[np.flatnonzero(weight)]
 
 
 def lagged_states(
@@ -90,15 +112,14 @@ class ParameterLayout:
     slots: dict[str, Ints]  # by model
 
     @staticmethod
-    def of(series: VisitSeries, order: int) -> "ParameterLayout":
-        """A move that nobody makes, or that everybody makes, has no model."""
-        slots = {"event": np.arange(len(series.event) + order)}
+    def of(
+        n_event: int, n_missing: int, order: int, made: Collection[tuple[int, int]]
+    ) -> "ParameterLayout":
+        """From the moves that may have been `made`. One that nobody or everybody makes has none."""
+        slots = {"event": np.arange(n_event + order)}
         for move, (origin, target) in MOVES.items():
-            reached = series.status[series.before == origin]
-            if origin == OBSERVED and series.undecided.any():
-                reached = np.append(reached, DROPOUT)
-            if (reached == target).any() and (reached == origin).any():
-                slots[move] = sum(map(len, slots.values())) + np.arange(len(series.missing) + 1)
+            if (origin, target) in made and (origin, origin) in made:
+                slots[move] = sum(map(len, slots.values())) + np.arange(n_missing + 1)
         return ParameterLayout(order, slots)
 
     @property

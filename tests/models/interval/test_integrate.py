@@ -74,13 +74,14 @@ def two(visits):
 def test_with_own_lines_the_likelihood_is_a_mean_over_drawn_covariates(two):
     fit = fitted(two, "event ~ x * arm + z")
     assert fit.imputation["method"].to_list()[::2] == ["integrated, about own lines"] * 2
-    pooled, rng, draws = fit._pooled, np.random.default_rng(0), 4000
+    (pooled,), rng, draws = fit._pooled.pieces.store.items, np.random.default_rng(0), 4000
     unknowns, beta = pooled.unknowns, fit.tidy()["estimate"].to_numpy()
-    given, subject = unknowns.growth.at().predictive(unknowns.growth_rows), pooled.numbers()[0]
+    given = unknowns.fitted.at(unknowns.growth).predictive(unknowns.growth_rows)
+    subject = np.cumsum(pooled.block.timeline.is_first) - 1
     values, vectors = np.linalg.eigh(given.noise)
     away = given.lines @ rng.normal(size=(subject[-1] + 1, 4, draws))[subject[unknowns.rows]]
     away += vectors * np.sqrt(values.clip(0))[:, None] @ rng.normal(size=(len(away), 2, draws))
-    logit = np.tile(pooled.coding.matrix(pooled.block.frame) @ beta, (draws, 1)).T
+    logit = np.tile(fit._pooled.coding.matrix(pooled.block.frame) @ beta, (draws, 1)).T
     logit[unknowns.rows] += np.einsum("kn,nkd->nd", beta @ unknowns.effects, away)
     inside, starts = (
         np.isin(np.arange(len(logit)), pooled.windows.rows),
@@ -95,7 +96,7 @@ def test_with_own_lines_the_likelihood_is_a_mean_over_drawn_covariates(two):
     assert fit.loglik == pytest.approx(np.log(chances.mean(1)).sum(), abs=4 * error)
     assert_allclose(fit.event_probabilities().group_by("id").sum()["probability"], 1)
 
-    likelihood = fit._solution.covariance_of.args[0]
+    likelihood = fit._posterior.maker.integrated(pooled)
     point = fit._solution.peak.point + 3
     at = likelihood.observed(point)
     assert_allclose(

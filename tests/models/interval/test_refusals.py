@@ -1,6 +1,5 @@
 import polars as pl
 import pytest
-from polars.io.plugins import register_io_source
 from polars.testing import assert_frame_equal
 
 import polars_recur as pr
@@ -117,27 +116,6 @@ def test_bad_hypotheses(visits, values):
 
 def test_a_mistyped_time_is_refused_before_its_visits_are_made(visits):
     table = with_rows(visits, id=-1, time=[1, 2_000_000_000], event=0, x=0.0)
-    refused = pytest.raises(pr.DataError, match=r"up to 4 GB.*about 600 GB.*mistyped time")
+    refused = pytest.raises(pr.DataError, match=r"fit in 4 GB.*about 600 GB.*mistyped time")
     with refused, pytest.warns(pr.RecurWarning, match="far from the other times"):
         table.recur.interval_logistic("event ~ x")
-
-
-def test_a_wide_design_is_refused_before_it_is_made(visits):
-    assert visits.recur.interval_logistic("event ~ x", memory_gb=5e-4).converged
-    with pytest.raises(pr.DataError, match="works in memory"):
-        visits.with_columns(home="id").recur.interval_logistic("event ~ C(home)", memory_gb=5e-4)
-
-
-def test_a_huge_table_is_refused_from_its_row_count(visits):
-    asked = []
-
-    def source(columns, *_):
-        asked.append(columns)
-        yield visits.select(columns or visits.columns)
-
-    table = register_io_source(source, schema=visits.schema)
-    with pytest.raises(pr.DataError, match=f"the table's {len(visits)} rows"):
-        table.recur.interval_logistic("event ~ x", memory_gb=3e-5)
-    assert len(asked) == 1
-    few = pr.Panel(visits).filter(pl.col("id") < 15)
-    assert few.interval_logistic("event ~ x", memory_gb=3e-5).converged

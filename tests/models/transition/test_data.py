@@ -197,13 +197,7 @@ def test_tables_with_nothing_to_fit_are_refused(visits):
         visits.with_columns(x=None).recur.transition(FORMULA)
 
 
-def test_too_many_rows_are_refused_before_any_is_read(visits, monkeypatch):
-    monkeypatch.delattr("polars_recur.engine.recipe.Recipe.blocks")
-    with pytest.raises(pr.DataError, match=r"4,800 rows.*`memory_gb=`"):
-        visits.lazy().recur.transition(FORMULA, memory_gb=1e-4)
-
-
 def test_too_many_missed_visits_are_refused_before_any_is_made(visits):
     typo = pl.when(pl.col("time") == 12).then(20_010_101).otherwise("time")
-    with pytest.raises(pr.DataError, match=r"works in memory.*mistyped time"):
+    with pytest.raises(pr.DataError, match=r"at most.*mistyped time"):
         visits.with_columns(time=typo).recur.transition(FORMULA)

@@ -99,7 +99,8 @@ def test_a_run_far_longer_than_any_gap_is_dropout_to_the_last_digit(monkeypatch)
     cut = visits.recur.transition("y ~ 1", eta=0)
     monkeypatch.setattr("polars_recur.models.transition.reading._reach", lambda _: 1000)
     whole = visits.recur.transition("y ~ 1", eta=0)
-    assert len(cut._problem.series.status) < len(whole._problem.series.status)
+    n_cut, n_whole = (fit._problem.chains.sum(lambda c: len(c._unit)) for fit in (cut, whole))
+    assert n_cut < n_whole
     assert cut.loglik == pytest.approx(whole.loglik, rel=1e-13)
 
 

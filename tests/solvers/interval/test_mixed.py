@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
+from polars_recur.engine.stores import Blocks, MemoryStore
 from polars_recur.solvers.interval import mixed
 from polars_recur.solvers.interval.quadrature import line_nodes
 from tests.by_hand.joint import derivative
@@ -19,8 +20,9 @@ def test_one_covariate_is_lme():
     values, unknown = np.log(visits["bili"].to_numpy()[rows, None]), np.arange(1, 40, 2)
     values[unknown] = np.nan
     growth = mixed.Growth.of(subject, year / 3, np.column_stack([year**0, year]), values)
-    fitted = mixed.fit(growth, *mixed.least_squares(growth))
-    at = fitted.at()
+    parts = Blocks(MemoryStore([growth]))
+    fitted = mixed.fit(parts, *mixed.least_squares(parts))
+    at = fitted.at(growth)
     assert fitted.converged
     assert at.loglik - len(visits) / 2 * np.log(2 * np.pi) == pytest.approx(
         expected["loglik"], abs=1e-6
@@ -36,12 +38,11 @@ def test_two_covariates_with_holes_are_one_normal_vector(has_lines):
     rng = np.random.default_rng(0)
     time, values = np.linspace(-1, 1, 5), rng.normal(size=(5, 2))
     values[[1, 1, 2, 4], [0, 1, 0, 1]] = np.nan
-    plain = mixed.Growth.of(np.zeros(5, int), time, np.column_stack([time**0, time]), values)
-    growth = replace(plain, has_lines=np.array(has_lines))
+    growth = mixed.Growth.of(np.zeros(5, int), time, np.column_stack([time**0, time]), values)
     size = 2 * sum(has_lines)
     means, noise = rng.normal(size=(2, 2)), np.array([[0.5, 0.2], [0.2, 0.8]])
     lines = np.tril(rng.normal(size=(size, size)))
-    point = growth.pack(means, noise, lines)
+    point = mixed.GrowthPoint.of(means, noise, lines, np.array(has_lines))
     at = mixed.GrowthAt(growth, point)
 
     spread = np.kron(growth.regressors, np.eye(2)[:, has_lines]) @ lines
@@ -52,7 +53,9 @@ def test_two_covariates_with_holes_are_one_normal_vector(has_lines):
     known = ~np.isnan(values.ravel())
     law = stats.multivariate_normal(mean[known], covariance[np.ix_(known, known)])
     assert at.loglik - 3 * np.log(2 * np.pi) == pytest.approx(law.logpdf(values.ravel()[known]))
-    slope = derivative(lambda x: mixed.GrowthAt(growth, x).loglik, point)
+    slope = derivative(
+        lambda x: mixed.GrowthAt(growth, replace(point, values=x)).loglik, point.values
+    )
     assert_allclose(at.scores()[0], slope, atol=1e-7)
 
     gain, given = covariance[:, known] @ np.linalg.inv(law.cov), at.predictive(np.arange(5))

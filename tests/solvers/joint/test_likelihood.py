@@ -4,7 +4,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import polars_recur as pr
-from polars_recur.models.joint.events import JointColumns, summarise
+from polars_recur.models.joint.events import summarise
+from polars_recur.models.joint.rows import JointColumns
 from polars_recur.solvers.joint import counts
 from polars_recur.solvers.joint import occasions as layout
 from polars_recur.solvers.joint.likelihood import Coordinates, OnLine, curvature, score_products
@@ -15,9 +16,8 @@ from tests.by_hand.joint import derivative
 @pytest.fixture(scope="module")
 def occasions():
     events = pr.simulate.severities(24, 3, delta=-2.5, dispersion=0.3, unobserved=0.2)
-    return summarise(
-        events, JointColumns("severity", ("id",), "time", "group"), "unobserved"
-    ).occasions
+    table = summarise(events, JointColumns("severity", ("id",), "time", "group"), "unobserved")
+    return table.occasions, table.totals
 
 
 @pytest.mark.parametrize(("kind", "n_place"), [(Coordinates, 6), (OnLine, 8)])
@@ -25,7 +25,7 @@ def occasions():
     "spread", [[-0.5, 0.6, 0.4], [0.2, -0.3, 0.0], [-0.5, 0.6, 0.4, 0.7], [-0.5, 0.6, 0.4, 0.03]]
 )
 def test_derivatives_equal_finite_differences(occasions, kind, n_place, spread):
-    objective = kind(layout.prepare(occasions), len(spread)).objective
+    objective = kind(layout.prepare(*occasions), len(spread)).objective
     point = np.append(np.random.default_rng(0).normal(0.3, 0.5, n_place), spread)
     at = objective(point)
     assert_allclose(at.gradient, derivative(lambda x: objective(x).value, point), atol=1e-6)
@@ -33,10 +33,10 @@ def test_derivatives_equal_finite_differences(occasions, kind, n_place, spread):
 
 
 def test_slab_size_changes_nothing(occasions, monkeypatch):
-    whole = layout.prepare(occasions)
+    whole = layout.prepare(*occasions)
     monkeypatch.setattr(layout, "_SLAB_OCCASIONS", 15)
-    split = layout.prepare(occasions)
-    assert len(split.slabs) > len(whole.slabs)
+    split = layout.prepare(*occasions)
+    assert split.sum(len) > whole.sum(len)
     at = layout.CellParameters(np.arange(6) / 9, np.arange(6) / 5, np.array([0.5, 0.3, 0.2]), 0.4)
     assert_allclose(curvature(split, at).value, curvature(whole, at).value)
     assert_allclose(curvature(split, at).information, curvature(whole, at).information)
