@@ -1,11 +1,12 @@
 """Time `recur_rate` on simulated diaries: `python -m benchmarks.sql_rate [--rows N]`.
 
-It should take at most 3 times as long as a hand-written window query, take no longer per row on
-long series than on short ones, and finish under a memory limit of 1 GB.
+It should take at most 3 times as long as one plain window sum, take no longer per row on long
+series than on short ones, and finish under a memory limit of 1 GB.
 """
 
 import argparse
 import math
+import statistics
 import tempfile
 import time
 from pathlib import Path
@@ -34,6 +35,7 @@ WINDOW
     recently AS (subject RANGE BETWEEN 30 PRECEDING AND 1 PRECEDING),
     older AS (subject RANGE BETWEEN UNBOUNDED PRECEDING AND 31 PRECEDING)
 """
+PLAIN = "SELECT *, sum(y) OVER (PARTITION BY id ORDER BY time) AS rate FROM diary"
 MACRO = "FROM recur_rate('diary', id, time, y, recent := 30, decay := 0.01)"
 
 
@@ -53,44 +55,39 @@ def make_diary(con, rows, length):
     )
 
 
-def measure(con, label, query):
-    """Print the time that the query takes. Return its seconds and the mean rate."""
-    wall, cpu = time.perf_counter(), time.process_time()
+def mean_rate(con, query):
+    start = time.perf_counter()
     [(mean,)] = con.sql(f"SELECT avg(rate) FROM ({query})").fetchall()
-    wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
-    print(f"{label:<42}{wall:7.1f} s{cpu:7.1f} s CPU   mean rate {mean:.9f}", flush=True)
-    return wall, mean
+    return time.perf_counter() - start, mean
+
+
+def against_plain(con, query):
+    """The median seconds of the query and of a plain window sum, in turns, and their ratio."""
+    rounds = [(mean_rate(con, query)[0], mean_rate(con, PLAIN)[0]) for _ in range(5)]
+    ours, plain = map(statistics.median, zip(*rounds, strict=True))
+    return ours, plain, ours / plain
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rows", type=int, default=16_000_000)
+    parser.add_argument("--rows", type=int, default=3_000_000)
     rows = parser.parse_args().rows
     with tempfile.TemporaryDirectory() as folder, duckdb.connect(Path(folder) / "diary.db") as con:
-        con.execute("SET enable_progress_bar = false; SET memory_limit = '3GB'")
+        con.execute("SET enable_progress_bar = false; SET memory_limit = '1GB'")
         load_macros(con)
         make_diary(con, rows, 1_000)
-        by_hand, expected = measure(con, "hand-written, 1,000 days a subject", HAND_WRITTEN)
-        macro, mean = measure(con, "recur_rate, 1,000 days a subject", MACRO)
-
-        con.execute("SET memory_limit = '1GB'")
-        limited, limited_mean = measure(con, "recur_rate, memory_limit = '1GB'", MACRO)
-        con.execute("SET memory_limit = '3GB'")
-        if not all(math.isclose(each, expected, rel_tol=1e-9) for each in (mean, limited_mean)):
+        if not math.isclose(
+            mean_rate(con, MACRO)[1], mean_rate(con, HAND_WRITTEN)[1], rel_tol=1e-9
+        ):
             raise SystemExit("the queries disagree")
-
-        make_diary(con, rows, 100_000)
-        long, _ = measure(con, "recur_rate, 100,000 days a subject", MACRO)
-    show(
-        f"recur_rate on {rows:,} rows",
-        ["Measure", "Figure", "Target"],
-        [
-            ["Seconds", macro, ""],
-            ["Times the hand-written query", macro / by_hand, "3 or less"],
-            ["Times as long, for series 100 times as long", long / macro, "about 1"],
-            ["Seconds under a limit of 1 GB", limited, "finishes"],
-        ],
-    )
+        found = [
+            ["0 or 1", *against_plain(con, MACRO)],
+            ["any number", *against_plain(con, MACRO.replace(" y,", " y * 2.5,"))],
+        ]
+        make_diary(con, rows, 50_000)
+        found.append(["0 or 1, series of 50,000 days", *against_plain(con, MACRO)])
+    header = ["Values", "Seconds", "One plain window sum", "Ratio"]
+    show(f"recur_rate on {rows:,} shuffled rows, within 1 GB", header, found)
 
 
 if __name__ == "__main__":

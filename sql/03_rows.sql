@@ -58,9 +58,16 @@ __recur_stepped AS NOT MATERIALIZED (
     SELECT *, _recur_step(__recur_ticks, __recur_clock, every) AS __recur_step
     FROM __recur_keyed, __recur_first
 ),
+-- A bit for each step, 64 to a group: far fewer groups than rows.
+__recur_crowded AS (
+    SELECT __recur_id
+    FROM __recur_stepped
+    GROUP BY __recur_id, __recur_step >> 6
+    HAVING bit_count(bit_or(1::UBIGINT << (__recur_step & 63)::UBIGINT)) < count(__recur_step)
+),
 __recur_repeats AS (
     SELECT __recur_id, min(__recur_time) AS __recur_time, count(*) - 1 AS repeats
-    FROM __recur_stepped
+    FROM __recur_stepped SEMI JOIN __recur_crowded USING (__recur_id)
     WHERE __recur_step IS NOT NULL
     GROUP BY __recur_id, __recur_step
     HAVING count(*) > 1

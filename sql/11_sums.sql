@@ -1,4 +1,4 @@
--- Decayed counts and rates, exact for any decay, span and gap.
+-- Decayed sums, exact for any decay, span and gap.
 --
 -- A running sum of y * exp(decay * step) overflows once decay * step passes 709. So steps are cut
 -- into blocks over which the weight grows by at most exp(700), and the sum starts again in each.
@@ -36,16 +36,19 @@ WITH __recur_grown AS (
     SELECT
         *,
         __recur_step // _recur_block_steps(decay) AS __recur_block,
-        if(__recur_value IS NULL, NULL, __recur_step) AS __recur_seen,
         if(__recur_value IS NULL, NULL, _recur_growth(decay, __recur_step)) AS __recur_weight
     FROM query_table(working)
 ),
+-- Each window aggregate costs as much as a sort, so what can be is looked up and not added again.
 __recur_blocks AS (
     SELECT
         *,
         row_number() OVER so_far AS __recur_place,
-        coalesce(sum(__recur_weight * __recur_value) OVER so_far, 0) AS __recur_block_total,
-        coalesce(sum(__recur_weight * __recur_units) OVER so_far, 0) AS __recur_block_mass
+        {
+            'block': __recur_block,
+            'total': coalesce(sum(__recur_weight * __recur_value) OVER so_far, 0),
+            'mass': coalesce(sum(__recur_weight * __recur_units) OVER so_far, 0)
+        } AS __recur_own
     FROM __recur_grown
     WINDOW so_far AS (
         PARTITION BY __recur_id, __recur_block ORDER BY __recur_step ROWS UNBOUNDED PRECEDING
@@ -54,9 +57,7 @@ __recur_blocks AS (
 __recur_carried AS (
     SELECT
         *,
-        __recur_block - lag(__recur_block, __recur_place) OVER subject = 1 AS __recur_carries,
-        if(__recur_carries, lag(__recur_block_total, __recur_place) OVER subject, 0) AS __recur_old_total,
-        if(__recur_carries, lag(__recur_block_mass, __recur_place) OVER subject, 0) AS __recur_old_mass,
+        lag(__recur_own, __recur_place) OVER subject AS __recur_before,
         count(*) OVER (subject RANGE TRY_CAST(recent AS BIGINT) PRECEDING) - 1 AS __recur_recent_rows
     FROM __recur_blocks
     WINDOW subject AS (PARTITION BY __recur_id ORDER BY __recur_step)
@@ -64,8 +65,16 @@ __recur_carried AS (
 __recur_summed AS (
     SELECT
         *,
-        _recur_rescale(__recur_block_total, __recur_old_total, __recur_weight, decay) AS __recur_total,
-        _recur_rescale(__recur_block_mass, __recur_old_mass, __recur_weight, decay) AS __recur_mass
+        coalesce(__recur_block - __recur_before['block'] = 1, false) AS __recur_carries,
+        if(__recur_value IS NULL, NULL, {
+            'step': __recur_step,
+            'total': _recur_rescale(
+                __recur_own['total'], if(__recur_carries, __recur_before['total'], 0), __recur_weight, decay
+            ),
+            'mass': _recur_rescale(
+                __recur_own['mass'], if(__recur_carries, __recur_before['mass'], 0), __recur_weight, decay
+            )
+        }) AS __recur_so_far
     FROM __recur_carried
 ),
 __recur_parted AS (
@@ -73,9 +82,10 @@ __recur_parted AS (
         *,
         coalesce(sum(__recur_value) OVER recently, 0) AS __recur_recent_total,
         coalesce(sum(__recur_units) OVER recently, 0) AS __recur_recent_mass,
-        arg_max(__recur_total, __recur_seen) OVER older AS __recur_older_total,
-        arg_max(__recur_mass, __recur_seen) OVER older AS __recur_older_mass,
-        __recur_step - max(__recur_seen) OVER older - TRY_CAST(recent AS BIGINT) AS __recur_older_steps,
+        last_value(__recur_so_far IGNORE NULLS) OVER older AS __recur_older,
+        __recur_older['total'] AS __recur_older_total,
+        __recur_older['mass'] AS __recur_older_mass,
+        __recur_step - __recur_older['step'] - TRY_CAST(recent AS BIGINT) AS __recur_older_steps,
         _recur_fade(decay, __recur_older_steps) AS __recur_older_fade,
         __recur_recent_total + coalesce(__recur_older_total * __recur_older_fade, 0) AS __recur_sum
     FROM __recur_summed
@@ -97,42 +107,3 @@ SELECT
         ELSE TRY_CAST(fill AS DOUBLE)
     END AS __recur_rate
 FROM __recur_parted;
-
-CREATE OR REPLACE MACRO _recur_check_window(recent, decay, fill) AS
-    _recur_check_whole('recent', recent, 0) AND _recur_check_decay(decay) AND _recur_require(
-        fill IS NULL OR _recur_is_number(fill), '`fill` must be a number or NULL; got ' || _recur_show(fill)
-    );
-
-CREATE OR REPLACE MACRO _recur_own_sums(source, id, time, value, recent, decay, fill, every, name) AS TABLE
-WITH __recur_counted AS (
-    SELECT *, (__recur_value IS NOT NULL)::DOUBLE AS __recur_units
-    FROM _recur_steps(
-        source, id, time, value, every, adds := [name], valid := _recur_check_window(recent, decay, fill)
-    )
-)
-FROM _recur_sums('__recur_counted', recent, decay, fill);
-
--- Adds `count`: the weighted sum of earlier values. The weight is 1 for the last `recent` steps,
--- and then falls by exp(-decay) a step.
-CREATE OR REPLACE MACRO recur_count(
-    source, id, time, value, recent := 0, decay := 0, every := 1, name := 'count'
-) AS TABLE
-WITH __recur_found AS (
-    SELECT *, __recur_count AS __recur_result
-    FROM _recur_own_sums(source, id, time, _recur_number(value), recent, decay, 0, every, name)
-)
-FROM _recur_output_as('__recur_found', name);
-
--- Adds `rate`: the weighted mean of earlier values while at risk, or `fill` if there are none.
-CREATE OR REPLACE MACRO recur_rate(
-    source, id, time, value,
-    recent := 0, decay := 0, at_risk := NULL, fill := 0, every := 1, name := 'rate'
-) AS TABLE
-WITH __recur_found AS (
-    SELECT *, __recur_rate AS __recur_result
-    FROM _recur_own_sums(
-        source, id, time, _recur_number(value) * if(_recur_admits(at_risk), 1, NULL),
-        recent, decay, fill, every, name
-    )
-)
-FROM _recur_output_as('__recur_found', name);
