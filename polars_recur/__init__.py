@@ -18,7 +18,9 @@ from polars_recur.models.interval import IntervalFit
 from polars_recur.models.joint import JointFit, joint
 from polars_recur.models.logistic.result import LogisticFit
 from polars_recur.models.negative_binomial import NegativeBinomialFit
+from polars_recur.models.paper import PaperTable, forest, table
 from polars_recur.models.proportional import ProportionalFit
+from polars_recur.models.saving import load
 from polars_recur.models.transition import TransitionFit
 from polars_recur.monitor import Arrival, CountsMonitor, Monitor, MorningReport, Update
 from polars_recur.panel import Panel
@@ -41,17 +43,21 @@ __all__ = [
     "MorningReport",
     "NegativeBinomialFit",
     "Panel",
+    "PaperTable",
     "ProportionalFit",
     "RecurError",
     "RecurWarning",
     "TransitionFit",
     "Update",
     "Weighting",
+    "forest",
     "from_events",
     "from_intervals",
     "from_wide",
     "joint",
+    "load",
     "read_table",
     "simulate",
     "sql",
+    "table",
 ]

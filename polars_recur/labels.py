@@ -64,13 +64,6 @@ class Labels:
             return own[value]
         return next((label for code, label in own.items() if _code(code) == _code(value)), None)
 
-    def given(self) -> dict[str, Any]:
-        """As a user would pass them."""
-        both = {
-            n: (self.variables[n], dict(v)) for n, v in self.values.items() if n in self.variables
-        }
-        return {**self.variables, **{n: dict(own) for n, own in self.values.items()}, **both}
-
 
 def _code(text: str) -> str:
     return _SAME_CODE.get(text, text.removesuffix(".0"))

@@ -3,7 +3,8 @@
 It holds no estimate, row or id, and goes to JSON and back. Tables, figures and reports read it.
 """
 
-from collections.abc import Mapping
+import json
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Literal, TypeAlias
 
@@ -106,16 +107,17 @@ class Description:
         """Such as "Odds ratio"."""
         return self.ratio and self.ratio.replace("_", " ").capitalize()
 
-    def with_origin(self, origin: Origin) -> "Description":
-        """It keeps the labels only of what the model uses."""
-        used = {self.outcome, *(variable.column for variable in self.variables.values())}
+    def with_origin(self, origin: Origin, also: Iterable[str] = ()) -> "Description":
+        """It keeps the labels only of what the model uses, and of the columns in `also`."""
+        used = {self.outcome, *also, *(variable.column for variable in self.variables.values())}
         method = replace(self.method, model=(*self.method.model, *origin.sentences))
         labels = origin.labels.only(used)
         return replace(self, call=origin.call, labels=labels, method=method)
 
     def to_json(self) -> dict[str, Any]:
         """Lists, dicts, text and numbers, which `json.dumps` takes."""
-        return asdict(self)
+        stored: dict[str, Any] = json.loads(json.dumps(asdict(self), default=lambda n: n.item()))
+        return stored
 
     @staticmethod
     def from_json(stored: Mapping[str, Any]) -> "Description":

@@ -1,75 +1,78 @@
 """Frequency and severity by group and occasion. Tables have the columns of `JointFit.means()`."""
 
-from dataclasses import dataclass
+from typing import Any
 
 import altair as alt
 import polars as pl
 
-from polars_recur.charts.canvas import GREY, PALETTE, Chart, inline, time_axis
+from polars_recur.charts.canvas import GREY, Canvas, Chart, distinct, inline
+from polars_recur.charts.series import Series, grouped
+from polars_recur.charts.times import TimeAxis
 
 _RATE = "Events per subject and occasion"
-_MOST_TICKS = 12
 
 
-@dataclass(frozen=True)
-class Titles:
-    severity: str
-    time: str
-    group: str | None
-    converged: bool
-
-    def heading(self, text: str, key: str) -> alt.TitleParams:
-        caution = "" if self.converged else " (the fit did not converge)"
-        return alt.TitleParams(text + caution, subtitle=key, anchor="start", offset=10)
-
-
-def profiles(crude: pl.DataFrame, fitted: pl.DataFrame, titles: Titles, level: float) -> Chart:
+def profiles(
+    canvas: Canvas,
+    crude: pl.DataFrame,
+    fitted: pl.DataFrame,
+    *,
+    severity: str,
+    by: str | None,
+    key: str,
+) -> Chart:
     """Figure 1 of Iosif and Sampson (2014), with the fit. `fitted` also has interval ends."""
-    x, colour = _occasions(crude, titles.time), _colour(crude, titles)
-    data = alt.Chart(_data(_with_bars(crude))).encode(x=x, color=colour)
-    fit = alt.Chart(_data(fitted)).encode(x=x, color=colour)
+    canvas = canvas.sized(320, 240)
+    (crude, series), fitted = _by_group(canvas, crude, by), _by_group(canvas, fitted, by)[0]
+    x, (crude, fitted) = _occasions(canvas, _with_bars(crude), fitted)
+    data, fit = (alt.Chart(inline(each)).encode(x=x) for each in (crude, fitted))
     panels = []
-    for name, title in {"rate": _RATE, "mu": f"Mean {titles.severity}"}.items():
-        y, low, high = (
-            alt.Y(f"{name}:Q", title=title, scale=alt.Scale(zero=name == "rate")),
-            alt.Y(f"{name}_low:Q", title=title),
-            f"{name}_high:Q",
+    for name, title in {"rate": _RATE, "mu": f"Mean {severity}"}.items():
+        y = canvas.y(name, title).scale(zero=name == "rate")
+        ends = {"y": canvas.y(f"{name}_low", title).stack(None), "y2": f"{name}_high:Q"}
+        panels.append(
+            canvas.panel(
+                fit.mark_area(opacity=0.15).encode(**ends, **series.fills()),
+                data.mark_rule().encode(**ends, color=series.boxes()["color"]),
+                data.mark_point(filled=True, size=45, opacity=1).encode(y=y, **series.dots()),
+                fit.mark_line(strokeWidth=1.6).encode(y=y, **series.lines()),
+            )
         )
-        layers = alt.layer(
-            fit.mark_area(opacity=0.15).encode(y=low, y2=high),
-            data.mark_rule().encode(y=low, y2=high),
-            data.mark_circle(size=45, opacity=1).encode(y=y),
-            fit.mark_line().encode(y=y),
-        )
-        panels.append(layers.properties(width=320, height=240))
-    key = (
-        "Points: observed means ± 1 standard error. "
-        f"Lines: the fit, with {100 * level:g}% pointwise intervals."
-    )
-    chart: Chart = alt.hconcat(*panels, title=titles.heading("Frequency and severity", key))
-    return chart
+    key = f"Points: observed means ± 1 standard error. Lines: the fit, with {key}."
+    return canvas.titled(alt.hconcat(*panels), "Frequency and severity", key, across=2)
 
 
-def link(crude: pl.DataFrame, fitted: pl.DataFrame, titles: Titles) -> Chart:
+def link(
+    canvas: Canvas, crude: pl.DataFrame, fitted: pl.DataFrame, *, severity: str, by: str | None
+) -> Chart:
     """The log rate against mean severity, which the model takes to be one straight line."""
+    canvas = canvas.sized(380, 280)
+    crude, series = _by_group(canvas, crude.drop("time"), by)
     # One event gives a bar that ends at 0, which a log axis cannot show.
     relative = (pl.col("rate_se") / pl.col("rate")).exp()
     points = _with_bars(crude.drop_nulls("mu")).with_columns(
         rate_low=pl.col("rate") / relative, rate_high=pl.col("rate") * relative
     )
-    severity, rate = f"Mean {titles.severity}", f"{_RATE} (log scale)"
-    x = alt.X("mu:Q", title=severity, scale=alt.Scale(zero=False))
-    scale = alt.Scale(type="log", nice=False, padding=10)
-    y = alt.Y("rate:Q", title=rate, scale=scale)
-    data = alt.Chart(_data(points)).encode(x=x, y=y, color=_colour(crude, titles))
-    key = "Points: a group at an occasion ± 1 standard error. Line: the fit."
-    chart: Chart = alt.layer(
-        data.mark_rule(opacity=0.5).encode(x=alt.X("mu_low:Q", title=severity), x2="mu_high:Q"),
-        data.mark_rule(opacity=0.5).encode(y=alt.Y("rate_low:Q", title=rate), y2="rate_high:Q"),
-        data.mark_circle(size=45, opacity=1),
-        alt.Chart(_data(fitted.drop_nulls("mu"))).mark_line(color=GREY).encode(x=x, y=y),
-    ).properties(title=titles.heading("Frequency against severity", key), width=380, height=280)
-    return chart
+    mean, rate = f"Mean {severity}", f"{_RATE} (log scale)"
+    x = canvas.x("mu", mean).scale(zero=False)
+    y = canvas.y("rate", rate).scale(type="log", nice=False, padding=10)
+    data = alt.Chart(inline(points)).encode(x=x, y=y)
+    bars = data.mark_rule(opacity=0.5).encode(**series.rules())
+    line = alt.Chart(inline(fitted.select("mu", "rate").drop_nulls("mu"))).mark_line(color=GREY)
+    return canvas.draw(
+        bars.encode(x=canvas.x("mu_low", mean), x2="mu_high:Q"),
+        bars.encode(y=canvas.y("rate_low", rate), y2="rate_high:Q"),
+        data.mark_point(filled=True, size=45, opacity=1).encode(**series.points()),
+        line.encode(x=x, y=y),
+        data=None,
+        title="Frequency against severity",
+        key="Points: a group at an occasion ± 1 standard error. Line: the fit.",
+    )
+
+
+def _by_group(canvas: Canvas, table: pl.DataFrame, by: str | None) -> tuple[pl.DataFrame, Series]:
+    table = table.drop("group") if by is None else table.rename({"group": "stratum"})
+    return grouped(canvas, table, by, most=len(table))
 
 
 def _with_bars(crude: pl.DataFrame) -> pl.DataFrame:
@@ -80,39 +83,14 @@ def _with_bars(crude: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _data(table: pl.DataFrame) -> alt.InlineData:
-    time = table["time"] if _is_scaled(table["time"]) else _text(table["time"])
-    return inline(table.with_columns(_text(table["group"]), time))
-
-
-def _text(column: pl.Series) -> pl.Series:
-    return pl.Series(column.name, [str(value) for value in column], dtype=pl.String)
-
-
-def _is_scaled(times: pl.Series) -> bool:
-    """A few dates read best as labels, since a date axis puts its ticks between them."""
-    many_dates = times.dtype in (pl.Date, pl.Datetime) and times.n_unique() > _MOST_TICKS
-    return times.dtype.is_numeric() or many_dates
-
-
-def _occasions(table: pl.DataFrame, title: str) -> alt.X:
-    times = table["time"].unique(maintain_order=True)
-    if not _is_scaled(times):
-        order = alt.Scale(domain=_text(times).to_list())
-        return alt.X(
-            "time:O", title=title, scale=order, axis=alt.Axis(labelAngle=0, labelOverlap=True)
-        )
-    x = time_axis(table, title)
-    x["scale"] = alt.Scale(zero=False, nice=False, padding=15)
-    if times.dtype.is_numeric() and len(times) <= _MOST_TICKS:
-        x["axis"] = alt.Axis(values=times.cast(pl.Float64).to_list(), format="~g")
-    return x
-
-
-def _colour(table: pl.DataFrame, titles: Titles) -> alt.Color:
-    groups = _text(table["group"].unique(maintain_order=True)).to_list()
-    scale = alt.Scale(domain=groups, range=PALETTE)
-    if len(groups) > len(PALETTE):
-        scale = alt.Scale(domain=groups, scheme="tableau20")
-    legend = None if titles.group is None else alt.Legend(title=titles.group, symbolOpacity=1)
-    return alt.Color("group:N", scale=scale, legend=legend)
+def _occasions(canvas: Canvas, *tables: pl.DataFrame) -> tuple[Any, list[pl.DataFrame]]:
+    """The axis, and the tables on it. Occasions may be words."""
+    times = tables[0]["time"]
+    if times.dtype.is_numeric() or times.dtype in (pl.Date, pl.Datetime, pl.Duration):
+        axis = TimeAxis.of(canvas, times, padding=15)
+        return axis.x, list(map(axis.placed, tables))
+    words, column = canvas.words, canvas.time.column
+    names = {each: words.level(column, each) for each in distinct(times)}
+    x = alt.X("time:O", title=words.column(column)).scale(domain=list(names.values()))
+    placed = [t.with_columns(time=pl.Series([names[each] for each in t["time"]])) for t in tables]
+    return x.axis(labelAngle=0, labelOverlap=True), placed

@@ -5,9 +5,11 @@ from typing import Any
 import altair as alt
 import polars as pl
 
-from polars_recur.charts.canvas import BLUE, GREY, Chart, inline, time_axis
-from polars_recur.charts.trends import WIDTH, Words, grouped
+from polars_recur.charts.canvas import BLUE, GREY, Canvas, Chart, distinct, inline
+from polars_recur.charts.series import grouped
+from polars_recur.charts.times import TimeAxis
 from polars_recur.clock import SECONDS_A_DAY, Stride
+from polars_recur.clock.ticks import on_axis
 from polars_recur.errors import RecurError, plural
 from polars_recur.options import option
 
@@ -20,55 +22,60 @@ _SHAPES = {
 }
 
 
-def pattern(runs: pl.DataFrame, words: Words, stride: Stride) -> Chart:
+def pattern(canvas: Canvas, runs: pl.DataFrame, *, title: str, id: str, by: str | None) -> Chart:
     """`runs` has `id`, `start` and `end`."""
-    lanes = _lanes(runs)
-    height = min(20 * len(lanes), max(400, len(lanes)))
-    thickness = min(8, 0.6 * height / len(lanes))
-    lines = _observed(runs, words, stride, BLUE).mark_rule(strokeWidth=thickness)
-    chart: Chart = lines.encode(y=_lane_axis(lanes, words))
-    title = f"{words.title}, for {plural(len(lanes), 'subject')}"
-    return chart.properties(title=title, width=WIDTH, height=height)
+    n_lanes = _count_lanes(runs)
+    canvas = canvas.sized(600, min(20 * n_lanes, max(400, n_lanes)))
+    lines = _observed(canvas, runs, id, by, BLUE)
+    return canvas.draw(
+        lines.mark_rule(strokeWidth=min(8, 0.6 * canvas.height / n_lanes)),
+        data=None,
+        title=f"{title}, for {plural(n_lanes, 'subject')}",
+    )
 
 
-def events(rows: pl.DataFrame, words: Words, stride: Stride) -> Chart:
+def events(canvas: Canvas, rows: pl.DataFrame, *, title: str, id: str, by: str | None) -> Chart:
     """`rows` has `id`, `time`, `event`, `onset` and `dropout`."""
-    lanes = _lanes(rows)
+    canvas, own = canvas.sized(600, 26 * _count_lanes(rows)), canvas.words.own
     is_kind = [pl.col("onset") == 1, pl.col("event") > pl.col("onset"), pl.col("dropout") == 1]
+    lanes = _lanes(canvas, rows, by)
     marks = pl.concat(
-        rows.filter(condition).select(pl.col("id").cast(pl.String), "time", kind=pl.lit(kind))
+        rows.filter(condition)
+        .select("time", id=lanes.filter(rows.select(condition).to_series()))
+        .with_columns(kind=pl.lit(own(kind)))
         for kind, condition in zip(_SHAPES, is_kind, strict=True)
     )
-    scale = alt.Scale(domain=list(_SHAPES), range=list(_SHAPES.values()))
-    symbols = alt.Chart(inline(marks)).mark_point(
-        color="black", size=60, strokeWidth=1.2, opacity=1
+    marks = marks.with_columns(on_axis(marks["time"], canvas.time.stride))
+    lines = _observed(canvas, _runs(rows, canvas.time.stride), id, by, GREY)
+    scale = alt.Scale(domain=list(map(own, _SHAPES)), range=list(_SHAPES.values()))
+    symbols = lines.properties(data=inline(marks)).encode(
+        color=alt.value("black"), shape=alt.Shape("kind:N", title=None, scale=scale)
     )
-    lines = _observed(_runs(rows, stride), words, stride, GREY).mark_rule(
-        strokeWidth=4, opacity=0.5
+    symbols.encoding.x2 = alt.Undefined
+    return canvas.draw(
+        lines.mark_rule(strokeWidth=4, opacity=0.5),
+        symbols.mark_point(size=60, strokeWidth=1.2, opacity=1),
+        data=None,
+        title=title,
     )
-    y = _lane_axis(lanes, words)
-    chart: Chart = alt.layer(
-        lines.encode(y=y),
-        symbols.encode(
-            x=time_axis(marks, words.x), y=y, shape=alt.Shape("kind:N", title=None, scale=scale)
-        ),
-    )
-    return chart.properties(title=words.title, width=WIDTH, height=26 * len(lanes))
 
 
-def _lanes(table: pl.DataFrame) -> list[str]:
-    lanes = table["id"].unique(maintain_order=True).cast(pl.String).to_list()
-    if len(lanes) > _MOST_LANES:
+def _count_lanes(table: pl.DataFrame) -> int:
+    if (n_lanes := table["id"].n_unique()) > _MOST_LANES:
         raise RecurError(
-            f"a chart has room for {_MOST_LANES:,} subjects, not {len(lanes):,}; draw a sample, as "
+            f"a chart has room for {_MOST_LANES:,} subjects, not {n_lanes:,}; draw a sample, as "
             "with " + option("subjects", 100)
         )
-    return lanes
+    return n_lanes
 
 
-def _lane_axis(lanes: list[str], words: Words) -> alt.Y:
-    axis = alt.Axis(labelOverlap=True, labelSeparation=4, ticks=False, labelPadding=6)
-    return alt.Y("id:N", title=words.y, scale=alt.Scale(domain=lanes), axis=axis)
+def _lanes(canvas: Canvas, table: pl.DataFrame, by: str | None) -> pl.Series:
+    """Each row's lane. Its name has the subject's first group, so that grey loses nothing."""
+    lanes = table["id"].cast(pl.String)
+    if by is None:
+        return lanes
+    groups = grouped(canvas, table, by)[0].select(pl.first("stratum").over("id")).to_series()
+    return (lanes + " (" + groups + ")").alias("id")
 
 
 def _half_step(times: pl.Series, stride: Stride) -> tuple[pl.DataType, Any]:
@@ -79,7 +86,13 @@ def _half_step(times: pl.Series, stride: Stride) -> tuple[pl.DataType, Any]:
     return dtype, pl.duration(milliseconds=round(500 * stride.size * _SECONDS[stride.of]))
 
 
+def _as_steps(times: pl.Series, stride: Stride) -> pl.Series:
+    """Months such as 202112 as dates, so that the next is one step on."""
+    return on_axis(times, stride) if times.dtype.is_numeric() else times
+
+
 def _runs(rows: pl.DataFrame, stride: Stride) -> pl.DataFrame:
+    rows = rows.with_columns(_as_steps(rows["time"], stride))
     dtype, half = _half_step(rows["time"], stride)
     keys = [name for name in ("stratum", "id") if name in rows.columns]
     opens = (pl.col("time").cast(dtype).diff() > 3 * half).fill_null(True)
@@ -87,15 +100,20 @@ def _runs(rows: pl.DataFrame, stride: Stride) -> pl.DataFrame:
     return runs.agg(start=pl.min("time"), end=pl.max("time"))
 
 
-def _observed(runs: pl.DataFrame, words: Words, stride: Stride, plain: str) -> alt.Chart:
+def _observed(canvas: Canvas, runs: pl.DataFrame, id: str, by: str | None, plain: str) -> alt.Chart:
     """Each run reaches half a step further both ways, so that a single step shows."""
-    runs, colour = grouped(runs, words, plain)
+    stride, lanes = canvas.time.stride, _lanes(canvas, runs, by)
+    runs, series = grouped(canvas, runs, by, plain)
+    runs = runs.with_columns(_as_steps(runs[name], stride) for name in ("start", "end"))
     dtype, half = _half_step(runs["start"], stride)
     spans = runs.select(
         "stratum",
-        pl.col("id").cast(pl.String),
+        id=lanes,
         time=pl.col("start").cast(dtype) - half,
         end=pl.col("end").cast(dtype) + half,
     )
-    chart: alt.Chart = alt.Chart(inline(spans))
-    return chart.encode(x=time_axis(spans, words.x), x2="end", color=colour)
+    time = TimeAxis.of(canvas, pl.concat([runs["start"], runs["end"]]))
+    axis = alt.Axis(labelOverlap=True, labelSeparation=4, ticks=False, labelPadding=6)
+    y = alt.Y("id:N", title=canvas.words.column(id), axis=axis).scale(domain=distinct(lanes))
+    chart: alt.Chart = alt.Chart(inline(time.placed(spans, "end")))
+    return chart.encode(x=time.x, x2="end", y=y, **series.boxes(legend=True))

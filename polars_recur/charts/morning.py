@@ -7,6 +7,9 @@ from typing import Any
 import polars as pl
 
 from polars_recur.charts import counts
+from polars_recur.charts.canvas import Canvas
+from polars_recur.charts.report import made_by
+from polars_recur.charts.time_scale import TimeScale
 from polars_recur.errors import import_extra
 
 MOST_CHARTS = 20
@@ -84,7 +87,7 @@ def page(
         f"<tr><th>{escape(name)}</th><td>{escape(fact)}</td></tr>"
         for name, fact in (facts or {}).items()
     )
-    body = "\n".join([*parts, f"<footer><table>{about}</table></footer>"])
+    body = "\n".join([*parts, f"<footer><table>{about}</table><p>{made_by()}</p></footer>"])
     return (
         '<!doctype html>\n<html lang="en">\n<head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
@@ -178,6 +181,7 @@ def _when(time: Any, unit: str) -> str:
 
 def _figure(history: pl.DataFrame, unit: str, noun: str) -> str:
     converter = import_extra("vl_convert", extra="charts", purpose="a report")
-    chart = counts.series(history.sort("time").tail(steps_drawn(unit)), unit=unit, noun=noun)
+    canvas = Canvas(time=TimeScale.of_unit(unit)).sized(680, 170)
+    chart = counts.series(canvas, history.sort("time").tail(steps_drawn(unit)), f"{noun} a {unit}")
     # Without a label for each mark, a chart is a third of the size.
     return str(converter.vegalite_to_svg(chart.configure(aria=False).to_dict()))

@@ -25,6 +25,11 @@ class Line:
     level: str | None = None  # unlabelled; a line with a level is indented
     equation: str | None = None
 
+    @property
+    def whole_label(self) -> str:
+        """Without a heading above it."""
+        return self.label if self.level is None else f"{self.variable}: {self.label}"
+
 
 def outline(description: Description, labels: Labels | None = None) -> list[Line]:
     """A line for everything in the fit, in order. `labels` come before the fit's own."""

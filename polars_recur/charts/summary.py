@@ -28,12 +28,12 @@ class Summary:
         parts.append(list(map(spelt, self.notes)))
         return "\n\n".join("\n".join(lines) for lines in parts if lines)
 
-    def html(self, most_rows: int = _PRINTED_ROWS) -> str:
+    def html(self, most_rows: int = _PRINTED_ROWS, heading: str | None = None) -> str:
         facts = "".join(
             f"<tr>{_html_cell('th', label, False)}{_html_cell('td', spelt(fact), False)}</tr>"
             for label, fact in self.facts.items()
         )
-        parts = [f"<h2>{escape(self.title)}</h2>"]
+        parts = [f"<h2>{escape(heading or self.title)}</h2>"]
         parts += [
             f'<p class="caution"><b>Caution: {escape(spelt(c))}</b></p>' for c in self.cautions
         ]

@@ -1,7 +1,7 @@
 """What --help says of each keyword of the library."""
 
 ABOUT = {
-    "at": "the time, or times",
+    "at": "the time or times, or for a curve its values",
     "at_risk": "a binary column of the rows to use",
     "augment": "a formula that forecasts the next outcome, for a doubly robust fit",
     "bandwidth": "of smoothed, in steps to each side",
@@ -40,7 +40,7 @@ ABOUT = {
     "period": "the length of a period, such as 30 or 1mo",
     "periods": "how many, of about equal events",
     "radius": "the greatest distance between neighbours",
-    "reference": "the group to compare with",
+    "reference": "the group, or for a curve the value, to compare with",
     "ridge": "the ridge penalty",
     "se": "the kind of standard error: robust, model or, for few clusters, jackknife",
     "seed": "of the random draws, by default 0",
@@ -49,6 +49,7 @@ ABOUT = {
     "strata": "a column whose groups each have a baseline; may repeat",
     "subjects": "some ids, or how many to draw",
     "t0": "the fitted day that diagnostics start at, by default 10",
+    "term": "the spline or season, or the column in it",
     "terminal": "a binary column of the event, such as death, after which there are no others",
     "terms": "the terms to give; may repeat",
     "ties": "how events at one time share the risk set",

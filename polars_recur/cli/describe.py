@@ -78,7 +78,7 @@ def _run(options: argparse.Namespace) -> Exit:
     )
     if options.report is not None:
         plot = getattr(getattr(rows, "plot", None), name, None)
-        html = page(summary, {"Chart": plot(**arguments)} if plot else {})
+        html = page(summary, [plot(**arguments)] if plot else [])
         write_whole(options.report, lambda path: write_page(path, html))
     about = {"table": name, "column": options.col}
     output.show(options, text=summary.text(), facts=about, table=table)

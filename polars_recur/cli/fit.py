@@ -40,6 +40,7 @@ def add_parser(subcommands: Subcommands) -> None:
     source.add_key_options(parser, intervals=True)
     verbs.add_verb_options(parser, intervals=True)
     output.add_output_options(parser, report=True)
+    output.add_fit_outputs(parser)
     source.add_reading_options(parser)
     models.add_model_options(parser)
     models.add_table_options(parser, every_option=True)

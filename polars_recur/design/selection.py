@@ -22,7 +22,7 @@ from polars_recur.verbs.history import seen_and_values
 
 @dataclass(frozen=True)
 class Tally:
-    """Counts of rows whose outcome is observed; the others are as good as absent."""
+    """Counts of rows. Those with no observed outcome are as good as absent."""
 
     n_subjects: int
     units: UnitSum[int]
@@ -35,6 +35,7 @@ class Tally:
     nulls: Counter[str]  # incomplete rows by column
     first_step: float  # infinite if nothing is observed
     last_step: float
+    n_unobserved: int
 
     def __add__(self, other: "Tally") -> "Tally":
         return Tally(
@@ -49,6 +50,7 @@ class Tally:
             self.nulls + other.nulls,
             min(self.first_step, other.first_step),
             max(self.last_step, other.last_step),
+            self.n_unobserved + other.n_unobserved,
         )
 
     @property
@@ -141,6 +143,7 @@ class Selection:
             nulls=nulls,
             first_step=int(steps.min()) if len(steps) else np.inf,
             last_step=int(steps.max()) if len(steps) else -np.inf,
+            n_unobserved=len(observed) - counts[0],
         )
         return UsedRows(kept, used, y, weight, tally)
 

@@ -90,7 +90,7 @@ class Study:
     clock: Clock
     keys: Keys
     _choose: Selection  # picks the rows; `selection` may since have lost terms
-    _source: Recipe | Blocks[Block]
+    _source: Recipe | Blocks[Block] | None
     provenance: Provenance = field(default_factory=Provenance)
 
     @staticmethod
@@ -110,12 +110,20 @@ class Study:
         """For a pickle. Only the columns of the model can then be read again."""
         if not isinstance(self._source, Recipe):
             return self
-        return replace(self, _source=self._blocks(()))
+        try:
+            return replace(self, _source=self._blocks(()).hold())
+        except RecurError:  # a connection has been closed, or a file removed
+            return replace(self, _source=None)
 
     def _blocks(self, also: Iterable[str]) -> Blocks[Block]:
         if isinstance(self._source, Recipe):
             with collecting_warnings():  # the fit has given them already
                 return self._source.blocks([*self._choose.columns, *also])
+        if self._source is None:
+            raise RecurError(
+                "this needs the whole table, which could no longer be read when the fit was "
+                "pickled; fit the model again"
+            )
         held = self._source.first(_columns)
         if lacking := [name for name in also if name not in held]:
             raise RecurError(

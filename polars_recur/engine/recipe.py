@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, ClassVar, Self, TypeVar
 
 import polars as pl
@@ -90,12 +91,15 @@ class Recipe:
 
     def blocks(self, columns: Iterable[str] | None = None) -> Blocks[Block]:
         """Run the verbs, reading only what they and these columns need."""
+        columns = None if columns is None else list(columns)
         source = self._source_for(columns)
         block_rows = self._rows_a_block(len(source.collect_schema()))
         blocks = split.split(source, self.keys, self.arrange, block_rows, self.client)
         for verb in self.verbs:
             blocks = verb.run(blocks)
-        return blocks
+        if columns is None or not self.verbs:
+            return blocks
+        return blocks.map(partial(_only, {*self.keys.columns, *columns}))
 
     def collect(self) -> pl.DataFrame:
         return split.join(self.blocks().map(Block.positioned))
@@ -123,3 +127,9 @@ class Recipe:
         return (
             self.source[kept] if isinstance(self.source, pl.DataFrame) else self.source.select(kept)
         )
+
+
+def _only(columns: Collection[str], block: Block) -> Block:
+    """Without what only the verbs needed, which a fit would otherwise hold."""
+    kept = [name for name in block.frame.columns if name in columns]
+    return replace(block, frame=block.frame[kept])

@@ -92,6 +92,7 @@ class Curves:
     modifiers: list[Variable]
     labels: pl.DataFrame  # `term`, `value`, and where needed `model` and `group`
     rows: Floats  # [labels, coefficients]
+    of_rows: list[tuple[str | None, dict[Variable, Any]]]  # the equation and group of each
 
     @staticmethod
     def of(
@@ -111,7 +112,7 @@ class Curves:
             columns = columns - shape.columns(np.array([against]))
         others = dict.fromkeys(n for each in own.values() for n, _ in each.parts if n != name)
         modifiers = [description.variables[each] for each in others]
-        groups, labels, blocks = _groups(name, modifiers, given), [], []
+        groups, labels, blocks, of_rows = _groups(name, modifiers, given), [], [], []
         for equation, group in product(dict.fromkeys(c.equation for c in own.values()), groups):
             rows = np.zeros((len(values), len(description.coefficients)))
             for j, coefficient in own.items():
@@ -124,7 +125,8 @@ class Curves:
             }
             labels.append(pl.DataFrame({**{k: v for k, v in names.items() if v}, "value": values}))
             blocks.append(rows)
-        return Curves(shape, against, modifiers, pl.concat(labels), np.vstack(blocks))
+            of_rows += [(equation, group)] * len(values)
+        return Curves(shape, against, modifiers, pl.concat(labels), np.vstack(blocks), of_rows)
 
     def moments(self, estimate: Floats, covariance: Floats) -> tuple[Floats, Floats]:
         """Each point's estimate and variance. It is unknown only if one of its own parts is."""

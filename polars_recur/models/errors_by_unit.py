@@ -7,7 +7,7 @@ import numpy as np
 
 from polars_recur.charts.summary import Summary
 from polars_recur.errors import listing
-from polars_recur.models.fit import IterativeFit
+from polars_recur.models.coefficients import IterativeFit
 from polars_recur.options import option
 from polars_recur.solvers.arrays import Floats
 

@@ -13,7 +13,10 @@ import polars as pl
 
 from polars_recur.charts.description import Origin
 from polars_recur.engine.intervals import IntervalKeys
+from polars_recur.engine.keys import id_columns
 from polars_recur.engine.recipe import Recipe, Verb
+from polars_recur.io.file_labels import labels_for
+from polars_recur.labels import Labels
 from polars_recur.models.fit import Fit, with_origin
 from polars_recur.verbs.lag import Lag
 from polars_recur.verbs.row_wise import RowWise
@@ -38,14 +41,22 @@ def recorded(model: Callable[P, F]) -> Callable[P, F]:
         if isinstance(table, Recipe):
             origin = of_recipe(table).then(written(model.__name__, *first, **named))
         else:
-            origin = Origin((written(f"pr.{model.__name__}", _FRAME, *first, **named),))
+            id, time = named.get("id", "id"), named.get("time", "time")
+            call = written(f"pr.{model.__name__}", _FRAME, *first, **named)
+            origin = Origin((call,), labels_for(table, id_columns(id), time))
         return with_origin(fit, origin)
 
     return fit_and_record
 
 
 def of_recipe(recipe: Recipe) -> Origin:
-    return Origin((_table(recipe), *map(_verb, recipe.verbs)))
+    return Origin((_table(recipe), *map(_verb, recipe.verbs)), labels_of_table(recipe))
+
+
+def labels_of_table(recipe: Recipe) -> Labels:
+    """Those of the file that it came from, for the columns that no verb has changed."""
+    changed = [name for verb in recipe.verbs for name in verb.writes(recipe.schema)]
+    return labels_for(recipe.source, recipe.keys.id, recipe.keys.time, without=changed)
 
 
 class _Name(str):

@@ -75,6 +75,7 @@ def sample_of(study: Study, **rest: Any) -> Sample:
     columns = ", ".join(sorted(tally.nulls))
     left_out = {
         "with a repeated subject and time": tally.n_repeats,
+        "with no observed outcome": tally.n_unobserved,
         "not at risk": tally.n_not_at_risk,
         f"with a missing value of {columns}": tally.n_incomplete,
         "with weight 0": tally.n_weightless,

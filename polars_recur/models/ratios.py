@@ -1,16 +1,10 @@
-"""Ratios and their chart, for models that pool all times."""
+"""The ratios of models whose coefficients are their logarithms."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
-
 import polars as pl
 
-from polars_recur.models.fit import IterativeFit, of_terms, term_groups
-
-if TYPE_CHECKING:
-    from polars_recur.charts.canvas import Chart
+from polars_recur.models.coefficients import IterativeFit
 
 
 def ratios(tidy: pl.DataFrame, name: str) -> pl.DataFrame:
@@ -132,23 +126,3 @@ class RateRatioFit(RatioFit):
         [1.5]
         """
         return self._ratios("rate_ratio", se, level)
-
-
-class EstimatePlots:
-    """Altair charts of a fit's coefficients."""
-
-    def __init__(self, fit: IterativeFit, axis: str) -> None:
-        self._fit, self._axis = fit, axis
-
-    def estimates(
-        self,
-        terms: str | Sequence[str] | None = None,
-        *,
-        se: str | None = None,
-        level: float = 0.95,
-    ) -> Chart:
-        """Each coefficient with its interval."""
-        from polars_recur.charts.estimates import intervals
-
-        table = of_terms(self._fit.tidy(se, level=level), terms, term_groups(self._fit))
-        return intervals(table, title=f"Estimates with {100 * level:g}% intervals", axis=self._axis)

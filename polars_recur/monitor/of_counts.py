@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import polars as pl
 
+from polars_recur.charts.look import Look, chart
 from polars_recur.io.inputs import Table
 from polars_recur.models import counts
+from polars_recur.models.counts.api import alerts as alerts_of_cases
+from polars_recur.models.counts.api import nowcast as nowcast_of_cases
 from polars_recur.models.counts.calendar import Moment
 from polars_recur.models.counts.cases import CaseTable
 from polars_recur.models.counts.rules import AlertRules
@@ -136,18 +139,40 @@ class CountsMonitorPlots:
     def __init__(self, asked: Callable[..., tuple[CaseTable, dict[str, Any]]]) -> None:
         self._asked = asked
 
-    def counts(self, *, as_of: Moment | None = None) -> Chart:
-        """The epidemic curve."""
-        table, options = self._asked({"as_of": as_of}, [])
-        return counts.CountPlots(table).counts(**options)
+    @chart()
+    def counts(self, *, as_of: Moment | None = None, **look: Unpack[Look]) -> Chart:
+        """The epidemic curve.
 
+        Examples
+        --------
+        >>> with pr.Counts(pl.DataFrame({"time": range(20)})).monitor("feed.duckdb") as monitor:
+        ...     chart = monitor.plot.counts()
+        """
+        table, options = self._asked({"as_of": as_of}, [])
+        return counts.CountPlots(table).counts(**options, **look)
+
+    @chart(like=alerts_of_cases)
     def alerts(self, **options: Any) -> Chart:
-        """Counts against their band."""
+        """Counts against their limit. Options replace those of the store.
+
+        Examples
+        --------
+        >>> with pr.Counts(pl.DataFrame({"time": range(20)})).monitor("feed.duckdb") as monitor:
+        ...     chart = monitor.plot.alerts(start=10)
+        """
         table, options = self._asked(options, None)
         return counts.CountPlots(table).alerts(**options)
 
+    @chart(like=nowcast_of_cases)
     def nowcast(self, **options: Any) -> Chart:
-        """Cases reported and to come."""
+        """Cases reported, and those still to come.
+
+        Examples
+        --------
+        >>> cases = pl.DataFrame({"time": range(40), "known": range(1, 41)})
+        >>> with pr.Counts(cases, reported="known").monitor("feed.duckdb") as monitor:
+        ...     chart = monitor.plot.nowcast()
+        """
         table, options = self._asked(options, ["max_delay"])
         return counts.CountPlots(table).nowcast(**options)
 

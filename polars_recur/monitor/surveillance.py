@@ -6,11 +6,14 @@ import os
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, Self, get_args
+from typing import TYPE_CHECKING, Any, ClassVar, Self, Unpack, get_args
 
 import polars as pl
 
+from polars_recur.charts.look import Look, chart, labels_of
 from polars_recur.charts.summary import Summary
+from polars_recur.charts.time_scale import TimeScale
+from polars_recur.charts.words import Words
 from polars_recur.errors import RecurError, check_choice, check_whole, warn
 from polars_recur.io.inputs import Table
 from polars_recur.models.additive.result import AdditiveFit
@@ -259,7 +262,12 @@ class Monitor:
     @property
     def plot(self) -> MonitorPlots:
         """Charts of the alerts. Those of the model are under `fit().plot`."""
-        return MonitorPlots(self)
+        return MonitorPlots(self, self._time_scale)
+
+    def _time_scale(self) -> TimeScale:
+        with self._store.reading() as keeper:
+            keys = _of_subjects(keeper).definition.recipe.keys
+        return TimeScale(keys.time, keys.stride)
 
     def close(self) -> None:
         """Release the file. Every update has been saved already."""
@@ -303,15 +311,26 @@ class Monitor:
 class MonitorPlots:
     """Altair charts of a monitor."""
 
-    def __init__(self, monitor: Monitor) -> None:
-        self._monitor = monitor
+    def __init__(self, monitor: Monitor, time: Callable[[], TimeScale]) -> None:
+        self._monitor, self._time = monitor, time
 
-    def alerts(self, by: str | None = None, *, false_alarm_rate: float = ONCE_A_YEAR) -> Chart:
-        """Observed and expected events beside the CUSUM, with a row for each group of `by`."""
+    @chart(like=Monitor.alerts)
+    def alerts(
+        self, by: str | None = None, *, false_alarm_rate: float = ONCE_A_YEAR, **look: Unpack[Look]
+    ) -> Chart:
+        """Observed and expected events beside the CUSUM, with a row for each group of `by`.
+
+        Examples
+        --------
+        >>> panel = pr.Panel(pr.simulate.cohort(100, 40), id="child", time="day")
+        >>> with panel.monitor("diary.duckdb", "ill ~ poor") as monitor:
+        ...     chart = monitor.plot.alerts()
+        """
         from polars_recur.charts.alerts import alerts
+        from polars_recur.charts.canvas import Canvas
 
         table = self._monitor.alerts(by, false_alarm_rate=false_alarm_rate)
-        return alerts(table, time=self._monitor.status()["time_column"], by=by)
+        return alerts(Canvas(look, Words(labels_of(look)), self._time()), table, by=by)
 
 
 def _of_subjects(keeper: Keeper) -> SubjectKeeper:

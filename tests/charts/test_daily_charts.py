@@ -36,7 +36,8 @@ def awkward_fit(model):
 def every_chart(fit):
     names = [name for name in dir(fit.plot) if not name.startswith("_")]
     arguments = {"residuals_by": ["opensew"]}
-    return {name: getattr(fit.plot, name)(*arguments.get(name, [])) for name in names}
+    over_time = (name for name in names if name not in ("curve", "estimates", "forest"))
+    return {name: getattr(fit.plot, name)(*arguments.get(name, [])) for name in over_time}
 
 
 def drawn(chart):
@@ -78,8 +79,8 @@ def test_awkward_names_stay_text_and_still_plot(report):
     model, text = report
     page = Markup(text)
     assert not {"script", "b"} & {tag for tag, _ in page.tags}
-    effects, diagnostics = map(Markup, re.findall(r"<svg.*?</svg>", text, re.DOTALL))
-    assert {TIME, *TERMS} <= set(effects.texts)
+    *_, effects, diagnostics = map(Markup, re.findall(r"<svg.*?</svg>", text, re.DOTALL))
+    assert {TIME, NUMBER, f"{GROUP}: {LEVELS[2]}"} <= set(effects.texts)
     assert set(TERMS) <= set(Markup(text[: text.index("<svg")]).texts)
     assert effects.n_lines == len(TERMS) * (2 if model == "logistic" else 1)
     assert diagnostics.n_lines == 2
@@ -113,7 +114,7 @@ def test_charts_hold_the_fits_numbers():
         (fit.plot.residuals_by("dens"), fit.residuals_by("dens")),
         (other.plot.coefficients(bandwidth=4), other.smoothed(bandwidth=4)),
     ]:
-        assert_allclose(drawn(chart).select(columns), table.select(columns))
+        assert_allclose(drawn(chart).select(columns), table.select(columns), atol=1e-10)
     lines = drawn(fit.plot.diagnostics(5, compare={"other": other})).filter(model="other")
     assert_allclose(lines.drop("model"), other.diagnostics(5))
 
@@ -124,7 +125,7 @@ def test_a_date_axis_over_a_year_names_the_years():
     plot = fit.plot
     for chart in (plot.cumulative("poor"), plot.diagnostics(), plot.residuals(subjects=5)):
         picture = Markup.of(chart)
-        assert "2001" in picture.texts
+        assert any(text.endswith(" 2001") for text in picture.texts)
         assert picture.n_lines > 0
 
 

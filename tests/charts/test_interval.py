@@ -26,8 +26,9 @@ def fit():
 
 
 def test_charts_show_the_tables(fit):
-    ratios = drawn(fit.plot.odds_ratios(level=0.8))
-    assert ratios.row(0) == pytest.approx(fit.odds_ratios(level=0.8).row(1)[:4])
+    ratios = pl.DataFrame(json.loads(fit.plot.odds_ratios(level=0.8).layer[0].data.values))
+    shown = ratios.select("term", "estimate", "conf_low", "conf_high").row(0)
+    assert shown == pytest.approx(fit.odds_ratios(level=0.8).row(1)[:4])
     assert drawn(fit.plot.hazard())["fitted"].to_list() == pytest.approx(fit.hazard()["fitted"])
     windows = drawn(fit.plot.event_probabilities(subjects=12))
     totals = windows.group_by("subject").agg(pl.sum("probability"))["probability"]

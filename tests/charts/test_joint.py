@@ -38,4 +38,4 @@ def test_the_report_survives_awkward_names(time, tmp_path):
     assert page.count("<svg") == 2
     assert page.count(">Mean pain.score[0]</text>") == 2
     assert "arm &lt;b&gt;" in page
-    assert page.count('aria-roledescription="circle"') == 3 * 6
+    assert page.count('aria-roledescription="point"') == 3 * 6

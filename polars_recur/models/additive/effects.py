@@ -8,7 +8,7 @@ import polars as pl
 from polars_recur.models.additive.errors import AdditiveErrors
 from polars_recur.models.daily.days import DayAccount
 from polars_recur.models.daily.errors import ErrorKind
-from polars_recur.models.fit import estimates
+from polars_recur.models.tidy import estimates
 from polars_recur.solvers.additive import paths
 from polars_recur.solvers.additive.attribution import shares, term_totals
 from polars_recur.solvers.additive.errors import above_noise

@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Protocol
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Protocol, Unpack
 
 import polars as pl
 
+from polars_recur.charts.look import Look, chart
+from polars_recur.charts.words import confidence
+from polars_recur.clock.ticks import at_ticks
 from polars_recur.models.additive.errors import StandardError
 from polars_recur.models.daily.errors import ByUnit
 from polars_recur.models.daily.plots import Checked, DailyPlots
-from polars_recur.models.fit import of_terms
+from polars_recur.models.describe.subjects import Subjects
+from polars_recur.models.plots import Terms
 
 if TYPE_CHECKING:
-    from polars_recur.charts.canvas import Chart
-
-Terms = str | Sequence[str] | None
+    from polars_recur.charts.canvas import Canvas, Chart
 
 
 class _Curves(Checked, Protocol):
@@ -31,13 +33,38 @@ class _Curves(Checked, Protocol):
 
 
 class AdditivePlots(DailyPlots[_Curves]):
-    def cumulative(
-        self, terms: Terms = None, *, se: StandardError = "robust", level: float = 0.95
-    ) -> Chart:
-        """Each term's cumulative coefficient with pointwise intervals. The slope is the effect."""
-        table = of_terms(self._fit.cumulative(se, level=level), terms, self._groups)
-        return self._curves(table, f"Cumulative coefficients with {100 * level:g}% {se} intervals")
+    """Altair charts of an additive fit."""
 
+    def __init__(
+        self,
+        fit: _Curves,
+        processes: Callable[[Subjects, bool], pl.DataFrame],
+        at_risk: pl.DataFrame,
+    ) -> None:
+        super().__init__(fit, processes)
+        self._at_risk = at_risk
+
+    @chart()
+    def cumulative(
+        self,
+        terms: Terms = None,
+        *,
+        se: StandardError = "robust",
+        level: float = 0.95,
+        risk_table: bool = True,
+        **look: Unpack[Look],
+    ) -> Chart:
+        """Each term's cumulative coefficient with pointwise intervals. The slope is the effect.
+
+        Examples
+        --------
+        >>> chart = pr.Panel(pr.simulate.trial()).additive("y ~ treated").plot.cumulative("treated")
+        """
+        table = self._of_terms(self._fit.cumulative(se, level=level), terms)
+        key = confidence(level, se, "pointwise")
+        return self._curves(self._canvas(look), table, "Cumulative coefficients", key, risk_table)
+
+    @chart()
     def bands(
         self,
         terms: Terms = None,
@@ -46,31 +73,69 @@ class AdditivePlots(DailyPlots[_Curves]):
         level: float = 0.95,
         draws: int = 1000,
         seed: int = 0,
+        risk_table: bool = True,
+        **look: Unpack[Look],
     ) -> Chart:
-        """Each term's cumulative coefficient with its simultaneous band."""
+        """Each term's cumulative coefficient with its simultaneous band.
+
+        Examples
+        --------
+        >>> chart = pr.Panel(pr.simulate.trial()).additive("y ~ treated").plot.bands(draws=200)
+        """
         table = self._fit.bands(terms, se=se, level=level, draws=draws, seed=seed)
-        return self._curves(
-            table, f"Cumulative coefficients with {100 * level:g}% simultaneous bands"
+        key = confidence(level, se, "simultaneous").replace("intervals", "bands")
+        return self._curves(self._canvas(look), table, "Cumulative coefficients", key, risk_table)
+
+    @chart()
+    def paths(
+        self,
+        terms: Terms = None,
+        *,
+        se: ByUnit = "robust",
+        level: float = 0.95,
+        **look: Unpack[Look],
+    ) -> Chart:
+        """A row for each fixed term: its total, direct and indirect effects.
+
+        Examples
+        --------
+        >>> panel = pr.Panel(pr.simulate.cohort(100, 30), id="child", time="day").rate("ill")
+        >>> chart = panel.additive("ill ~ poor + dynamic(ill_rate)").plot.paths("poor")
+        """
+        canvas, table = self._canvas(look), self._fit.paths(terms, se=se, level=level)
+        names = {name: canvas.words.term(name) for name in table["term"].unique()}
+        table = table.with_columns(
+            term=pl.format("{}: {}", pl.col("term").replace(names), "effect")
+        )
+        return self._curves(canvas, table, "Paths of effects", confidence(level, se, "pointwise"))
+
+    @chart()
+    def attribution(
+        self,
+        terms: Terms = None,
+        *,
+        se: ByUnit = "robust",
+        level: float = 0.95,
+        **look: Unpack[Look],
+    ) -> Chart:
+        """A bar for the events that each term accounts for, with its interval and its share.
+
+        Examples
+        --------
+        >>> chart = pr.Panel(pr.simulate.trial()).additive("y ~ treated").plot.attribution()
+        """
+        from polars_recur.charts.points import attributed
+
+        table = self._of_terms(self._fit.attribution(se, level=level), terms)
+        return attributed(
+            self._canvas(look), table, title="Events by term", key=confidence(level, se)
         )
 
-    def paths(self, terms: Terms = None, *, se: ByUnit = "robust", level: float = 0.95) -> Chart:
-        """A row for each fixed term: its total, direct and indirect effects."""
-        table = self._fit.paths(terms, se=se, level=level)
-        table = table.with_columns(term=pl.format("{}: {}", "term", "effect"))
-        return self._curves(table, f"Paths of effects with {100 * level:g}% {se} intervals")
-
-    def attribution(
-        self, terms: Terms = None, *, se: ByUnit = "robust", level: float = 0.95
+    def _curves(
+        self, canvas: Canvas, table: pl.DataFrame, title: str, key: str, risk_table: bool = False
     ) -> Chart:
-        """A bar for the events that each term accounts for, with its interval and its share."""
-        from polars_recur.charts.attribution import bars
-
-        table = of_terms(self._fit.attribution(se, level=level), terms, self._groups)
-        return bars(table, title=f"Events by term, with {100 * level:g}% {se} intervals")
-
-    def _curves(self, table: pl.DataFrame, title: str) -> Chart:
         from polars_recur.charts.estimates import curves
 
-        return curves(
-            table, title=title, time=self._time, axis="Extra events per subject", steps=True
-        )
+        at_risk = at_ticks(self._at_risk, canvas.time.stride) if risk_table else None
+        axis = "Extra events per subject"
+        return curves(canvas, table, title=title, key=key, axis=axis, steps=True, at_risk=at_risk)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, Literal, get_args
+from typing import Any, Literal, get_args
 
 import numpy as np
 import polars as pl
@@ -17,7 +17,8 @@ from polars_recur.formula.terms import Formula, Term
 from polars_recur.models.additive import bootstrap, effects, standardize
 from polars_recur.models.additive.cautions import of_thin_days, refuse_aliased_const
 from polars_recur.models.additive.errors import AdditiveErrors, StandardError
-from polars_recur.models.additive.plots import AdditivePlots, Terms
+from polars_recur.models.additive.plots import AdditivePlots
+from polars_recur.models.coefficients import CoefficientFit
 from polars_recur.models.daily.cautions import errs_wide
 from polars_recur.models.daily.checks import Checks
 from polars_recur.models.daily.days import DayAccount
@@ -25,20 +26,20 @@ from polars_recur.models.daily.description import describe_additive
 from polars_recur.models.daily.errors import ByUnit, ErrorKind
 from polars_recur.models.daily.result import DailyFit
 from polars_recur.models.elimination import Elimination, backward
-from polars_recur.models.fit import CoefficientFit, check_level, estimates, of_terms, tidy_table
+from polars_recur.models.fit import Figures, kinds
+from polars_recur.models.plots import Terms
+from polars_recur.models.saving import any_level, kept, needs_rows
+from polars_recur.models.tidy import check_level, estimates, of_terms, tidy_table
 from polars_recur.options import option
 from polars_recur.solvers import inference
 from polars_recur.solvers.additive import multiplier
 from polars_recur.solvers.additive.least_squares import solve
 from polars_recur.solvers.arrays import Floats
 
-if TYPE_CHECKING:
-    from polars_recur.charts.canvas import Chart
-
 Singular = Literal["skip", "drop"]
 
 
-class AdditiveFit(DailyFit, CoefficientFit):
+class AdditiveFit(DailyFit, CoefficientFit, saved_as="additive"):
     """A fitted additive model.
 
     `se` chooses the standard error. `"robust"` holds under any dependence within a subject, or
@@ -61,12 +62,16 @@ class AdditiveFit(DailyFit, CoefficientFit):
         self._estimate, self._groups = solution.increments.cumsum(0)[-1], daily.study.coding.groups
         self._covariances: dict[str, Floats] = {}
 
+    @any_level()
+    @kept(se=kinds)
     def tidy(self, se: StandardError = "robust", *, level: float = 0.95) -> pl.DataFrame:
         """Each term's cumulative coefficient at the last time."""
         kind = self._spread.kind(se)
         variance = self._spread.variances(kind).cumulative[-1]
         return tidy_table(self._names, self._estimate, variance, level, kind.df)
 
+    @any_level()
+    @kept(se=kinds)
     def cumulative(self, se: StandardError = "robust", *, level: float = 0.95) -> pl.DataFrame:
         """The columns of `tidy()` at each `time`. The curves are flat over skipped days."""
         kind = self._spread.kind(se)
@@ -74,6 +79,7 @@ class AdditiveFit(DailyFit, CoefficientFit):
         variance = self._daily.carried(self._spread.variances(kind).cumulative).ravel()
         return self._daily.labels().hstack(estimates(estimate, variance, level, kind.df))
 
+    @kept()
     def increments(self) -> pl.DataFrame:
         """Each day's own coefficients: `time`, `term`, `estimate`, and `fitted`.
 
@@ -84,12 +90,15 @@ class AdditiveFit(DailyFit, CoefficientFit):
             fitted=self._daily.on_grid(self._days.estimated).ravel(),
         )
 
+    @any_level()
+    @kept(se=kinds)
     def constants(self, se: StandardError = "robust", *, level: float = 0.95) -> pl.DataFrame:
         """The columns of `tidy()` for the `const(...)` terms' effects on a single day."""
         scaled = pl.col("estimate", "std_error", "conf_low", "conf_high")
         table = self.tidy(se, level=level)[list(self._daily.basis.pooled)]
         return table.with_columns(scaled / int(self._days.fitted.sum()))
 
+    @kept(se=kinds)
     def test_effects(self, se: StandardError = "robust") -> pl.DataFrame:
         """Test that a term has no effect on any day: `term`, `statistic` and `p_value`.
 
@@ -100,6 +109,8 @@ class AdditiveFit(DailyFit, CoefficientFit):
         table = tidy_table(self._names, self._weighted_sum, variance, df=kind.df)
         return table.select("term", "statistic", "p_value")
 
+    @any_level()
+    @kept(se=get_args(ByUnit))
     def attribution(self, se: ByUnit = "robust", *, level: float = 0.95) -> pl.DataFrame:
         """The `events` that each `term` accounts for, and its `share` of those on fitted days.
 
@@ -118,6 +129,7 @@ class AdditiveFit(DailyFit, CoefficientFit):
         kind = ErrorKind.of(se, self._daily.study)
         return effects.attribution(self._days, self._spread, kind, level)
 
+    @needs_rows
     def standardize(
         self,
         col: str,
@@ -165,6 +177,7 @@ class AdditiveFit(DailyFit, CoefficientFit):
         kind = ErrorKind.of(se, self._daily.study)
         return standardize.standardize(self._days, self._spread, col, values, at, kind, level)
 
+    @needs_rows
     def bands(
         self,
         terms: Terms = None,
@@ -188,6 +201,7 @@ class AdditiveFit(DailyFit, CoefficientFit):
         labels = self._daily.labels(self._term_frame(chosen))
         return labels.hstack(pl.DataFrame(columns, nan_to_null=True))
 
+    @needs_rows
     def test_supremum(
         self, terms: Terms = None, *, se: ByUnit = "robust", draws: int = 1000, seed: int = 0
     ) -> pl.DataFrame:
@@ -213,6 +227,8 @@ class AdditiveFit(DailyFit, CoefficientFit):
         )
         return pl.concat(tables).fill_nan(None)
 
+    @any_level()
+    @kept(se=get_args(ByUnit))
     def paths(
         self, terms: Terms = None, *, se: ByUnit = "robust", level: float = 0.95
     ) -> pl.DataFrame:
@@ -230,6 +246,7 @@ class AdditiveFit(DailyFit, CoefficientFit):
             )
         return effects.by_path(self._days, self._spread, kind, chosen, level)
 
+    @needs_rows
     def eliminate(
         self, *, alpha: float = 0.05, keep: str | Sequence[str] = (), se: ByUnit = "robust"
     ) -> Elimination[AdditiveFit]:
@@ -245,7 +262,13 @@ class AdditiveFit(DailyFit, CoefficientFit):
 
     @property
     def plot(self) -> AdditivePlots:
-        return AdditivePlots(self, self._checks)
+        """Charts of the effects and of the residuals."""
+        return AdditivePlots(self, self._residuals_of, self._at_risk())
+
+    @kept("at_risk")
+    def _at_risk(self) -> pl.DataFrame:
+        at_risk = self._daily.on_grid(self._days.sums.n_at_risk).astype(np.int64)
+        return pl.DataFrame({"time": self._daily.times, "at_risk": at_risk})
 
     @cached_property
     def _covariance(self) -> Floats:  # type: ignore[override]
@@ -263,6 +286,7 @@ class AdditiveFit(DailyFit, CoefficientFit):
         return self._covariances[se]
 
     @property
+    @kept("n_fitted_times")
     def _n_summed(self) -> int:
         return int(self._days.fitted.sum())
 
@@ -297,8 +321,5 @@ class AdditiveFit(DailyFit, CoefficientFit):
             "Additive model", self._days.facts(), tables, self._raised, self._spread.notes()
         )
 
-    def _charts(self) -> dict[str, Chart]:
-        return {
-            "Effects over time": self.plot.cumulative(),
-            "Residual diagnostics": self.plot.diagnostics(self._report_t0),
-        }
+    def _figures(self) -> Figures:
+        return {"cumulative": {}, "diagnostics": {"t0": self._report_t0}}

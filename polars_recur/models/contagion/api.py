@@ -15,7 +15,7 @@ from polars_recur.errors import DataError, RecurError, check_number, check_whole
 from polars_recur.models.contagion import cautions
 from polars_recur.models.contagion.distance import rings
 from polars_recur.models.contagion.rows import Stays, stays_by_stratum
-from polars_recur.models.fit import check_level, estimates
+from polars_recur.models.tidy import check_level, estimates
 from polars_recur.options import option
 from polars_recur.solvers.arrays import Floats
 from polars_recur.solvers.exposure.association import LogOddsRatio, tables_in_groups

@@ -2,30 +2,29 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+from polars_recur.charts.words import confidence
 from polars_recur.engine.recipe import Recipe
 from polars_recur.models.contagion.api import lorelogram_between
 from polars_recur.verbs.exposure.verb import column_names
 
 if TYPE_CHECKING:
-    from polars_recur.charts.canvas import Chart
+    from polars_recur.charts.canvas import Canvas, Chart
 
 
-def plot_lorelogram_between(recipe: Recipe, col: str, **options: Any) -> Chart:
+def plot_lorelogram_between(canvas: Canvas, recipe: Recipe, col: str, **options: Any) -> Chart:
     """Spread shows as a fall with lag or distance. A level line shows only a shared risk."""
     from polars_recur.charts.contagion import by_distance
-    from polars_recur.charts.trends import Words, by_lag
+    from polars_recur.charts.trends import Lines, by_lag
 
     table = lorelogram_between(recipe, col, **options).rename({"log_odds_ratio": "estimate"})
-    intervals = f"with {100 * options.get('level', 0.95):g}% jackknife intervals"
-    stride = recipe.keys.stride
-    steps = "" if (stride.size, stride.of) == (1, "unit") else f", in steps of {stride}"
+    title = f"Lorelogram of {canvas.words.column(col)} between subjects"
+    lines = Lines(title, "Log odds ratio", confidence(options["level"], "jackknife"), options["by"])
     if options.get("within") is not None:
-        group = ", ".join(column_names(options["within"]))
-        title = f"Lorelogram of {col} between subjects with the same {group}, {intervals}"
-        words = Words(title, f"Lag{steps}", "Log odds ratio", options.get("by"))
-        return by_lag(table.rename({"lag": "time"}), words)
-    title = f"Lorelogram of {col} between subjects at lag {options.get('lag', 0)}, {intervals}"
-    unit = "" if options.get("coordinates", "planar") == "planar" else ", km"
-    return by_distance(table, Words(title, f"Distance{unit}", "Log odds ratio", options.get("by")))
+        group = ", ".join(map(canvas.words.column, column_names(options["within"])))
+        return by_lag(canvas, table, replace(lines, title=f"{title} with the same {group}"))
+    unit = "" if options.get("coordinates", "planar") == "planar" else " (km)"
+    lines = replace(lines, title=f"{title} at lag {options.get('lag', 0)}")
+    return by_distance(canvas, table, lines, f"Distance{unit}")

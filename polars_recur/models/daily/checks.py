@@ -14,6 +14,11 @@ from polars_recur.solvers.daily.day_model import DayModel
 from polars_recur.solvers.daily.residuals import Residuals, meat
 
 
+def first_t0(n_times: int) -> int:
+    """The `t0` of a report."""
+    return min(10, (n_times + 1) // 2)
+
+
 class Checks:
     """Each result is made when it is first asked for."""
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -12,15 +12,19 @@ import polars as pl
 from polars_recur.charts.summary import Summary
 from polars_recur.errors import check_whole
 from polars_recur.io.inputs import Table
-from polars_recur.models.daily import predict, rows
+from polars_recur.models.daily import rows
 from polars_recur.models.daily.cautions import Raised, errs_wide, of_days
-from polars_recur.models.daily.checks import Checks
+from polars_recur.models.daily.checks import Checks, first_t0
 from polars_recur.models.daily.errors import ByUnit, ErrorKind
+from polars_recur.models.daily.predict import DayPredictor
+from polars_recur.models.describe.subjects import Subjects
 from polars_recur.models.fit import Fit
+from polars_recur.models.saving import kept, needs_rows
 from polars_recur.solvers.inference import two_sided_p
 
-if TYPE_CHECKING:
-    pass
+
+def _both_t0(fit: Any) -> list[int]:
+    return [10, first_t0(fit.glance()["n_times"].item())]
 
 
 class DailyFit(Fit):
@@ -36,6 +40,7 @@ class DailyFit(Fit):
         self._raised.warn(of_days(days))
 
     @property
+    @kept()
     def skipped(self) -> pl.DataFrame:
         """What could not be estimated: `time`, `reason`, `term`, `n_at_risk` and `n_events`.
 
@@ -44,6 +49,7 @@ class DailyFit(Fit):
         """
         return self._days.skipped()
 
+    @needs_rows
     def residuals(self) -> pl.DataFrame:
         """The keys of every row of the panel, in its order, with the residuals.
 
@@ -53,6 +59,7 @@ class DailyFit(Fit):
         """
         return rows.by_row(self._days, self._checks.residuals)
 
+    @kept(t0=_both_t0)
     def diagnostics(self, t0: int = 10) -> pl.DataFrame:
         """`time`, `residual_sd` and `covariance` on each fitted day.
 
@@ -65,6 +72,7 @@ class DailyFit(Fit):
         time = self._daily.study.clock.times(pl.Series(steps)).alias("time")
         return pl.DataFrame(columns, nan_to_null=True).insert_column(0, time)
 
+    @kept(t0=_both_t0)
     def test_fit(self, t0: int = 10) -> pl.DataFrame:
         """`test`, `statistic` and `p_value`. A small p-value says that the model misses history.
 
@@ -77,6 +85,7 @@ class DailyFit(Fit):
         columns = {"test": list(tests), "statistic": statistic, "p_value": two_sided_p(statistic)}
         return pl.DataFrame(columns, nan_to_null=True)
 
+    @needs_rows
     def residuals_by(self, by: str, *, se: ByUnit = "robust", level: float = 0.95) -> pl.DataFrame:
         """Cumulative `observed` and `expected` events by `time` and `group`, a value of `by`.
 
@@ -86,6 +95,7 @@ class DailyFit(Fit):
         self._raised.add(errs_wide(kind, "`residuals_by`"))
         return rows.by_group(self._days, self._checks.model, by, kind, level)
 
+    @kept()
     def by_history(self, col: str | None = None, *, lags: int = 4) -> pl.DataFrame:
         """The `observed` and mean `fitted` chance after an event on each of the `previous` steps.
 
@@ -102,16 +112,24 @@ class DailyFit(Fit):
         the period, and then held between 0 and 1. It is null where there is no such day, or a
         covariate is null.
         """
-        return predict.predict(
-            self._days, self._checks.model, frame, predict.bandwidth_for(self._days, bandwidth)
-        )
+        if self.has_rows:
+            return DayPredictor.of(self._days, self._checks.model).predict(frame, bandwidth)
+        return DayPredictor(**self._predictor()).predict(frame, bandwidth)
+
+    @kept("predictor")
+    def _predictor(self) -> dict[str, Any]:
+        return DayPredictor.of(self._days, self._checks.model).stored()
+
+    @needs_rows
+    def _residuals_of(self, subjects: Subjects, standardized: bool) -> pl.DataFrame:
+        return rows.of_subjects(self._days, self._checks.residuals, subjects, standardized)
 
     def _totals(self) -> Mapping[str, float | bool | None]:
         return {**super()._totals(), **self._days.totals()}
 
     @property
     def _report_t0(self) -> int:
-        return min(10, (int(self._days.fitted.sum()) + 1) // 2)
+        return first_t0(int(self._days.fitted.sum()))
 
     def _full_summary(self) -> Summary:
         summary, skipped = self._summary(), self.skipped

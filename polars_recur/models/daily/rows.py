@@ -12,12 +12,15 @@ from polars_recur.design.daily import Tiler
 from polars_recur.design.selection import Selection, UsedRows
 from polars_recur.engine import split
 from polars_recur.engine.block import POSITION, Block
+from polars_recur.engine.keys import labels
 from polars_recur.engine.stores import Blocks
 from polars_recur.errors import DataError, check_columns, listing
 from polars_recur.formula import levels
 from polars_recur.models.daily.days import DayAccount
 from polars_recur.models.daily.errors import ErrorKind, deletion_of
-from polars_recur.models.fit import estimates
+from polars_recur.models.daily.subjects import drawn
+from polars_recur.models.describe.subjects import Subjects
+from polars_recur.models.tidy import estimates
 from polars_recur.solvers import history
 from polars_recur.solvers.additive.least_squares import DaySums, day_sums
 from polars_recur.solvers.arrays import Floats, Numbers
@@ -179,3 +182,18 @@ def _history_sums(
         sums.append(parts[:, in_run].sum(1))
         in_run &= event[history.lagged_row(rows.block.timeline, lag + 1)][used_rows.used]
     return np.array(sums)
+
+
+def of_subjects(
+    days: DayAccount, found: residuals.Residuals, subjects: Subjects, standardized: bool
+) -> pl.DataFrame:
+    """`subject`, `time` and `value`, to draw."""
+    study = days.daily.study
+    table = by_row(days, found, drawn(study, subjects))
+    return pl.DataFrame(
+        {
+            "subject": labels(table[list(study.keys.id)]).cast(pl.String),
+            "time": table[study.clock.name],
+            "value": table["standardized" if standardized else "martingale"],
+        }
+    )

@@ -1,10 +1,13 @@
 """One order of the subjects or units, whatever the blocks, the row order and the ids' type."""
 
+from collections.abc import Iterable
+
 import polars as pl
 
 from polars_recur.design.selection import UsedRows
 from polars_recur.design.study import Study
 from polars_recur.engine.keys import labels
+from polars_recur.models.describe.subjects import Subjects, chosen_ids, spread_evenly
 from polars_recur.solvers.arrays import Ints
 
 
@@ -44,3 +47,16 @@ def _units_used(used_rows: UsedRows) -> pl.Series:
     block = used_rows.block
     subjects = block.timeline.subject[block.timeline.is_first]
     return _unit_labels(used_rows)[block.units.of_subject[subjects[block.units.starts(subjects)]]]
+
+
+def drawn(study: Study, subjects: Subjects) -> pl.Series:
+    """The ids that a chart shows. An id of several columns is given as a tuple."""
+    if len(study.keys.id) > 1 and isinstance(subjects, Iterable) and not isinstance(subjects, str):
+        subjects = [_label(each) for each in subjects]
+    return chosen_ids(in_order(study), subjects, draw=spread_evenly, lacking="the fit has no rows")
+
+
+def _label(subject: object) -> object:
+    if not isinstance(subject, tuple | list) or not subject:
+        return subject
+    return labels(pl.DataFrame([[part] for part in subject], orient="col")).item()

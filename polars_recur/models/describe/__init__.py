@@ -3,7 +3,8 @@
 from polars_recur.models.describe.association import lorelogram
 from polars_recur.models.describe.horizon import compare_groups, while_alive
 from polars_recur.models.describe.mean_count import mean_count
-from polars_recur.models.describe.plots import PanelPlots, RatePlots
+from polars_recur.models.describe.panel_plots import PanelPlots
+from polars_recur.models.describe.plots import RatePlots
 from polars_recur.models.describe.rates import rates
 from polars_recur.models.describe.shares import incidence, prevalence
 from polars_recur.models.describe.subjects import observation_pattern, timelines

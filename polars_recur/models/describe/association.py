@@ -20,7 +20,7 @@ from polars_recur.models.describe.rows import (
     check_se,
     group_rows,
 )
-from polars_recur.models.fit import estimates
+from polars_recur.models.tidy import estimates
 from polars_recur.options import option
 from polars_recur.solvers import pairs
 from polars_recur.solvers.arrays import Floats, Ints

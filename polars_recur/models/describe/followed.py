@@ -39,7 +39,7 @@ class _Runs:
 
 
 @dataclass(frozen=True)
-class _Read:
+class ReadBlock:
     units: Units
     axis: Axis
     groups: Mapping[Hashable, _Runs]
@@ -84,8 +84,8 @@ class Followed:
                 option("terminal") + f" must be another column than the events, `{terminal}`; for "
                 "the chance of death, read `survival` in the table of any other count"
             )
-        read = blocks_for_fit(recipe, columns).map(partial(_read, reading, terminal)).hold()
-        found = read.sum(_survey)
+        read = blocks_for_fit(recipe, columns).map(partial(read_block, reading, terminal)).hold()
+        found = read.sum(survey)
         reading.refuse_empty(sum(each.n_counted for each in found.groups.values()))
         labels = reading.labels(recipe, found.groups)
         times = {
@@ -121,7 +121,7 @@ class Followed:
             )
 
 
-def _read(reading: Reading, terminal: str | None, block: Block) -> _Read:
+def read_block(reading: Reading, terminal: str | None, block: Block) -> ReadBlock:
     frame = block.frame
     value = values.counts(frame[reading.col])
     observed = counted = value.is_not_null().to_numpy()
@@ -153,7 +153,7 @@ def _read(reading: Reading, terminal: str | None, block: Block) -> _Read:
         groups[label] = _Runs(
             subject, spells, weight[last], at_risk[:, last], count[:, last], times
         )
-    return _Read(block.units, axis, groups)
+    return ReadBlock(block.units, axis, groups)
 
 
 @dataclass(frozen=True)
@@ -184,7 +184,7 @@ class _Survey:
         return _Survey(self.axis, self.units + other.units, self.groups + other.groups)
 
 
-def _survey(read: _Read) -> _Survey:
+def survey(read: ReadBlock) -> _Survey:
     groups, is_present = ByGroup[_Extent](), np.zeros(len(read.units.of_subject), np.bool_)
     for label, runs in read.groups.items():
         subjects = runs.subject[np.diff(runs.subject, prepend=-1) != 0]
@@ -203,12 +203,12 @@ def _risks(runs: _Runs, units: Units, instants: Instants) -> Risks:
     return Risks(units.of_subject[runs.subject], first, last, *weighted)[last >= first]
 
 
-def _placed(instants: Mapping[Hashable, Instants], read: _Read) -> Placed:
+def _placed(instants: Mapping[Hashable, Instants], read: ReadBlock) -> Placed:
     groups = {name: _risks(runs, read.units, instants[name]) for name, runs in read.groups.items()}
     return Placed(read.units, groups)
 
 
-def _totals(instants: Mapping[Hashable, Instants], read: _Read) -> ByGroup[Floats]:
+def _totals(instants: Mapping[Hashable, Instants], read: ReadBlock) -> ByGroup[Floats]:
     """[weighted or not, at risk or count, events or deaths, instants]"""
 
     def of(runs: _Runs, among: Instants) -> Floats:

@@ -16,7 +16,7 @@ from polars_recur.errors import DataError, RecurError, check_columns, check_numb
 from polars_recur.models.describe import cautions
 from polars_recur.models.describe.followed import MOST_COMPARED, Followed, Group, Placed
 from polars_recur.models.describe.rows import Reading, UnitError, check_se, log_interval
-from polars_recur.models.fit import estimates
+from polars_recur.models.tidy import estimates
 from polars_recur.options import option
 from polars_recur.solvers.arrays import Floats
 from polars_recur.solvers.mean_count import Curve, Risks, above_rounding, score_products

@@ -1,6 +1,5 @@
 """Events per subject-year."""
 
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -16,12 +15,11 @@ from polars_recur.engine.recipe import Recipe
 from polars_recur.engine.stores import Blocks
 from polars_recur.models.describe import cautions
 from polars_recur.models.describe.cuts import Cuts
+from polars_recur.models.describe.ratio_errors import CELL, UnitCells, unit_squares
 from polars_recur.models.describe.rows import Reading, UnitError, check_se, extent, log_interval
-from polars_recur.solvers.arrays import Floats, Ints
+from polars_recur.solvers.arrays import Floats
 from polars_recur.solvers.mean_count import above_rounding
-from polars_recur.solvers.variance import Units, UnitSum, degrees_of_freedom, from_squares
-
-_CELL = ["stratum", "time"]
+from polars_recur.solvers.variance import degrees_of_freedom, from_squares
 
 
 def rates(
@@ -51,9 +49,9 @@ def rates(
     read = _of_panel if recipe.keys.on_grid else _of_intervals
     years, subjects = read(recipe, reading, period, units_per_year)
     subjects = subjects.hold()
-    cells = pl.concat(subjects.each(_cell_totals)).group_by(_CELL).sum()
-    cells = cells.sort(_CELL, nulls_last=True).with_row_index("cell")
-    sums = subjects.sum(partial(_unit_sums, cells, se == "jackknife")).total()
+    cells = pl.concat(subjects.each(_cell_totals)).group_by(CELL).sum()
+    cells = cells.sort(CELL, nulls_last=True).with_row_index("cell")
+    sums = subjects.sum(partial(unit_squares, cells, se == "jackknife")).total()
 
     n_units, exposure = sums[1].astype(np.int64), cells["length"].to_numpy() * years
     rate = cells["events"].to_numpy() / exposure
@@ -64,37 +62,23 @@ def rates(
     return reading.finish(table, ["time"], "subjects", "events", "subject_years", "rate", *interval)
 
 
-@dataclass(frozen=True)
-class _Subjects:
-    """A block's `events` and `length` of time, by `subject` within `stratum` and `time`."""
-
-    table: pl.DataFrame
-    units: Units
-
-    @staticmethod
-    def of(rows: pl.DataFrame, length: pl.Expr, units: Units) -> "_Subjects":
-        events = pl.col("value").cast(pl.Int64).sum()
-        table = rows.group_by(*_CELL, "subject").agg(events=events, length=length.cast(pl.Float64))
-        return _Subjects(table, units)
-
-
 def _of_panel(
     recipe: Recipe, reading: Reading, period: Every | float | None, units_per_year: float | None
-) -> tuple[float, Blocks[_Subjects]]:
+) -> tuple[float, Blocks[UnitCells]]:
     years = years_a_step(recipe.empty.clock, units_per_year)
     periods = Periods.of(recipe.empty.clock, period)  # type: ignore[arg-type]  # it refuses a float
     blocks = reading.counted(recipe).hold()
     return years, blocks.map(partial(_by_steps, periods, extent(reading, blocks)[0]))
 
 
-def _by_steps(periods: Periods, first: int, block: Block) -> _Subjects:
+def _by_steps(periods: Periods, first: int, block: Block) -> UnitCells:
     rows = block.frame.with_columns(time=periods.starts(block.clock, block.frame["step"], first))
-    return _Subjects.of(rows, pl.len(), block.units)
+    return UnitCells.of(rows, pl.len(), block.units)
 
 
 def _of_intervals(
     recipe: Recipe, reading: Reading, period: Every | float | None, units_per_year: float | None
-) -> tuple[float, Blocks[_Subjects]]:
+) -> tuple[float, Blocks[UnitCells]]:
     years = axis_of(recipe.empty).years(units_per_year)
     blocks = reading.counted(recipe).hold()
     axes, ends = zip(*blocks.each(_ends), strict=True)
@@ -108,34 +92,14 @@ def _ends(block: Block) -> tuple[Axis, Floats]:
     return axis_of(block), np.array(ends)
 
 
-def _by_cuts(cuts: Cuts, block: Block) -> _Subjects:
+def _by_cuts(cuts: Cuts, block: Block) -> UnitCells:
     row, period, length, is_last = cuts.split(Spells.of(block))
     rows = block.frame[row].with_columns(
         pl.col("value") * pl.Series(is_last), time=cuts.labels[period], length=length
     )
-    return _Subjects.of(rows, pl.sum("length"), block.units)
+    return UnitCells.of(rows, pl.sum("length"), block.units)
 
 
-def _cell_totals(subjects: _Subjects) -> pl.DataFrame:
+def _cell_totals(subjects: UnitCells) -> pl.DataFrame:
     n = pl.len().cast(pl.Int64)
-    return subjects.table.group_by(_CELL).agg(pl.sum("events", "length"), subjects=n)
-
-
-def _unit_sums(cells: pl.DataFrame, jackknife: bool, subjects: _Subjects) -> UnitSum[Floats]:
-    rows = subjects.table.join(cells.select(*_CELL, "cell"), on=_CELL, nulls_equal=True)
-    rows = rows.with_columns(unit=subjects.units.of_subject[rows["subject"].to_numpy()])
-    if not subjects.units.are_subjects:
-        rows = rows.group_by("cell", "unit").agg(pl.sum("events", "length"))
-    squares = partial(_squares, cells["events"].to_numpy(), cells["length"].to_numpy(), jackknife)
-    columns = (rows[name].to_numpy() for name in ("cell", "unit", "events", "length"))
-    return subjects.units.sum_in_cells(squares, *columns)
-
-
-def _squares(
-    all_events: Ints, whole: Floats, jackknife: bool, cell: Ints, events: Ints, length: Floats
-) -> Floats:
-    """[2, cells]: Σ of the squared change in the rate that a unit makes, and the units."""
-    rest = whole[cell] - length * jackknife
-    residual = events - (all_events / whole)[cell] * length
-    change = residual / np.where(rest > 1e-12 * whole[cell], rest, np.nan)
-    return np.array([np.bincount(cell, each, len(whole)) for each in (change**2, None)])
+    return subjects.table.group_by(CELL).agg(pl.sum("events", "length"), subjects=n)

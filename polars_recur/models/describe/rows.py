@@ -13,7 +13,7 @@ from polars_recur.engine.block import Block
 from polars_recur.engine.recipe import Recipe
 from polars_recur.engine.stores import Blocks
 from polars_recur.errors import DataError, check_choice, check_columns
-from polars_recur.models.fit import check_level
+from polars_recur.models.tidy import check_level
 from polars_recur.solvers.arrays import Bools, Floats, Ints
 from polars_recur.solvers.inference import half_width, standard_error
 

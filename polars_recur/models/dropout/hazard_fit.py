@@ -5,7 +5,6 @@ from __future__ import annotations
 import operator
 from collections.abc import Mapping
 from functools import cached_property, partial, reduce
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,16 +14,15 @@ from polars_recur.design.pooled import PooledBlock, PooledDesign
 from polars_recur.design.study import Study
 from polars_recur.errors import listing, warn
 from polars_recur.models.dropout.description import describe_hazard
-from polars_recur.models.ratios import EstimatePlots, OddsRatioFit
+from polars_recur.models.fit import Figures
+from polars_recur.models.plots import EstimatePlots
+from polars_recur.models.ratios import OddsRatioFit
 from polars_recur.options import option
 from polars_recur.solvers import glm, variance
 from polars_recur.solvers.arrays import Floats, Ints
 
-if TYPE_CHECKING:
-    from polars_recur.charts.canvas import Chart
 
-
-class HazardFit(OddsRatioFit):
+class HazardFit(OddsRatioFit, saved_as="hazard"):
     """A logistic model of going unobserved.
 
     A positive coefficient makes dropout (or a missed visit, or late entry) more likely. The errors
@@ -82,8 +80,9 @@ class HazardFit(OddsRatioFit):
         return {"converged": self.converged, "loglik": self.loglik}
 
     @property
-    def plot(self) -> EstimatePlots:
-        return EstimatePlots(self, "Log odds ratio")
+    def plot(self) -> EstimatePlots[HazardFit]:
+        """Charts of the estimates."""
+        return EstimatePlots(self)
 
     def _cautions(self) -> list[str]:
         formula, cautions = self._facts["Formula"], []
@@ -118,8 +117,8 @@ class HazardFit(OddsRatioFit):
         facts = self._facts | {"Errors": self._errors[0], "Log-likelihood": f"{self.loglik:.3f}"}
         return Summary("Logistic hazard model", facts, {"Log odds ratios": self.tidy()}, cautions)
 
-    def _charts(self) -> dict[str, Chart]:
-        return {"Estimates": self.plot.estimates()}
+    def _figures(self) -> Figures:
+        return {"forest": {}}
 
 
 def subject_scores(found: glm.Glm, chunk: glm.Chunk) -> Floats:

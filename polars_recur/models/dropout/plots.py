@@ -2,28 +2,56 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol, Unpack
 
 import polars as pl
+
+from polars_recur.charts.look import Look, chart
+from polars_recur.models.plots import FitPlots
 
 if TYPE_CHECKING:
     from polars_recur.charts.canvas import Chart
 
 
-class WeightingPlots:
+_SIZES = {"sum": "Sum of weights", "n_observed": "Observed", "effective_size": "Effective size"}
+
+
+class _Weighted(Protocol):
+    def by_time(self) -> pl.DataFrame: ...
+
+
+class WeightingPlots(FitPlots[_Weighted]):
     """Altair charts of the weights."""
 
-    def __init__(self, by_time: pl.DataFrame, time: str) -> None:
-        self._by_time, self._time = by_time, time
+    @chart()
+    def weights(self, **look: Unpack[Look]) -> Chart:
+        """The mean and the range of the weights over time.
 
-    def weights(self) -> Chart:
-        """The mean and the range of the weights over time."""
-        from polars_recur.charts.weights import ranges
+        Examples
+        --------
+        >>> chart = pr.Panel(pr.simulate.trial()).ipw("y", "~ y").weighting().plot.weights()
+        """
+        from polars_recur.charts.trends import Lines, trend
 
-        return ranges(self._by_time, self._time)
+        table = self._fit.by_time().select("time", estimate="mean", conf_low="min", conf_high="max")
+        return trend(
+            self._canvas(look), table, Lines("Mean and range of the weights", "Weight", null=1)
+        )
 
-    def effective_size(self) -> Chart:
-        """The number observed, the sum of their weights and its effective size, over time."""
-        from polars_recur.charts.weights import sizes
+    @chart()
+    def effective_size(self, **look: Unpack[Look]) -> Chart:
+        """The number observed, the sum of their weights and its effective size, over time.
 
-        return sizes(self._by_time, self._time)
+        Examples
+        --------
+        >>> chart = pr.Panel(pr.simulate.trial()).ipw("y", "~ y").weighting().plot.effective_size()
+        """
+        from polars_recur.charts.trends import Lines, trend
+
+        canvas = self._canvas(look)
+        names = {name: canvas.words.own(text) for name, text in _SIZES.items()}
+        table = self._fit.by_time().unpivot(list(_SIZES), index="time", value_name="estimate")
+        table = table.with_columns(stratum=pl.col("variable").replace(names))
+        return trend(
+            canvas, table, Lines("What the weights restore, and what they cost", "Subjects")
+        )

@@ -4,33 +4,36 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import polars as pl
 
 from polars_recur.charts.description import Description
 from polars_recur.charts.summary import Summary
+from polars_recur.charts.time_scale import TimeScale
 from polars_recur.design.study import cluster_facts
 from polars_recur.engine.recipe import Recipe
 from polars_recur.errors import plural
 from polars_recur.models.dropout.plots import WeightingPlots
 from polars_recur.models.dropout.verb import Ipw
-from polars_recur.models.fit import Fit, description_of, summary_of, tidy_table
-
-if TYPE_CHECKING:
-    from polars_recur.charts.canvas import Chart
+from polars_recur.models.fit import Figures, Fit, description_of, kinds, summary_of
+from polars_recur.models.saving import kept
+from polars_recur.models.tidy import tidy_table
 
 _QUANTILES = {"p01": 0.01, "p25": 0.25, "median": 0.5, "p75": 0.75, "p99": 0.99}
+_PUBLIC = ("model", "missed_model", "entry_model", "n_dropouts", "effective_size")
 _HEADINGS = {"dropout": "Dropout", "missed": "Missed visits", "late_entry": "Late entry"}
 
 
-class Weighting(Fit):
+class Weighting(Fit, saved_as="weighting"):
     """Inverse probability weights. Every figure is over the observed rows.
 
     `model` is the dropout model, an ordinary fit, or None if nobody drops out. `missed_model` and
     `entry_model` are likewise. `effective_size` is Kish's (Σw)² / Σw², in rows.
     """
+
+    _saved = {name: name for name in _PUBLIC}
 
     def __init__(self, ipw: Ipw, before: Recipe) -> None:
         self._ipw = ipw
@@ -42,6 +45,8 @@ class Weighting(Fit):
         self.n_subjects, self.n_rows = self._weights.tally.n_subjects, int(by_step.n.sum())
         self.n_clusters, self._keys = self._weights.tally.units.total(), before.keys
         self._cluster, self._table_cautions = before.keys.cluster, self._weights.blocks.cautions
+        self._time = TimeScale.of(self._weights.schedule.clock)
+        self._errors = self._errors if self.model is None else kinds(self.model)
         self.n_dropouts = self._weights.tally.n_dropouts
         self.effective_size = float(by_step.total.sum() ** 2 / by_step.squares.sum())
         self._quantiles = self._weights.quantiles(list(_QUANTILES.values()))
@@ -52,6 +57,7 @@ class Weighting(Fit):
             return tidy_table([], np.zeros(0), np.zeros(0), level)
         return self.model.tidy(level=level) if se is None else self.model.tidy(se, level=level)
 
+    @kept("weights")
     def summary(self) -> pl.DataFrame:
         """One row: `n_rows, mean, min, p01, p25, median, p75, p99, max, effective_size`."""
         by_step = self._weights.by_step
@@ -66,6 +72,7 @@ class Weighting(Fit):
             }
         )
 
+    @kept()
     def by_time(self) -> pl.DataFrame:
         """`time, n_observed, sum, mean, min, max, effective_size` at each observed time.
 
@@ -86,7 +93,14 @@ class Weighting(Fit):
 
     @property
     def plot(self) -> WeightingPlots:
-        return WeightingPlots(self.by_time(), self._weights.schedule.clock.name)
+        """Charts of the weights over time."""
+        return WeightingPlots(self)
+
+    def _with_shared_cautions(self, summary: Summary) -> Summary:
+        """The models give their own on few units."""
+        return replace(
+            summary, cautions=list(dict.fromkeys([*self._table_cautions, *summary.cautions]))
+        )
 
     def _totals(self) -> Mapping[str, float | bool | None]:
         return {"n_dropouts": self.n_dropouts, "effective_size": self.effective_size}
@@ -123,5 +137,5 @@ class Weighting(Fit):
         summary = self._summary()
         return replace(summary, tables={**summary.tables, "Weights by time": self.by_time()})
 
-    def _charts(self) -> dict[str, Chart]:
-        return {"Weights": self.plot.weights(), "Sample size": self.plot.effective_size()}
+    def _figures(self) -> Figures:
+        return {"weights": {}, "effective_size": {}}

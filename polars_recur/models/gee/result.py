@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import polars as pl
@@ -17,29 +17,29 @@ from polars_recur.errors import RecurError, check_choice, check_whole, warn
 from polars_recur.formula.terms import Formula, Term
 from polars_recur.io.inputs import Table
 from polars_recur.models.elimination import Elimination, backward
-from polars_recur.models.fit import check_level
+from polars_recur.models.fit import Figures
 from polars_recur.models.gee import cautions, predictions
 from polars_recur.models.gee.covariance import GeeCovariance, ScoredBlock
 from polars_recur.models.gee.description import describe, ratio_of
+from polars_recur.models.gee.families import Link
 from polars_recur.models.gee.influence import cook_statistics
 from polars_recur.models.gee.model import GeeModel
 from polars_recur.models.gee.plots import GeePlots
 from polars_recur.models.gee.standardize import marginal_means
 from polars_recur.models.marginal.settings import Settings
 from polars_recur.models.ratios import OddsRatioFit, RateRatioFit, RiskRatioFit, ratios
+from polars_recur.models.saving import kept, needs_rows
+from polars_recur.models.tidy import check_level
 from polars_recur.options import option
 from polars_recur.solvers.arrays import Floats
 from polars_recur.solvers.gee.unstructured import Unstructured
 from polars_recur.solvers.inference import Wald, wald
 from polars_recur.values import as_text
 
-if TYPE_CHECKING:
-    from polars_recur.charts.canvas import Chart
-
 _Se: TypeAlias = Literal["robust", "jackknife"] | None
 
 
-class GeeFit(OddsRatioFit, RiskRatioFit, RateRatioFit):
+class GeeFit(OddsRatioFit, RiskRatioFit, RateRatioFit, saved_as="gee"):
     """A marginal model. Its errors are `"robust"`, or with `se="jackknife"` fit for few units.
 
     `correlation` is the working correlation: under ar1 that of visits one step apart, and under
@@ -50,6 +50,7 @@ class GeeFit(OddsRatioFit, RiskRatioFit, RateRatioFit):
 
     _errors = ("robust", "jackknife")
     _jackknife: Floats | None = None  # made when it is first asked for
+    _saved = {name: name for name in ("correlation", "dispersion", "qic", "corrected")}
 
     def __init__(self, model: GeeModel) -> None:
         coding = model.study.coding
@@ -89,8 +90,26 @@ class GeeFit(OddsRatioFit, RiskRatioFit, RateRatioFit):
         >>> fit.predict(pl.DataFrame({"treated": [0, 1, None]})).round(1).to_list()
         [0.4, 0.6, None]
         """
-        return predictions.predict(self._means, frame)
+        if self.has_rows:
+            return predictions.predict(self._means, frame)
+        coding = self._formula()["formula"]
+        coder = Coder(coding, np.zeros(len(self._names)), None, sparse=False)
+        means = predictions.MeanModel(
+            coder, self._estimate, self._link.solver, self._formula()["offset"]
+        )
+        return predictions.predict(means, frame)
 
+    @kept("predictor")
+    def _formula(self) -> dict[str, Any]:
+        model = self._model
+        link = {"family": model.link.family, "link": model.link.name}
+        return {"formula": model.study.coding, **link, "offset": model.offset}
+
+    @property
+    def _link(self) -> Link:
+        return Link.of(self._formula()["family"], self._formula()["link"])
+
+    @needs_rows
     def residuals(self) -> pl.DataFrame:
         """The id and time of each row used, in the table's order, with its residuals.
 
@@ -99,6 +118,7 @@ class GeeFit(OddsRatioFit, RiskRatioFit, RateRatioFit):
         """
         return predictions.residuals(self._model.study, self._means)
 
+    @needs_rows
     def standardize(
         self, col: str, values: Sequence[Any] | None = None, *, se: _Se = None, level: float = 0.95
     ) -> pl.DataFrame:
@@ -141,6 +161,7 @@ class GeeFit(OddsRatioFit, RiskRatioFit, RateRatioFit):
         means = marginal_means(model, self._means, self._sandwich.at, self._scorer, settings, se)
         return means.table(settings, level, self._df(se))
 
+    @needs_rows
     def influence(self, *, iterate: bool = False, top: int | None = None) -> pl.DataFrame:
         """The id, `n_rows` and robust `cook` statistic of each subject, the largest first.
 
@@ -154,6 +175,7 @@ class GeeFit(OddsRatioFit, RiskRatioFit, RateRatioFit):
             check_whole("top", top, least=1)
         return cook_statistics(self._model, self._design, self._sandwich, iterate=iterate, top=top)
 
+    @needs_rows
     def eliminate(
         self, *, alpha: float = 0.05, keep: str | Sequence[str] = (), se: _Se = None
     ) -> Elimination[GeeFit]:
@@ -167,7 +189,8 @@ class GeeFit(OddsRatioFit, RiskRatioFit, RateRatioFit):
 
     @property
     def plot(self) -> GeePlots:
-        return GeePlots(self, self._model.link.axis, self._model.unit, self.influence)
+        """Charts of the estimates and of influence."""
+        return GeePlots(self)
 
     def _other_covariance(self, se: str) -> Floats:
         if self._jackknife is None:
@@ -181,7 +204,7 @@ class GeeFit(OddsRatioFit, RiskRatioFit, RateRatioFit):
         return self._jackknife
 
     def _ratios(self, name: str, se: str | None, level: float) -> pl.DataFrame:
-        link, own = self._model.link, ratio_of(self._model.link)
+        link, own = self._link, ratio_of(self._link)
         is_met, needs = {
             "ratio": (own is not None, "the logit, log or cloglog link"),
             "odds_ratio": (link.name == "logit", "a binomial fit with the logit link"),
@@ -250,8 +273,8 @@ class GeeFit(OddsRatioFit, RiskRatioFit, RateRatioFit):
         notes = cautions.sample_notes(model)
         return Summary("Generalised estimating equations", facts, tables, found, notes)
 
-    def _charts(self) -> dict[str, Chart]:
-        return {"Estimates": self.plot.estimates(), "Influence": self.plot.influence()}
+    def _figures(self) -> Figures:
+        return {"forest": {}, "influence": {}}
 
 
 def _unaugmented(coder: Coder, cases: Cases) -> ScoredBlock:

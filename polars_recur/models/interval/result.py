@@ -1,31 +1,30 @@
-"""A fitted interval-censored model, and its charts."""
+"""A fitted interval-censored model."""
 
 from __future__ import annotations
 
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
 
 from polars_recur.charts.description import Description
 from polars_recur.charts.summary import Summary
+from polars_recur.charts.time_scale import TimeScale
 from polars_recur.errors import warn
 from polars_recur.models.errors_by_unit import LikelihoodFit
+from polars_recur.models.fit import Figures
 from polars_recur.models.interval.cautions import notes, of_noise, of_solution, of_times
 from polars_recur.models.interval.description import describe
-from polars_recur.models.interval.plots import IntervalPlots, without_constant
+from polars_recur.models.interval.plots import IntervalPlots
 from polars_recur.models.interval.pooled import AtRisk, PooledVisits
 from polars_recur.models.interval.solving import solve
 from polars_recur.models.ratios import OddsRatioFit
+from polars_recur.models.saving import kept, needs_rows
 from polars_recur.solvers.arrays import Floats
 
-if TYPE_CHECKING:
-    from polars_recur.charts.canvas import Chart
 
-
-class IntervalFit(LikelihoodFit, OddsRatioFit):
+class IntervalFit(LikelihoodFit, OddsRatioFit, saved_as="interval_logistic"):
     """A fitted interval-censored pooled logistic model. Coefficients are log odds at one visit.
 
     `n_rows` counts the attended visits at risk. `loglik` leaves out any ridge penalty.
@@ -38,6 +37,8 @@ class IntervalFit(LikelihoodFit, OddsRatioFit):
     (300, [('x1', 'line')])
     """
 
+    _saved = {"imputation": "imputation"}
+
     def __init__(self, pooled: PooledVisits, ridge: float, max_iterations: int) -> None:
         coding, followed = pooled.coding, pooled.followed
         solution, posterior = solve(pooled, ridge, max_iterations)
@@ -46,7 +47,7 @@ class IntervalFit(LikelihoodFit, OddsRatioFit):
         self._estimate = solution.estimate
         self.n_subjects, self.n_rows = pooled.counts.n_subjects, followed.n_attended
         self.n_clusters, self._cluster = pooled.counts.units.total(), pooled.keys.cluster
-        self._table_cautions = pooled.pieces.cautions
+        self._table_cautions, self._time = pooled.pieces.cautions, TimeScale.of(pooled.clock)
         by_step = pl.concat(pooled.pieces.each(posterior.by_step))
         self._by_step = by_step.group_by("step").sum().sort("step")
         self._choose_errors()
@@ -66,6 +67,7 @@ class IntervalFit(LikelihoodFit, OddsRatioFit):
     def _totals(self) -> dict[str, float | bool | None]:
         return {"n_events": self._pooled.followed.n_events, **super()._totals()}
 
+    @needs_rows
     def event_probabilities(self) -> pl.DataFrame:
         """The `probability` that an event happened at each visit where it can have, by id and time.
 
@@ -78,6 +80,7 @@ class IntervalFit(LikelihoodFit, OddsRatioFit):
         """
         return pl.concat(self._pooled.pieces.each(self._posterior.of_events)).sort(self._keys)
 
+    @needs_rows
     def imputed(self) -> pl.DataFrame:
         """The id, time and covariates, as fitted, of each visit that was missed or had a null.
 
@@ -88,6 +91,7 @@ class IntervalFit(LikelihoodFit, OddsRatioFit):
         columns = dict.fromkeys([*self._keys, *self._pooled.coding.formula.covariates])
         return pl.concat(self._pooled.pieces.each(partial(_filled, list(columns)))).sort(self._keys)
 
+    @kept()
     def hazard(self) -> pl.DataFrame:
         """By `time`: the expected `at_risk` and `events`, their ratio `observed`, and `fitted`.
 
@@ -108,14 +112,17 @@ class IntervalFit(LikelihoodFit, OddsRatioFit):
 
     @property
     def plot(self) -> IntervalPlots:
-        return IntervalPlots(self, self._pooled, self.hazard, self.event_probabilities)
+        """Charts of the ratios, the fit and the censored events."""
+        return IntervalPlots(self)
 
     @property
     def _keys(self) -> list[str]:
         return [*self._pooled.keys.id, self._pooled.keys.time]
 
     def _effects(self) -> pl.DataFrame:
-        return without_constant(self.odds_ratios(), self._pooled.coding)
+        return self.odds_ratios().filter(
+            ~pl.int_range(pl.len()).is_in(self._pooled.coding.constant)
+        )
 
     def _describe(self) -> Description:
         return describe(self._pooled, self._errors, self.n_clusters, self._ridge)
@@ -143,13 +150,12 @@ class IntervalFit(LikelihoodFit, OddsRatioFit):
         more = {"Odds ratios": effects} if len(effects) else {}
         return replace(summary, tables={**summary.tables, **more, "By time": self.hazard()})
 
-    def _charts(self) -> dict[str, Chart]:
-        charts = {"Fit over time": self.plot.hazard()}
-        if self._effects()["odds_ratio"].is_not_null().any():
-            charts = {"Effects": self.plot.odds_ratios()} | charts
+    def _figures(self) -> Figures:
+        figures: Figures = {"forest": {}} if len(self._effects()) else {}
+        figures["hazard"] = {}
         if self._pooled.counts.n_exact < self._pooled.followed.n_events:
-            charts["When the censored events happened"] = self.plot.event_probabilities()
-        return charts
+            figures["event_probabilities"] = {}
+        return figures
 
 
 def _filled(columns: list[str], piece: AtRisk) -> pl.DataFrame:

@@ -2,35 +2,39 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Protocol
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Protocol, Unpack
 
 import polars as pl
 
-from polars_recur.models.fit import estimates
-from polars_recur.models.joint.rows import JointColumns
+from polars_recur.charts.look import Look, chart
+from polars_recur.charts.words import confidence
+from polars_recur.models.plots import FitPlots
+from polars_recur.models.tidy import estimates
 
 if TYPE_CHECKING:
     from polars_recur.charts.canvas import Chart
-    from polars_recur.charts.joint import Titles
 
 
-class FittedMeans(Protocol):
-    converged: bool
-
+class _Means(Protocol):
     def means(self) -> pl.DataFrame: ...
 
     def within_cluster_resampling(self) -> pl.DataFrame: ...
 
 
-class JointPlots:
+class JointPlots(FitPlots[_Means]):
     """Altair charts of a joint fit."""
 
-    def __init__(self, fit: FittedMeans, columns: JointColumns) -> None:
-        self._fit, self._columns = fit, columns
+    def __init__(self, fit: _Means, group: str | None) -> None:
+        super().__init__(fit)
+        self._group = group
 
-    def means(self, *, level: float = 0.95) -> Chart:
+    @chart()
+    def means(self, *, level: float = 0.95, **look: Unpack[Look]) -> Chart:
         """Events per subject and mean severity over time: the data, with the fit drawn over them.
 
+        Examples
+        --------
         >>> fit = pr.joint(pr.simulate.severities(100), severity="severity", group="group")
         >>> chart = fit.plot.means(level=0.9)
         """
@@ -47,23 +51,27 @@ class JointPlots:
             rate_low=log_rate["conf_low"].exp(),
             rate_high=log_rate["conf_high"].exp(),
         )
-        return profiles(self._fit.within_cluster_resampling(), fitted, self._titles(), level)
+        return self._drawn(profiles, look, fitted, key=confidence(level, kind="pointwise"))
 
-    def link(self) -> Chart:
+    @chart()
+    def link(self, **look: Unpack[Look]) -> Chart:
         """Each group and occasion's crude rate against its mean severity, with the fitted line.
 
+        Examples
+        --------
         >>> fit = pr.joint(pr.simulate.severities(100), severity="severity", group="group")
         >>> chart = fit.plot.link()
         """
         from polars_recur.charts.joint import link
 
-        return link(self._fit.within_cluster_resampling(), self._fit.means(), self._titles())
+        return self._drawn(link, look, self._fit.means())
 
-    def _titles(self) -> Titles:
-        from polars_recur.charts.joint import Titles
-
-        columns = self._columns
-        return Titles(columns.severity, columns.time, columns.group, self._fit.converged)
+    def _drawn(
+        self, draw: Callable[..., Chart], look: Look, fitted: pl.DataFrame, **more: str
+    ) -> Chart:
+        canvas, crude = self._canvas(look), self._fit.within_cluster_resampling()
+        severity = canvas.words.column(self._about.outcome or "")
+        return draw(canvas, crude, fitted, severity=severity, by=self._group, **more)
 
 
 def _interval(estimate: pl.Series, error: pl.Series, level: float) -> pl.DataFrame:

@@ -2,26 +2,26 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Literal, TypeAlias, get_args
+from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 import polars as pl
 
 from polars_recur.charts.description import Description
 from polars_recur.charts.summary import Summary
+from polars_recur.charts.time_scale import TimeScale
 from polars_recur.errors import check_choice, warn
 from polars_recur.models.errors_by_unit import LikelihoodFit
+from polars_recur.models.fit import Figures, kinds
 from polars_recur.models.joint.cautions import cautions, notes, rough_intervals
 from polars_recur.models.joint.description import describe
 from polars_recur.models.joint.events import EventTable
 from polars_recur.models.joint.plots import JointPlots
+from polars_recur.models.saving import kept
 from polars_recur.solvers.arrays import Floats
 from polars_recur.solvers.inference import standard_error
 from polars_recur.solvers.joint import fit as solver
 from polars_recur.solvers.joint.comparisons import crude_means, profile_tests
-
-if TYPE_CHECKING:
-    from polars_recur.charts.canvas import Chart
 
 CountLaw: TypeAlias = Literal["poisson", "negative_binomial"]
 Profile: TypeAlias = Literal["severity", "rate"]
@@ -31,13 +31,19 @@ _KINDS = {"observed": "model", "sandwich": "robust"}
 _TESTS = pl.Schema({"test": str, "statistic": float, "df": int, "p_value": float})
 
 
-class JointFit(LikelihoodFit):
+def _any_kind(fit: JointFit) -> list[str | None]:
+    return [None, *kinds(fit)]
+
+
+class JointFit(LikelihoodFit, saved_as="joint"):
     """A fitted joint model of event counts and severities.
 
     `tidy()` has `delta`, `gamma`, `sigma2`, `rho`, `rho_star`, `dispersion` if the counts are
     negative binomial, and `mu[group,time]` for each group and occasion (`mu[time]` without
     groups). `loglik` includes every constant. Methods take any `se` that `pr.joint` does.
     """
+
+    _saved = {"group": "_group"}
 
     def __init__(
         self, events: EventTable, counts: CountLaw, se: str | None, max_iterations: int
@@ -49,7 +55,8 @@ class JointFit(LikelihoodFit):
         self.converged, self.loglik = solution.converged, solution.loglik
         self.n_subjects, self.n_rows = totals.n_subjects, events.n_rows
         self.n_clusters, self._cluster = totals.units.total(), events.columns.cluster
-        self.n_events = totals.n_events
+        self.n_events, self._group = totals.n_events, events.columns.group
+        self._time = TimeScale(events.columns.time)
         self._events, self._solution, self._counts = events, solution, counts
 
         shared = solver.SHARED if overdispersed else solver.SHARED[:-1]
@@ -87,6 +94,7 @@ class JointFit(LikelihoodFit):
     def _totals(self) -> dict[str, float | bool | None]:
         return {"n_events": self.n_events, **super()._totals()}
 
+    @kept(se=_any_kind)
     def means(self, *, se: str | None = None) -> pl.DataFrame:
         """Mean severity and events per subject: `group, time, mu, mu_se, rate, rate_se`.
 
@@ -105,6 +113,7 @@ class JointFit(LikelihoodFit):
         ]
         return self._by_cell(mu, mu_se, rate, rate_se)
 
+    @kept()
     def within_cluster_resampling(self) -> pl.DataFrame:
         """The columns of `means()` without the model, for comparison (Hoffman et al., 2001).
 
@@ -117,6 +126,7 @@ class JointFit(LikelihoodFit):
         """
         return self._by_cell(*crude_means(self._events.occasions, self._events.totals))
 
+    @kept(of=get_args(Profile), se=_any_kind)
     def test_profiles(self, *, of: Profile = "severity", se: str | None = None) -> pl.DataFrame:
         """Wald tests on the groups' profiles over time: `test`, `statistic`, `df`, `p_value`.
 
@@ -140,7 +150,8 @@ class JointFit(LikelihoodFit):
 
     @property
     def plot(self) -> JointPlots:
-        return JointPlots(self, self._events.columns)
+        """Charts of frequency and severity."""
+        return JointPlots(self, self._group)
 
     def _by_cell(self, mu: Floats, mu_se: Floats, rate: Floats, rate_se: Floats) -> pl.DataFrame:
         columns = {"mu": mu, "mu_se": mu_se, "rate": rate, "rate_se": rate_se}
@@ -184,8 +195,5 @@ class JointFit(LikelihoodFit):
         level = ["With `gamma` near 0, the tests of the rate profiles hardly ever reject."]
         return Summary(title, self._facts(), tables, doubts, [*self._notes, *level * is_level])
 
-    def _charts(self) -> dict[str, Chart]:
-        return {
-            "Frequency and severity over time": self.plot.means(),
-            "Frequency against severity": self.plot.link(),
-        }
+    def _figures(self) -> Figures:
+        return {"means": {}, "link": {}}

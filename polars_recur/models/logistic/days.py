@@ -10,7 +10,7 @@ import polars as pl
 from polars_recur.design.daily import DailyDesign
 from polars_recur.models.daily.days import DayAccount
 from polars_recur.models.daily.errors import ErrorKind, deletion_of, has_clusters
-from polars_recur.models.fit import estimates
+from polars_recur.models.tidy import estimates
 from polars_recur.solvers.arrays import Floats
 from polars_recur.solvers.basis import Factored, factor
 from polars_recur.solvers.logistic import likelihood as solver

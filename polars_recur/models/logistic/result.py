@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, get_args
+from typing import get_args
 
 import numpy as np
 import polars as pl
@@ -18,20 +18,21 @@ from polars_recur.models.daily.description import describe_logistic
 from polars_recur.models.daily.errors import ErrorKind
 from polars_recur.models.daily.predict import bandwidth_for
 from polars_recur.models.daily.result import DailyFit
-from polars_recur.models.fit import estimates
+from polars_recur.models.fit import Figures
 from polars_recur.models.logistic.cautions import of_average
 from polars_recur.models.logistic.days import CANCELLED, LogisticDays, StandardError
 from polars_recur.models.logistic.plots import LogisticPlots
 from polars_recur.models.ratios import OddsRatioFit
+from polars_recur.models.saving import any_level, kept
+from polars_recur.models.tidy import estimates
 from polars_recur.solvers.arrays import Floats
 from polars_recur.solvers.daily.smoothing import Smoother
 from polars_recur.solvers.logistic import averaging, errors
 
-if TYPE_CHECKING:
-    from polars_recur.charts.canvas import Chart
+_LOCAL = (None, *get_args(StandardError))
 
 
-class LogisticFit(DailyFit, OddsRatioFit):
+class LogisticFit(DailyFit, OddsRatioFit, saved_as="logistic"):
     """A fitted per-day logistic model.
 
     `tidy`, `vcov`, `wald` and `contrast` are about the averages of the daily coefficients.
@@ -100,6 +101,8 @@ class LogisticFit(DailyFit, OddsRatioFit):
         """
         return super().tidy(se, level=level)
 
+    @any_level()
+    @kept(se=_LOCAL)
     def coefficients(self, *, se: StandardError | None = None, level: float = 0.95) -> pl.DataFrame:
         """The columns of `tidy()` at each `time`, and the `reason` where they are null.
 
@@ -107,6 +110,8 @@ class LogisticFit(DailyFit, OddsRatioFit):
         """
         return self._fits.coefficients(se=se, level=level)
 
+    @any_level()
+    @kept(se=_LOCAL)
     def smoothed(
         self, *, bandwidth: int | None = None, se: StandardError | None = None, level: float = 0.95
     ) -> pl.DataFrame:
@@ -115,7 +120,7 @@ class LogisticFit(DailyFit, OddsRatioFit):
         It reaches `bandwidth` steps to each side, by default a twentieth of the period.
         """
         daily, kind = self._daily, self._fits.local_kind(se)
-        smoother = Smoother.around(daily.tiler.steps, bandwidth_for(self._days, bandwidth))
+        smoother = Smoother.around(daily.tiler.steps, bandwidth_for(len(daily.grid), bandwidth))
         local = self._averager.local(self._average, smoother)
         variance, add_up = local.variance, daily.tiles.sum
         if kind.se != "model":
@@ -136,9 +141,14 @@ class LogisticFit(DailyFit, OddsRatioFit):
         model, robust = self._average.variance[0], np.diag(self._covariance)
         return cautions.of_dependence(self._days, model, robust, where)
 
+    @kept("notes_on_curves", se=_LOCAL)
+    def _notes_on_curves(self, se: StandardError | None) -> list[str]:
+        return self._notes() if self._fits.local_kind(se).se == "model" else []
+
     @property
     def plot(self) -> LogisticPlots:
-        return LogisticPlots(self, self._checks, self._notes)
+        """Charts of the effects and of the residuals."""
+        return LogisticPlots(self, self._residuals_of, self._notes_on_curves)
 
     def _totals(self) -> Mapping[str, float | bool | None]:
         return {**super()._totals(), "loglik": self.loglik}
@@ -156,8 +166,6 @@ class LogisticFit(DailyFit, OddsRatioFit):
             self._notes(),
         )
 
-    def _charts(self) -> dict[str, Chart]:
-        return {
-            "Effects over time": self.plot.coefficients(),
-            "Residual diagnostics": self.plot.diagnostics(self._report_t0),
-        }
+    def _figures(self) -> Figures:
+        forest: Figures = {"forest": {}} if len(self._names) > 1 else {}
+        return {**forest, "coefficients": {}, "diagnostics": {"t0": self._report_t0}}

@@ -7,8 +7,8 @@ import polars as pl
 
 from polars_recur.clock.axis import Axis
 from polars_recur.errors import RecurError
-from polars_recur.models.fit import tidy_table
 from polars_recur.models.marginal.settings import Settings
+from polars_recur.models.tidy import tidy_table
 from polars_recur.options import option
 from polars_recur.solvers.arrays import Floats
 from polars_recur.values import shown

@@ -2,62 +2,66 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol, Unpack
 
 import polars as pl
 
-from polars_recur.design.coding import Coding
-from polars_recur.models.fit import IterativeFit, of_terms
-from polars_recur.models.ratios import EstimatePlots, ratios
+from polars_recur.charts.look import Look, chart
+from polars_recur.charts.words import confidence
+from polars_recur.models.plots import EstimatePlots
 
 if TYPE_CHECKING:
     from polars_recur.charts.canvas import Chart
 
 
-@dataclass(frozen=True)
-class RateTables:
-    """What the charts draw, beside the estimates."""
+class _Rated(Protocol):
+    def rates(
+        self, by: str | None, *, units_per_year: float | None, se: str | None, level: float
+    ) -> pl.DataFrame: ...
 
-    coding: Coding
-    rates: Callable[..., pl.DataFrame]
-    distribution: Callable[[], pl.DataFrame]
-    has_dates: bool
+    def distribution(self) -> pl.DataFrame: ...
 
 
-class NegativeBinomialPlots(EstimatePlots):
+class NegativeBinomialPlots(EstimatePlots[_Rated]):
     """Altair charts of a negative binomial fit."""
 
-    def __init__(self, fit: IterativeFit, tables: RateTables) -> None:
-        super().__init__(fit, "Log rate ratio")
-        self._tables = tables
-
-    def rate_ratios(
-        self, terms: str | Sequence[str] | None = None, *, level: float = 0.95
-    ) -> Chart:
-        """Each term's rate ratio and interval, on a logarithmic axis."""
-        from polars_recur.charts.ratios import ratio_intervals
-
-        coding = self._tables.coding
-        table = ratios(self._fit.tidy(level=level), "ratio")
-        effects = table.filter(~pl.int_range(pl.len()).is_in(coding.constant))
-        title = f"Rate ratios with {100 * level:g}% intervals"
-        return ratio_intervals(of_terms(effects, terms, coding.groups), title, "Rate ratio")
-
+    @chart()
     def rates(
-        self, by: str | None = None, *, units_per_year: float | None = None, level: float = 0.95
+        self,
+        by: str | None = None,
+        *,
+        units_per_year: float | None = None,
+        se: str | None = None,
+        level: float = 0.95,
+        **look: Unpack[Look],
     ) -> Chart:
-        """The rate of each arm with its interval, beside the arm's crude rate."""
-        from polars_recur.charts.negative_binomial import arm_rates
+        """The rate of each arm with its interval, beside the arm's crude rate.
 
-        table = self._tables.rates(by, units_per_year=units_per_year, level=level)
-        per = "year" if self._tables.has_dates or units_per_year else "unit of time"
-        title = f"Rates with {100 * level:g}% intervals"
-        return arm_rates(table, by=by, title=title, axis=f"Events per subject and {per}")
+        Examples
+        --------
+        >>> fit = pr.Panel(pr.simulate.trial()).negative_binomial("y ~ treated")
+        >>> chart = fit.plot.rates("treated", units_per_year=12)
+        """
+        from polars_recur.charts.points import by_group
 
-    def distribution(self) -> Chart:
-        """How many subjects have each number of events, and how many the fit expects."""
+        canvas = self._canvas(look)
+        table = self._fit.rates(by, units_per_year=units_per_year, se=se, level=level)
+        crude = pl.col("events") / pl.col("person_time")
+        arm = {} if by is None else {"stratum": table[by]}
+        table = table.select("conf_low", "conf_high", estimate="rate", crude=crude, **arm)
+        is_yearly = units_per_year is not None or canvas.time.stride.of != "unit"
+        per = "year" if is_yearly else self._about.sample.time_unit or "unit of time"
+        axis = f"Events per subject and {per}"
+        return by_group(canvas, table, by=by, title="Rates", key=confidence(level, se), axis=axis)
+
+    @chart()
+    def distribution(self, **look: Unpack[Look]) -> Chart:
+        """How many subjects have each number of events, and how many the fit expects.
+
+        Examples
+        --------
+        >>> chart = pr.Panel(pr.simulate.trial()).negative_binomial("y ~ 1").plot.distribution()
+        """
         from polars_recur.charts.negative_binomial import totals
 
-        return totals(self._tables.distribution())
+        return totals(self._canvas(look), self._fit.distribution())

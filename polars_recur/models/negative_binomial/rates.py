@@ -9,8 +9,8 @@ import polars as pl
 from polars_recur.design.pooled import Cases, Coder
 from polars_recur.errors import RecurError, listing, suggestion
 from polars_recur.formula import levels
-from polars_recur.models.fit import estimates
 from polars_recur.models.negative_binomial.model import FrailtyModel, log_time, time_shares
+from polars_recur.models.tidy import estimates
 from polars_recur.options import option
 from polars_recur.solvers import glm
 from polars_recur.solvers.arrays import Floats, Ints
@@ -32,22 +32,29 @@ def arms_of(model: FrailtyModel, by: str) -> pl.Series:
     return (arms.cast(pl.String) if arms.dtype == pl.Categorical else arms).unique().sort()
 
 
-def first_arm_column(model: FrailtyModel) -> str | None:
-    """The first covariate, if it looks like the arms of a trial."""
+def arm_columns(model: FrailtyModel) -> list[str]:
+    """The covariates that look like the arms of a trial."""
     coding = model.study.coding
-    for name in coding.formula.covariates[:1]:
-        has_levels = any(
-            f.name in coding.levels for f in coding.formula.factors if name in f.columns
-        )
-        if name not in _COLUMNS and len(arms_of(model, name)) <= (_SHOWN_ARMS if has_levels else 2):
-            return name
-    return None
+    with_levels = {f.columns[0] for f in coding.formula.factors if f.name in coding.levels}
+    return [
+        name for name in coding.formula.covariates if _has_arms(model, name, name in with_levels)
+    ]
 
 
-def rates(
-    model: FrailtyModel, by: str | None, se: str, unit: float, level: float, df: float
-) -> pl.DataFrame:
-    """`unit` is the length of 1 on the table's scale of time, in the unit wanted."""
+def first_arm_column(model: FrailtyModel) -> str | None:
+    """The first covariate, if it looks like that."""
+    first = model.study.coding.formula.covariates[:1]
+    return first[0] if first and first[0] in arm_columns(model) else None
+
+
+def _has_arms(model: FrailtyModel, name: str, has_levels: bool) -> bool:
+    most = _SHOWN_ARMS if has_levels else 2
+    if name in _COLUMNS or len(model.runs.first(partial(_distinct, name))) > most:
+        return False
+    return len(arms_of(model, name)) <= most
+
+
+def rates(model: FrailtyModel, by: str | None, se: str, level: float, df: float) -> pl.DataFrame:
     arms = None if by is None else _checked(arms_of(model, by))
     solution = model.solution
     sums = model.runs.sum(partial(_arm_sums, model.design.coder, solution.point, arms))
@@ -55,12 +62,12 @@ def rates(
     slopes = sums[:, 5:] / total[:, None]
     spread = np.diag(model.covariance(se, slopes))
     # The limit of an infinite coefficient is a rate of 0, or else one that is not identified.
-    is_limit, rate = solution.is_infinite(slopes), total / weight / unit
+    is_limit, rate = solution.is_infinite(slopes), total / weight
     on_log = estimates(np.log(rate), np.where(is_limit, np.nan, spread), level, df)
     rate = np.where(is_limit, np.where(events == 0, 0.0, np.nan), rate)
     error = rate * on_log["std_error"].to_numpy()
     limits = on_log["conf_low"].exp(), on_log["conf_high"].exp()
-    columns = subjects.astype(np.int64), events.astype(np.int64), time * unit, rate, error, *limits
+    columns = subjects.astype(np.int64), events.astype(np.int64), time, rate, error, *limits
     table = pl.DataFrame(dict(zip(_COLUMNS, columns, strict=True))).fill_nan(None)
     return table if arms is None else table.insert_column(0, as_seen(arms))
 

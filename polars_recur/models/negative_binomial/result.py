@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import timedelta
-from typing import TYPE_CHECKING, Any, get_args
+from typing import Any, get_args
 
 import numpy as np
 import polars as pl
@@ -14,29 +14,30 @@ from scipy.special import chdtrc
 from polars_recur import values
 from polars_recur.charts.description import Description
 from polars_recur.charts.summary import Summary
+from polars_recur.charts.time_scale import TimeScale
+from polars_recur.clock.axis import Axis
 from polars_recur.design.new_rows import NewRows
 from polars_recur.errors import DataError, RecurError, check_choice, check_number, warn
 from polars_recur.io.inputs import Table
 from polars_recur.models.errors_by_unit import LikelihoodFit
-from polars_recur.models.fit import chi_squared_table
+from polars_recur.models.fit import Figures, kinds
 from polars_recur.models.marginal.settings import Settings
 from polars_recur.models.negative_binomial import rates
 from polars_recur.models.negative_binomial.cautions import cautions, small_study
 from polars_recur.models.negative_binomial.description import describe
 from polars_recur.models.negative_binomial.model import FrailtyModel
-from polars_recur.models.negative_binomial.plots import NegativeBinomialPlots, RateTables
+from polars_recur.models.negative_binomial.plots import NegativeBinomialPlots
 from polars_recur.models.negative_binomial.standardize import marginal_rates
 from polars_recur.models.ratios import RateRatioFit
+from polars_recur.models.saving import any_level, kept, needs_rows
+from polars_recur.models.tidy import chi_squared_table
 from polars_recur.options import option
 from polars_recur.solvers.arrays import Floats
 from polars_recur.solvers.inference import Wald
 from polars_recur.solvers.variance import ByUnit
 
-if TYPE_CHECKING:
-    from polars_recur.charts.canvas import Chart
 
-
-class NegativeBinomialFit(LikelihoodFit, RateRatioFit):
+class NegativeBinomialFit(LikelihoodFit, RateRatioFit, saved_as="negative_binomial"):
     """A negative binomial fit. Coefficients are log rate ratios.
 
     The intercept is the log rate for one unit of time: a day if times are dates, or a month if a
@@ -45,10 +46,13 @@ class NegativeBinomialFit(LikelihoodFit, RateRatioFit):
     `"jackknife"`.
     """
 
+    _saved = {"dispersion": "dispersion"}
+
     def __init__(self, model: FrailtyModel, notes: Sequence[str]) -> None:
         study, solution = model.study, model.solution
         self._model, self._notes = model, notes
         self._count(study)
+        self._time = TimeScale.of_axis(model.extent.axis)
         self._names, self._groups = study.coding.names, study.coding.groups
         self._estimate = model.estimate
         self._choose_errors(None if study.selection.weights is None else "robust")
@@ -78,8 +82,22 @@ class NegativeBinomialFit(LikelihoodFit, RateRatioFit):
         """
         se = self._errors[0] if se is None else se
         check_choice("se", se, self._errors)
-        return rates.rates(self._model, by, se, self._unit(units_per_year), level, self._df(se))
+        table, unit = self._rates(by, se=se, level=level), self._unit(units_per_year)
+        return table.with_columns(
+            pl.col("person_time") * unit,
+            pl.col("rate", "std_error", "conf_low", "conf_high") / unit,
+        )
 
+    def _arms(self) -> list[str | None]:
+        return [None, *rates.arm_columns(self._model)]
+
+    @any_level(on_log=True)
+    @kept("rates", by=_arms, se=kinds)
+    def _rates(self, by: str | None, *, se: str, level: float = 0.95) -> pl.DataFrame:
+        """On the table's own scale of time."""
+        return rates.rates(self._model, by, se, level, self._df(se))
+
+    @needs_rows
     def standardize(
         self,
         col: str,
@@ -128,7 +146,7 @@ class NegativeBinomialFit(LikelihoodFit, RateRatioFit):
         return means.table(settings, level, self._df(se), positive=True)
 
     def _unit(self, units_per_year: float | None) -> float:
-        axis = self._model.extent.axis
+        axis: Axis = self._predictor()["axis"]
         return 1.0 if axis.unit == "unit" and units_per_year is None else axis.years(units_per_year)
 
     def predict(self, frame: Table, *, duration: float | timedelta | str = 1) -> pl.Series:
@@ -141,16 +159,32 @@ class NegativeBinomialFit(LikelihoodFit, RateRatioFit):
         >>> fit.predict(pl.DataFrame({"treated": [1, None]}), duration=4).is_null().to_list()
         [False, True]
         """
-        coder, solution = self._model.design.coder, self._model.solution
-        assert coder.whiten is not None
-        new = NewRows.of(frame, coder.coding, also=[duration] if isinstance(duration, str) else [])
-        x = (coder.coding.matrix(new.frame) - coder.centre) @ coder.whiten.T
+        own = self._predictor()
+        new = NewRows.of(
+            frame, own["formula"], also=[duration] if isinstance(duration, str) else []
+        )
+        x = own["formula"].matrix(new.frame)
         with np.errstate(over="ignore"):
-            rate = np.exp(x @ solution.point)
-        usual = self.n_events / self._model.extent.time
-        rate = np.where(solution.is_infinite(x), np.where(rate < 1e-6 * usual, 0.0, np.nan), rate)
-        return new.spread(rate * _durations(new.frame, duration, self._model.extent.axis.unit))
+            rate = np.exp(x @ own["coefficients"])
+        # Along a direction of separation the limit is 0, or else is not identified.
+        parts = x[:, :, None] * own["separated"]
+        is_limit = (np.abs(parts.sum(1)) > 1e-6 * np.abs(parts).sum(1)).any(1)
+        rate = np.where(is_limit, np.where(rate < 1e-6 * own["crude_rate"], 0.0, np.nan), rate)
+        return new.spread(rate * _durations(new.frame, duration, own["axis"].unit))
 
+    @kept("predictor")
+    def _predictor(self) -> dict[str, Any]:
+        model, to_terms = self._model, self._model.design.to_terms
+        is_infinite = model.solution.is_infinite(to_terms)[:, None]
+        return {
+            "formula": model.study.coding,
+            "coefficients": to_terms @ model.solution.point,
+            "separated": to_terms @ model.solution.separated * is_infinite,
+            "crude_rate": self.n_events / model.extent.time,
+            "axis": model.extent.axis,
+        }
+
+    @kept()
     def distribution(self) -> pl.DataFrame:
         """The subjects with from `least` to `most` events: the number `observed`, and `fitted`.
 
@@ -160,6 +194,7 @@ class NegativeBinomialFit(LikelihoodFit, RateRatioFit):
         """
         return rates.distribution(self._model)
 
+    @kept()
     def test_dispersion(self) -> pl.DataFrame:
         """The likelihood ratio test that the dispersion is 0: `statistic`, `df`, `p_value`.
 
@@ -183,9 +218,8 @@ class NegativeBinomialFit(LikelihoodFit, RateRatioFit):
 
     @property
     def plot(self) -> NegativeBinomialPlots:
-        coding, has_dates = self._model.study.coding, self._model.extent.axis.unit != "unit"
-        tables = RateTables(coding, self.rates, self.distribution, has_dates)
-        return NegativeBinomialPlots(self, tables)
+        """Charts of the ratios, the rates and the fit."""
+        return NegativeBinomialPlots(self)
 
     def _covariance_of(self, se: str) -> Floats:
         known = ~np.isnan(self._estimate)
@@ -222,11 +256,9 @@ class NegativeBinomialFit(LikelihoodFit, RateRatioFit):
         more = {"Subjects by their number of events": self.distribution()}
         return replace(summary, tables={**summary.tables, **more})
 
-    def _charts(self) -> dict[str, Chart]:
-        charts = {"Rates": self.plot.rates(rates.first_arm_column(self._model))}
-        if np.isfinite(np.delete(self._estimate, self._model.study.coding.constant)).any():
-            charts = {"Effects": self.plot.rate_ratios()} | charts
-        return charts | {"Fit": self.plot.distribution()}
+    def _figures(self) -> Figures:
+        effects: Figures = {"forest": {}} if len(self._names) > 1 else {}
+        return {**effects, "rates": {"by": rates.first_arm_column(self._model)}, "distribution": {}}
 
 
 def _durations(frame: pl.DataFrame, duration: float | timedelta | str, unit: str) -> Floats:

@@ -2,113 +2,128 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Protocol
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Protocol, Unpack
 
 import polars as pl
 
-from polars_recur.errors import RecurError
+from polars_recur.charts.look import Look, chart
+from polars_recur.charts.time_scale import TimeScale
+from polars_recur.charts.words import confidence
 from polars_recur.io.inputs import Table
-from polars_recur.models.daily.subjects import in_order
-from polars_recur.models.describe.subjects import Subjects, chosen_ids, spread_evenly
-from polars_recur.models.fit import IterativeFit, of_terms
-from polars_recur.models.proportional import predict, processes, trend
-from polars_recur.models.proportional.estimated import Estimated
-from polars_recur.models.ratios import EstimatePlots
-from polars_recur.options import option
+from polars_recur.models.describe.subjects import Subjects
+from polars_recur.models.plots import Terms
+from polars_recur.models.residual_plots import Diagnosed, ResidualPlots
 
 if TYPE_CHECKING:
-    from polars_recur.charts.canvas import Chart
-
-_MOST_STRATA = 14
+    from polars_recur.charts.canvas import Canvas, Chart
 
 
-class Diagnosable(Protocol):
-    """A proportional, additive or logistic fit."""
-
-    def diagnostics(self, t0: int) -> pl.DataFrame: ...
+_MOST_STRATA = 12
 
 
-class ProportionalPlots(EstimatePlots):
+class _Proportional(Diagnosed, Protocol):
+    def tidy(self) -> pl.DataFrame: ...
+
+    def baseline(self) -> pl.DataFrame: ...
+
+    def mean_count(self, frame: Table, *, at: Any, level: float) -> pl.DataFrame: ...
+
+    def by_period(self, periods: int, *, level: float) -> pl.DataFrame: ...
+
+
+class ProportionalPlots(ResidualPlots[_Proportional]):
     """Altair charts of a proportional fit."""
 
     def __init__(
-        self, fit: IterativeFit, model: Estimated, groups: Mapping[str, Sequence[str]]
+        self,
+        fit: _Proportional,
+        processes: Callable[[Subjects, bool], pl.DataFrame],
+        total_time: TimeScale,
     ) -> None:
-        super().__init__(fit, "Log rate ratio")
-        self._model, self._terms = model, groups
-        self._time = model.design.axis.name if model.design.axis.in_steps else "time"
-        self._clock = "gap time" if model.design.selection.clock == "gap" else self._time
+        super().__init__(fit, processes)
+        self._total_time = total_time
 
-    def baseline(self) -> Chart:
-        """The baseline of each stratum, or of the first 14."""
-        from polars_recur.charts.proportional import mean_counts
+    def _over_time(self, look: Look) -> Canvas:
+        return replace(self._canvas(look), time=self._total_time)
 
-        table = _grouped(predict.baseline(self._model), "time").drop("n_events")
-        groups = table["group"].unique(maintain_order=True)
-        title = "Baseline, where all covariates are 0"
-        if len(groups) > _MOST_STRATA:
-            table = table.filter(pl.col("group").is_in(groups[:_MOST_STRATA].implode()))
-            title += f": the first {_MOST_STRATA} of {len(groups):,} strata"
-        return mean_counts(table, title=title, time=self._clock)
+    @chart()
+    def baseline(self, **look: Unpack[Look]) -> Chart:
+        """The baseline of each stratum, or of the first 12.
 
-    def mean_count(self, frame: Table, *, at: Any = None, level: float = 0.95) -> Chart:
-        """The predicted mean count for each row of covariates and strata."""
-        from polars_recur.charts.proportional import mean_counts
+        Examples
+        --------
+        >>> chart = pr.Panel(pr.simulate.trial()).proportional("y ~ treated").plot.baseline()
+        """
+        return self._mean_counts(look, self._fit.baseline(), "Baseline, where all covariates are 0")
 
-        table = _grouped(predict.mean_count(self._model, frame, at, level), "time")
-        title = f"Predicted mean counts with {100 * level:g}% robust intervals"
-        return mean_counts(table, title=title, time=self._clock)
-
-    def proportional(
-        self, terms: str | Sequence[str] | None = None, *, periods: int = 5, level: float = 0.95
+    @chart()
+    def mean_count(
+        self, frame: Table, *, at: Any = None, level: float = 0.95, **look: Unpack[Look]
     ) -> Chart:
-        """Each log rate ratio `by_period`. It stays near the dashed line if it is constant."""
-        from polars_recur.charts import proportional
+        """The predicted mean count for each of up to 12 rows of covariates and strata.
 
-        model = self._model
-        overall = dict(zip(model.design.names, model.found.beta.tolist(), strict=True))
-        table = of_terms(trend.by_period(model, periods, level), terms, self._terms)
-        return proportional.periods(
-            table.rename({"first": "time"}).with_columns(
-                overall=pl.col("term").replace_strict(overall)
-            ),
-            title=f"By period, with {100 * level:g}% robust intervals; dashed: over all time",
-            time=self._clock,
+        Parameters
+        ----------
+        frame
+            The rows.
+        at
+            The times. By default up to 50, spread over the events.
+
+        Examples
+        --------
+        >>> fit = pr.Panel(pr.simulate.trial()).proportional("y ~ treated")
+        >>> chart = fit.plot.mean_count(pl.DataFrame({"treated": [0, 1]}))
+        """
+        table = self._fit.mean_count(frame, at=at, level=level)
+        key = confidence(level, "robust", "pointwise")
+        return self._mean_counts(look, table, "Predicted mean counts", key)
+
+    @chart()
+    def proportional(
+        self, terms: Terms = None, *, periods: int = 5, level: float = 0.95, **look: Unpack[Look]
+    ) -> Chart:
+        """Each log rate ratio `by_period`. It stays near the dashed line if it is constant.
+
+        Parameters
+        ----------
+        periods
+            How many, of about equal events.
+
+        Examples
+        --------
+        >>> fit = pr.Panel(pr.simulate.trial()).proportional("y ~ treated")
+        >>> chart = fit.plot.proportional(periods=2)
+        """
+        from polars_recur.charts import estimates
+
+        table = self._of_terms(self._fit.by_period(periods, level=level), terms)
+        overall = self._fit.tidy().select("term", overall="estimate")
+        return estimates.periods(
+            self._canvas(look),
+            table.rename({"first": "time"}).join(overall, on="term", maintain_order="left"),
+            title="Effects by period",
+            key=f"{confidence(level, 'robust')}. Dashed: over all time.",
+            axis="Log rate ratio",
         )
 
-    def diagnostics(
-        self, t0: int = 10, *, label: str = "this model", compare: Mapping[str, Diagnosable] = {}
-    ) -> Chart:
-        """Both curves of `diagnostics`, for this fit and those in `compare`, by their labels."""
-        from polars_recur.charts.residuals import diagnostics
+    def _mean_counts(self, look: Look, table: pl.DataFrame, title: str, key: str = "") -> Chart:
+        """The columns before `time` say which curve a row is of."""
+        from polars_recur.charts.trends import Lines, cumulative
 
-        if label in compare:
-            raise RecurError(
-                f"two fits are labelled {label!r}; pass another " + option("label", ...)
+        canvas, n_labels = self._canvas(look), table.columns.index("time")
+        labels, table = table[:, :n_labels], table[:, n_labels:].rename({"mean_count": "estimate"})
+        if n_labels:
+            groups = labels.unique(maintain_order=True)
+            if len(groups) > _MOST_STRATA:
+                canvas = canvas.cautioning(f"The first {_MOST_STRATA} of {len(groups):,} curves.")
+            names = {
+                row: ", ".join(map(canvas.words.group, labels.columns, row))
+                for row in groups.head(_MOST_STRATA).rows()
+            }
+            table = table.with_columns(
+                stratum=pl.Series(map(names.get, labels.rows()), dtype=pl.String)
             )
-        others = {name: fit.diagnostics(t0) for name, fit in compare.items()}
-        return diagnostics({label: processes.diagnostics(self._model, t0), **others}, self._time)
-
-    def residuals(self, *, subjects: Subjects = 40, standardized: bool = True) -> Chart:
-        """The residual processes of some subjects.
-
-        `subjects` is a list of ids, or how many to draw, spread evenly over the ids; None is all.
-        """
-        from polars_recur.charts import residuals
-
-        ids = in_order(self._model.design.study)
-        chosen = chosen_ids(ids, subjects, draw=spread_evenly, lacking="the fit has no rows")
-        table = processes.of_subjects(self._model, chosen, standardized)
-        return residuals.processes(table, self._time, standardized=standardized)
-
-
-def _grouped(table: pl.DataFrame, first_result: str) -> pl.DataFrame:
-    """The columns before the results, as one of text."""
-    n_labels = table.columns.index(first_result)
-    parts = [
-        pl.lit(f"{name} = ") + pl.nth(index).cast(pl.String)
-        for index, name in enumerate(table.columns[:n_labels])
-    ]
-    group = table.with_columns(group=pl.concat_str(parts or [pl.lit("")], separator=", "))["group"]
-    return table[:, n_labels:].with_columns(group)
+            table = table.drop_nulls("stratum")
+        return cumulative(canvas, table, Lines(title, "Mean count of events", key))

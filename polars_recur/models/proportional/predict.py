@@ -1,42 +1,53 @@
 """The baseline, and mean counts for given covariates."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import polars as pl
 
 from polars_recur.design.new_rows import NewRows, as_levels
-from polars_recur.engine.intervals import IntervalKeys
 from polars_recur.errors import DataError, RecurError
 from polars_recur.io.inputs import Table, as_polars
-from polars_recur.models.fit import check_level
+from polars_recur.models.proportional.baseline import Baseline
 from polars_recur.models.proportional.estimated import Estimated
-from polars_recur.models.proportional.slots import beside
+from polars_recur.models.proportional.slots import Slots, beside
+from polars_recur.models.saving.members import lacking_rows
+from polars_recur.models.tidy import check_level
 from polars_recur.options import option
 from polars_recur.solvers.arrays import Floats, Ints
 from polars_recur.solvers.inference import half_width
-from polars_recur.solvers.proportional.ranges import Ranges, SlotSums, pieces
+from polars_recur.solvers.proportional.ranges import Ranges, pieces
 from polars_recur.solvers.proportional.scores import BaselineUntil, Centred, SubjectScores
 
 _DEFAULT_TIMES = 50
 _MOST_WINDOWS = 5000
 _CELLS = 20_000_000
+_MOST_SAVED_WINDOWS = 1000
+
+# For each window: ∫ (1, m) dΛ; the variance of Λ at a fixed β; and its covariance with β.
+Spread: TypeAlias = tuple[Floats, Floats, Floats]
 
 
-def baseline(model: Estimated) -> pl.DataFrame:
-    design, sets = model.design, model.risk_sets()
-    slots, stratum = design.slots, design.slots.stratum
-    upto = Ranges.of(np.searchsorted(stratum, stratum), np.arange(len(slots)) + 1, len(slots))
+def baseline(model: Baseline) -> pl.DataFrame:
+    slots = model.slots
     with np.errstate(over="ignore"):
-        at_zero = np.exp(-design.placer.centre[1:] @ model.found.beta)
+        at_zero = np.exp(-model.centre[1:] @ model.coefficients)
     columns = {
         "time": slots.axis.times(slots.times),
-        "n_events": design.partial.n_events.astype(np.int64),
-        "mean_count": SlotSums.of(sets.hazard, sets.careful).over(upto) * at_zero,
+        "n_events": model.n_events,
+        "mean_count": model.between(*_up_to_each(slots).T) * at_zero,
     }
-    return slots.strata.labelled(stratum, pl.DataFrame(columns))
+    return slots.strata.labelled(slots.stratum, pl.DataFrame(columns))
+
+
+def _up_to_each(slots: Slots) -> Ints:
+    """A window from the start of its stratum through each slot."""
+    return np.column_stack(
+        [np.searchsorted(slots.stratum, slots.stratum), np.arange(len(slots)) + 1]
+    )
 
 
 @dataclass(frozen=True)
@@ -48,9 +59,9 @@ class Profiles:
     stratum: Ints
 
     @staticmethod
-    def of(model: Estimated, table: Table, also: list[str]) -> "Profiles":
-        placer, strata = model.design.placer, model.design.slots.strata
-        rows = NewRows.of(table, placer.coding, also=[*strata.names, *also])
+    def of(model: Baseline, table: Table, also: list[str]) -> "Profiles":
+        strata = model.slots.strata
+        rows = NewRows.of(table, model.coding, also=[*strata.names, *also])
         frame = rows.frame
         for known in [] if strata.table is None else strata.table:
             levels = known.unique().sort().to_list()
@@ -60,19 +71,17 @@ class Profiles:
         if (stratum < 0).any():
             unseen = frame[strata.names].row(int(stratum.argmin()), named=True)
             raise DataError(f"the fit has no stratum {unseen}; `baseline()` shows those it has")
-        return Profiles(rows, placer.coding.matrix(rows.frame) - placer.centre, stratum)
+        return Profiles(rows, model.coding.matrix(rows.frame) - model.centre, stratum)
 
-    def rate(self, model: Estimated) -> Floats:
+    def rate(self, model: Baseline) -> Floats:
         with np.errstate(over="ignore"):
-            return np.exp(self.x[:, 1:] @ model.found.beta)
+            return np.exp(self.x[:, 1:] @ model.coefficients)
 
 
-def predict(model: Estimated, table: Table, at: Any) -> pl.Series:
-    design, table = model.design, as_polars(table)
-    keys, slots = design.study.keys, design.slots
-    own = [keys.start, keys.time] if isinstance(keys, IntervalKeys) else [keys.time]
+def predict(model: Baseline, table: Table, at: Any) -> pl.Series:
+    slots, own, table = model.slots, model.times, as_polars(table)
     given = [name for name in own if name in table.collect_schema() and at is None]
-    if given and design.selection.clock == "gap":
+    if given and model.clock == "gap":
         raise RecurError(
             f"the fit counts time from the last event, which `{given[0]}` does not; pass "
             + option("at", ...)
@@ -80,39 +89,36 @@ def predict(model: Estimated, table: Table, at: Any) -> pl.Series:
         )
     profiles = Profiles.of(model, table, given)
     frame, n_rows = profiles.rows.frame, len(profiles.x)
-    start, stop = np.full(n_rows, -np.inf), np.full(n_rows, design.end)
+    start, stop = np.full(n_rows, -np.inf), np.full(n_rows, model.end)
     if at is not None:
         if len(times := slots.axis.given("at", at)) > 1:
             raise RecurError(option("at") + " is one time here; for several, use `mean_count`")
         stop[:] = times
-    if keys.time in given and isinstance(keys, IntervalKeys):
-        stop = slots.axis.read(frame[keys.time])
-    elif keys.time in given:
-        clock = design.study.clock
-        step = clock.steps(clock.like(frame[keys.time])).to_numpy()
+    if own[-1] in given and not slots.axis.in_steps:
+        stop = slots.axis.read(frame[own[-1]])
+    elif own[-1] in given:
+        clock = slots.axis.clock
+        step = clock.steps(clock.like(frame[own[-1]])).to_numpy()
         start, stop = slots.axis.of_steps(step - 1), slots.axis.of_steps(step)
-    if isinstance(keys, IntervalKeys) and keys.start in given:
-        start = slots.axis.read(frame[keys.start])
-    if (reversed_ := start > stop).any() and keys.time in given:
+    if len(own) == 2 and own[0] in given:
+        start = slots.axis.read(frame[own[0]])
+    if (reversed_ := start > stop).any() and own[-1] in given:
         raise DataError(
             f"`{own[-1]}` must be after `{own[0]}`, but is not for "
             f"{frame[own].row(int(reversed_.argmax()))}; correct those times"
         )
     enter, leave = (slots.until(profiles.stratum, times) for times in (start, stop))
-    sets = model.risk_sets()
-    share = SlotSums.of(sets.hazard, sets.careful).over(Ranges.of(enter, leave, len(slots)))
+    share = model.between(enter, leave)
     is_known = model.has_followed(np.maximum(start, stop))
     return profiles.rows.spread(np.where(is_known, share * profiles.rate(model), np.nan))
 
 
-def mean_count(model: Estimated, table: Table, at: Any, level: float) -> pl.DataFrame:
+def mean_count(
+    model: Baseline, spread_in: Callable[[Ints], Spread], table: Table, at: Any, level: float
+) -> pl.DataFrame:
     check_level(level)
-    slots, profiles = model.design.slots, Profiles.of(model, table, [])
-    if at is None:
-        times = np.unique(slots.times)
-        times = times[np.unique(np.linspace(len(times) - 1, 0, _DEFAULT_TIMES).astype(np.int64))]
-    else:
-        times = slots.axis.given("at", at)
+    slots, profiles = model.slots, Profiles.of(model, table, [])
+    times = _default_times(slots) if at is None else slots.axis.given("at", at)
     row, when = np.divmod(np.arange(len(profiles.x) * len(times)), len(times))
     stratum = profiles.stratum[row]
     ends = [slots.until(stratum, each) for each in (np.full(len(row), -np.inf), times[when])]
@@ -122,14 +128,12 @@ def mean_count(model: Estimated, table: Table, at: Any, level: float) -> pl.Data
             f"intervals are made for up to {_MOST_WINDOWS:,} pairs of a time and a stratum, and "
             f"this is {len(windows):,}; pass fewer in " + option("at") + ", or use `predict`"
         )
-    moments, own, shared = _baseline_spread(model, windows)
+    moments, own, shared = spread_in(windows)
     total = moments[window, 0]
     slope = profiles.x[row, 1:] * total[:, None] - moments[window, 1:]
-    variance = own[window] + ((2 * shared[window] + slope @ model.robust) * slope).sum(1)
+    variance = own[window] + ((2 * shared[window] + slope @ model.covariance) * slope).sum(1)
     rate = np.where(model.has_followed(times[when]), profiles.rate(model)[row], np.nan)
     error = np.sqrt(np.maximum(variance, 0))
-    if model.found.infinite.any():
-        error[:] = np.nan
     factor = np.exp(half_width(level) * error / np.where(total > 0, total, np.nan))
     columns = {
         "mean_count": rate * total,
@@ -139,14 +143,41 @@ def mean_count(model: Estimated, table: Table, at: Any, level: float) -> pl.Data
     }
     results = pl.DataFrame(columns, nan_to_null=True)
     results.insert_column(0, slots.axis.times(times[when]).alias("time"))
-    names = [*model.design.placer.coding.formula.covariates, *slots.strata.names]
+    names = [*model.coding.formula.covariates, *slots.strata.names]
     if not names:
         return results
     return beside(profiles.rows.frame[list(dict.fromkeys(names))][row], results)
 
 
-def _baseline_spread(model: Estimated, windows: Ints) -> tuple[Floats, Floats, Floats]:
-    """For each window: ∫ (1, m) dΛ; the variance of Λ at a fixed β; and its covariance with β."""
+def _default_times(slots: Slots) -> Floats:
+    times = np.unique(slots.times)
+    return times[np.unique(np.linspace(len(times) - 1, 0, _DEFAULT_TIMES).astype(np.int64))]
+
+
+def spreads(model: Estimated) -> dict[str, Any]:
+    """For a saved fit: through every slot, or if there are many, through the default times."""
+    slots = model.design.slots
+    windows = _up_to_each(slots)
+    if len(windows) > _MOST_SAVED_WINDOWS:
+        strata = np.arange(min(len(slots.strata), _MOST_SAVED_WINDOWS // _DEFAULT_TIMES))
+        times = _default_times(slots)
+        stratum, time = np.repeat(strata, len(times)), np.tile(times, len(strata))
+        windows = windows[np.unique(np.maximum(slots.until(stratum, time) - 1, 0))]
+    parts = zip(("moments", "variance", "covariance"), spread(model, windows), strict=True)
+    return {"ends": windows[:, 1], **dict(parts)}
+
+
+def recalled(saved: Mapping[str, Any], windows: Ints) -> Spread:
+    place = np.searchsorted(saved["ends"], windows[:, 1]).clip(max=len(saved["ends"]) - 1)
+    is_empty = windows[:, 0] == windows[:, 1]
+    if (~is_empty & (saved["ends"][place] != windows[:, 1])).any():
+        raise lacking_rows("with so many event times, an interval at other than the default times")
+    moments, own, shared = (saved[name][place] for name in ("moments", "variance", "covariance"))
+    moments[is_empty], own[is_empty], shared[is_empty] = 0, 0, 0
+    return moments, own, shared
+
+
+def spread(model: Estimated, windows: Ints) -> Spread:
     study, sets = model.design.partial, model.risk_sets()
     centred, p = Centred.of(sets), study.n_columns
     moments = centred.moments.over(Ranges.of(windows[:, 0], windows[:, 1], len(sets.hazard)))

@@ -5,18 +5,24 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal, get_args
+from typing import Any, Literal, get_args
 
 import numpy as np
 import polars as pl
 
 from polars_recur.charts.description import Description
 from polars_recur.charts.summary import Summary
+from polars_recur.charts.time_scale import TimeScale
 from polars_recur.design.study import Study
-from polars_recur.errors import check_choice, warn
+from polars_recur.errors import RecurError, check_choice, warn
 from polars_recur.formula.terms import Formula, Term
 from polars_recur.io.inputs import Table
+from polars_recur.models.daily.checks import first_t0
+from polars_recur.models.daily.subjects import drawn
+from polars_recur.models.describe.subjects import Subjects
 from polars_recur.models.elimination import Elimination, backward
+from polars_recur.models.fit import Figures
+from polars_recur.models.presentation import time_unit
 from polars_recur.models.proportional import (
     cautions,
     predict,
@@ -25,30 +31,37 @@ from polars_recur.models.proportional import (
     standardize,
     trend,
 )
+from polars_recur.models.proportional.baseline import Baseline
 from polars_recur.models.proportional.description import describe
 from polars_recur.models.proportional.design import RateDesign
 from polars_recur.models.proportional.estimated import Estimated
 from polars_recur.models.proportional.plots import ProportionalPlots
+from polars_recur.models.proportional.predict import Spread
 from polars_recur.models.ratios import RateRatioFit
-from polars_recur.solvers.arrays import Floats
+from polars_recur.models.saving import any_level, kept, needs_rows
+from polars_recur.solvers.arrays import Floats, Ints
 from polars_recur.solvers.inference import Wald, wald
 from polars_recur.solvers.variance import ByUnit, jackknife
 
-if TYPE_CHECKING:
-    from polars_recur.charts.canvas import Chart
 
-
-class ProportionalFit(RateRatioFit):
+class ProportionalFit(RateRatioFit, saved_as="proportional"):
     """Log rate ratios, with errors that are `"robust"`, `"model"` or `"jackknife"`.
 
     `loglik` is the log partial likelihood. An infinite coefficient is ±inf, with no error.
     """
 
     _errors = ("robust", "model", "jackknife")
+    _saved = {"total_time": "_total_time"}
 
     def __init__(self, study: Study, doubts: Sequence[str] = ()) -> None:
         self._model = model = Estimated.of(RateDesign.of(study))
         self._count(study)
+        self._time = self._total_time = TimeScale.of_axis(model.design.axis)
+        if model.design.selection.clock == "gap":
+            unit = time_unit(model.design.axis)
+            self._time = TimeScale.of_numbers(
+                "Time since the last event" + f" ({unit}s)" * bool(unit)
+            )
         found, self._doubts = model.found, doubts
         self._names = model.design.names
         self._groups = dict(list(study.coding.groups.items())[1:])
@@ -65,7 +78,7 @@ class ProportionalFit(RateRatioFit):
 
         It is for a subject at risk throughout whose covariates are all 0, or at their reference.
         """
-        return predict.baseline(self._model)
+        return predict.baseline(self._baseline)
 
     def mean_count(self, frame: Table, *, at: Any = None, level: float = 0.95) -> pl.DataFrame:
         """For each complete row of covariates and strata, the `mean_count` by each `time` in `at`.
@@ -73,7 +86,7 @@ class ProportionalFit(RateRatioFit):
         It has a robust `std_error`, `conf_low` and `conf_high`, and is null after follow-up has
         ended. By default there are up to 50 times, spread over the events.
         """
-        return predict.mean_count(self._model, frame, at, level)
+        return predict.mean_count(self._baseline, self._spread, frame, at, level)
 
     def predict(self, frame: Table, *, at: Any = None) -> pl.Series:
         """The expected events for each row of a table with the covariates and strata.
@@ -82,8 +95,9 @@ class ProportionalFit(RateRatioFit):
         and if it has no times, those in the whole of follow-up. They are null after follow-up has
         ended, or where a covariate is null.
         """
-        return predict.predict(self._model, frame, at)
+        return predict.predict(self._baseline, frame, at)
 
+    @needs_rows
     def standardize(
         self,
         col: str,
@@ -130,6 +144,7 @@ class ProportionalFit(RateRatioFit):
         check_choice("se", se, get_args(ByUnit))
         return standardize.standardize(self._model, col, values, at, se, level)
 
+    @needs_rows
     def residuals(self) -> pl.DataFrame:
         """The keys of every row of the table, in its order, with the martingale residuals.
 
@@ -140,6 +155,7 @@ class ProportionalFit(RateRatioFit):
         """
         return residuals.by_row(self._model)
 
+    @needs_rows
     def score_residuals(self, *, dfbeta: bool = False) -> pl.DataFrame:
         """The keys of every row, in order, and for each term the row's unweighted score.
 
@@ -148,6 +164,10 @@ class ProportionalFit(RateRatioFit):
         """
         return residuals.scores_by_row(self._model, dfbeta)
 
+    def _both_t0(self) -> list[int]:
+        return [10, first_t0(len(processes.event_times(self._model)))]
+
+    @kept(t0=_both_t0)
     def diagnostics(self, t0: int = 10) -> pl.DataFrame:
         """`time`, `residual_sd` and `covariance` at the times with an event, or a spread of them.
 
@@ -157,6 +177,7 @@ class ProportionalFit(RateRatioFit):
         """
         return processes.diagnostics(self._model, t0)
 
+    @kept(transform=get_args(trend.Transform), se=["robust", "model"])
     def test_proportional(
         self, transform: trend.Transform = "km", *, se: Literal["robust", "model"] = "robust"
     ) -> pl.DataFrame:
@@ -168,6 +189,8 @@ class ProportionalFit(RateRatioFit):
         """
         return trend.test(self._model, self._groups, transform, se)
 
+    @any_level()
+    @kept()
     def by_period(self, periods: int = 5, *, level: float = 0.95) -> pl.DataFrame:
         """`tidy()` within periods of about equal events, from the `first` of them to the `last`.
 
@@ -175,6 +198,7 @@ class ProportionalFit(RateRatioFit):
         """
         return trend.by_period(self._model, periods, level)
 
+    @needs_rows
     def eliminate(
         self, *, alpha: float = 0.05, keep: str | Sequence[str] = ()
     ) -> Elimination[ProportionalFit]:
@@ -188,7 +212,38 @@ class ProportionalFit(RateRatioFit):
 
     @property
     def plot(self) -> ProportionalPlots:
-        return ProportionalPlots(self, self._model, self._groups)
+        """Charts of the ratios, the mean counts and the residuals."""
+        return ProportionalPlots(self, self._residuals_of, self._total_time)
+
+    @property
+    def _baseline(self) -> Baseline:
+        return Baseline.of(self._model) if self.has_rows else Baseline.of_stored(self._predictor())
+
+    @kept("predictor")
+    def _predictor(self) -> dict[str, Any]:
+        return self._baseline.stored()
+
+    def _spread(self, windows: Ints) -> Spread:
+        if self.has_rows:
+            return predict.spread(self._model, windows)
+        return predict.recalled(self._spreads(), windows)
+
+    @kept("variance_of_baseline")
+    def _spreads(self) -> dict[str, Any]:
+        return predict.spreads(self._model)
+
+    @needs_rows
+    def _residuals_of(self, subjects: Subjects, standardized: bool) -> pl.DataFrame:
+        chosen = drawn(self._model.design.study, subjects)
+        return processes.of_subjects(self._model, chosen, standardized)
+
+    def _check_savable(self) -> None:
+        design = self._model.design
+        if set(design.study.keys.id) <= set(design.selection.strata):
+            raise RecurError(
+                "the strata are the subjects, whose ids a saved fit never holds; keep the fit with "
+                "`pickle`, or its results with `pr.table`"
+            )
 
     def _test(self, term: Term) -> Wald:
         return wald(self._estimate, self._covariance, np.array(self._combinations(term.name)))
@@ -251,13 +306,9 @@ class ProportionalFit(RateRatioFit):
         more = {"Tests of proportionality": self.test_proportional()} if self._has_trend else {}
         return replace(summary, tables={**summary.tables, **more})
 
-    def _charts(self) -> dict[str, Chart]:
-        charts = {"Estimates": self.plot.estimates()} if self._names else {}
-        charts["Baseline"] = self.plot.baseline()
-        if self._has_trend:
-            charts["Proportionality"] = self.plot.proportional()
+    def _figures(self) -> Figures:
+        figures: Figures = {"forest": {}} if self._names else {}
+        figures |= {"baseline": {}} | ({"proportional": {}} if self._has_trend else {})
         if self._model.design.selection.terminal is None:
-            t0 = min(10, (len(processes.event_times(self._model)) + 1) // 2)
-            charts["Diagnostics"] = self.plot.diagnostics(t0)
-            charts["Residuals"] = self.plot.residuals()
-        return charts
+            figures |= {"diagnostics": {"t0": self._both_t0()[1]}, "residuals": {}}
+        return figures

@@ -16,11 +16,11 @@ import polars as pl
 
 from polars_recur.design.selection import UsedRows
 from polars_recur.errors import RecurError
-from polars_recur.models.fit import check_level
 from polars_recur.models.marginal.settings import Settings, changing
 from polars_recur.models.marginal.table import MarginalMeans, by_time, times_of
 from polars_recur.models.proportional.design import Placer, on_clock
 from polars_recur.models.proportional.estimated import Estimated
+from polars_recur.models.tidy import check_level
 from polars_recur.options import option
 from polars_recur.solvers import variance
 from polars_recur.solvers.arrays import Floats, Ints, Numbers, Sums

@@ -9,9 +9,9 @@ import polars as pl
 
 from polars_recur.design.selection import UsedRows
 from polars_recur.errors import RecurError, check_choice, check_number, check_whole
-from polars_recur.models.fit import chi_squared_table, tidy_table
 from polars_recur.models.proportional.design import on_clock
 from polars_recur.models.proportional.estimated import Estimated, quoted
+from polars_recur.models.tidy import chi_squared_table, tidy_table
 from polars_recur.options import option
 from polars_recur.solvers.arrays import Floats, Ints
 from polars_recur.solvers.inference import Wald, invert, wald

@@ -5,7 +5,7 @@ A loaded fit is of the same class as the original. It has the attributes that it
 rest is marked `@needs_rows`.
 """
 
-from polars_recur.models.saving.members import kept, needs_rows
+from polars_recur.models.saving.members import LackingRowsError, any_level, kept, needs_rows
 from polars_recur.models.saving.savable import Savable, load
 
-__all__ = ["Savable", "kept", "load", "needs_rows"]
+__all__ = ["LackingRowsError", "Savable", "any_level", "kept", "load", "needs_rows"]

@@ -11,12 +11,19 @@ import numpy as np
 import polars as pl
 
 from polars_recur.errors import DataError, RecurError, collecting_warnings, warn
+from polars_recur.models.saving.pickling import twin
+from polars_recur.models.tidy import check_level
 from polars_recur.options import option
+from polars_recur.solvers.inference import half_width
 
 M = TypeVar("M", bound=Callable[..., Any])
 Choices: TypeAlias = Iterable[Any] | Callable[[Any], Iterable[Any]]
 
 _REMEDY = "fit the model again, or keep the fit with `pickle`, which holds its rows"
+
+
+class LackingRowsError(RecurError):
+    """A loaded fit was asked for what only the subjects' rows can give."""
 
 
 @dataclass
@@ -46,6 +53,7 @@ class _Keeping:
     name: str
     method: Callable[..., Any]
     choices: Mapping[str, Choices]
+    warns: bool
 
     def results(self, fit: Any) -> Iterator[Result]:
         lists = [each(fit) if callable(each) else each for each in self.choices.values()]
@@ -53,13 +61,13 @@ class _Keeping:
             options = dict(zip(self.choices, values, strict=True))
             try:
                 with collecting_warnings() as heard:
-                    value = self.method(fit, **options)
+                    value = self.method(fit if self.warns else twin(fit), **options)
             except RecurError as error:
                 if isinstance(error, DataError) or error.__cause__ is not None:
                     raise  # trouble with the table or the disk, which is no property of the fit
                 yield Result(self.name, options, refusal=error.args[0])
             else:
-                yield Result(self.name, options, value, heard)
+                yield Result(self.name, options, value, heard if self.warns else ())
 
     def recalled(self, results: Iterable[Result], *args: Any, **kwargs: Any) -> Any:
         signature = inspect.signature(self.method)
@@ -78,7 +86,7 @@ class _Keeping:
         unheld = (n for n, value in asked.items() if not any(_is_same(value, h[n]) for h in held))
         name = next(unheld, next(iter(asked)))
         values = " or ".join(dict.fromkeys(repr(each[name]) for each in held))
-        return RecurError(
+        return LackingRowsError(
             f"the saved fit has `{self.name}` only where " + option(name) + f" is {values}; any "
             f"other value needs the subjects' rows, so {_REMEDY}"
         )
@@ -89,16 +97,17 @@ def _is_same(asked: object, held: object) -> bool:
     return is_plain and bool(asked == held)
 
 
-def kept(name: str | None = None, /, **choices: Choices) -> Callable[[M], M]:
+def kept(name: str | None = None, /, *, warns: bool = True, **choices: Choices) -> Callable[[M], M]:
     """Save this method's result, and answer from the file once the fit is loaded.
 
     The `name`, by default the method's, and the result's layout are part of the format. It is saved
     for each combination of the `choices`, which are lists or functions of the fit, and for the
-    defaults of any other options. The result must hold nothing about single subjects.
+    defaults of any other options. The result must hold nothing about single subjects. Unless it
+    `warns`, it is asked of a copy, which leaves the warnings to other methods.
     """
 
     def decorate(method: M) -> M:
-        keeping = _Keeping(name or method.__name__, method, choices)
+        keeping = _Keeping(name or method.__name__, method, choices, warns)
 
         @wraps(method)
         def answer(fit: Any, /, *args: Any, **kwargs: Any) -> Any:
@@ -107,6 +116,34 @@ def kept(name: str | None = None, /, **choices: Choices) -> Callable[[M], M]:
             return keeping.recalled(vars(fit)["_results"], *args, **kwargs)
 
         vars(answer)["keeping"] = keeping
+        return cast(M, answer)
+
+    return decorate
+
+
+def any_level(*, on_log: bool = False) -> Callable[[M], M]:
+    """Put this above `kept`, for a table whose intervals are symmetric, perhaps on the log scale.
+
+    It is saved at 95%, and a loaded fit stretches those intervals to the `level` that is asked for.
+    """
+
+    def decorate(method: M) -> M:
+        @wraps(method)
+        def answer(fit: Any, /, *args: Any, level: float = 0.95, **kwargs: Any) -> Any:
+            if fit.has_rows or level == 0.95:
+                return method(fit, *args, level=level, **kwargs)
+            check_level(level)
+            table = method(fit, *args, **kwargs)
+            df = fit._df(inspect.signature(method).bind(fit, *args, **kwargs).arguments.get("se"))
+            stretch = float(half_width(level, df) / half_width(0.95, df))
+            for name in (n.removesuffix("low") for n in table.columns if n.endswith("conf_low")):
+                low, high = (table[name + end] for end in ("low", "high"))
+                low, high = (low.log(), high.log()) if on_log else (low, high)
+                more = (stretch - 1) * (high - low) / 2
+                ends = (low - more).alias(low.name), (high + more).alias(high.name)
+                table = table.with_columns(end.exp() if on_log else end for end in ends)
+            return table
+
         return cast(M, answer)
 
     return decorate
@@ -125,7 +162,7 @@ def needs_rows(method: M) -> M:
 
 
 def lacking_rows(what: str) -> RecurError:
-    return RecurError(
+    return LackingRowsError(
         what + f" needs the subjects' rows, which a saved fit does not hold; {_REMEDY}"
     )
 

@@ -62,14 +62,13 @@ class Savable:
         target = file.local(path)
         if target.is_dir() or not target.parent.is_dir():
             raise RecurError(f"cannot write {path}; name a file in a folder that exists")
-        for caution in self._before_saving():
-            warn(caution)
+        if self.has_rows:
+            self._check_savable()
         file.write(target, _CODEC.written(self))
         return target
 
-    def _before_saving(self) -> list[str]:
-        """What the user should know about the file."""
-        return []
+    def _check_savable(self) -> None:
+        """Refuse if the results themselves would name subjects."""
 
     def _try_out(self) -> None:
         """Raise an error if a file has left out something that every fit has."""

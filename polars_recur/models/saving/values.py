@@ -13,7 +13,9 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from polars_recur.charts.description import Description
 from polars_recur.charts.summary import Summary
+from polars_recur.charts.time_scale import TimeScale
 from polars_recur.clock import Clock, Stride
 from polars_recur.clock.axis import Axis
 from polars_recur.design.coding import Coding
@@ -114,6 +116,16 @@ def _clock(fields: dict[str, Any]) -> Clock:
     return Clock(fields["origin"], stride, fields["dates"])
 
 
+def _time_fields(scale: TimeScale) -> dict[str, Any]:
+    step = {"size": scale.stride.size, "unit": scale.stride.of}
+    return {"column": scale.column, "step": step, "title": scale.title}
+
+
+def _time(fields: dict[str, Any]) -> TimeScale:
+    stride = Stride(fields["step"]["size"], fields["step"]["unit"])
+    return TimeScale(fields["column"], stride, fields["title"])
+
+
 def _axis_fields(axis: Axis) -> dict[str, Any]:
     return {
         "clock": axis.clock,
@@ -190,6 +202,8 @@ _KINDS = (
         lambda fields: dict(fields["pairs"]),
     ),
     Kind("summary", Summary, _summary_fields, _summary),
+    Kind("description", Description, Description.to_json, Description.from_json, already_json=True),
+    Kind("time", TimeScale, _time_fields, _time),
     Kind("clock", Clock, _clock_fields, _clock),
     Kind("axis", Axis, _axis_fields, _axis),
     Kind("formula", Coding, _formula_fields, _formula),

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping
 from copy import copy
 from functools import cached_property, partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
@@ -13,11 +12,14 @@ from scipy.special import chdtrc
 
 from polars_recur.charts.description import Description
 from polars_recur.charts.summary import Summary
+from polars_recur.charts.time_scale import TimeScale
 from polars_recur.engine.threads import for_each
 from polars_recur.errors import FitError, RecurError, check_whole, listing, warn
 from polars_recur.models.errors_by_unit import LikelihoodFit
-from polars_recur.models.fit import FEW_UNITS, chi_squared_table, few_units
+from polars_recur.models.fit import FEW_UNITS, Figures, few_units, kinds
 from polars_recur.models.ratios import OddsRatioFit
+from polars_recur.models.saving import kept, needs_rows
+from polars_recur.models.tidy import chi_squared_table
 from polars_recur.models.transition import cautions
 from polars_recur.models.transition.account import ChosenVisits
 from polars_recur.models.transition.description import describe
@@ -32,20 +34,19 @@ from polars_recur.progress import progress
 from polars_recur.solvers.arrays import Floats
 from polars_recur.solvers.inference import Wald
 
-if TYPE_CHECKING:
-    from polars_recur.charts.canvas import Chart
-
 _ENOUGH_DRAWS = 100
 _BETTER = 1e-3  # a gain in log-likelihood that is more than the search's tolerance
 
 
-class TransitionFit(LikelihoodFit, OddsRatioFit):
+class TransitionFit(LikelihoodFit, OddsRatioFit, saved_as="transition"):
     """A fitted transition model. `loglik` is that of the outcomes and the missingness together.
 
     In `wald` and `contrast` an event term goes by its name, and any other by its model as well, as
     in `"miss/age"`. In `wald` the outcome's name stands for every estimated η. `se` is `"model"`,
     `"robust"` or `"jackknife"`; with clusters the default is robust.
     """
+
+    _saved = {"equations_and_terms": "_labels", "replicates": "_replicates"}
 
     def __init__(self, prepared: Prepared, fixed: dict[str, float], *, warns: bool = True) -> None:
         self._prepared, self._fixed = prepared, fixed
@@ -57,6 +58,7 @@ class TransitionFit(LikelihoodFit, OddsRatioFit):
         self.n_subjects, self.n_rows = prepared.account.n_subjects, prepared.account.n_rows
         self.n_clusters, self._cluster = prepared.account.units.total(), prepared.keys.cluster
         self._table_cautions = prepared.visits.cautions
+        self._time = TimeScale(prepared.keys.time, prepared.keys.stride)
         self._estimate = found.estimate
         self._choose_errors()
         self._errors_used = self._errors_fact("from the observed information")
@@ -84,6 +86,7 @@ class TransitionFit(LikelihoodFit, OddsRatioFit):
         """
         return self._labels.hstack(super().tidy(se, level=level).drop("term"))
 
+    @kept(se=lambda fit: [None, *kinds(fit)])
     def test_eta(self, *, se: str | None = None) -> pl.DataFrame:
         """The likelihood ratio test that every estimated η is 0: `statistic`, `df`, `p_value`.
 
@@ -113,6 +116,7 @@ class TransitionFit(LikelihoodFit, OddsRatioFit):
         trusted = null.converged and self.converged
         return max(2 * (self.loglik - null.loglik), 0.0) if trusted else np.nan
 
+    @needs_rows
     def posterior(self) -> pl.DataFrame:
         """The `probability` of an event at each missed visit, and at each visit of dropout.
 
@@ -134,6 +138,7 @@ class TransitionFit(LikelihoodFit, OddsRatioFit):
         keys = self._prepared.keys
         return pl.concat(self._prepared.visits.each(table)).sort(*keys.id, keys.time)
 
+    @kept("shares")
     def _shares(self) -> pl.DataFrame:
         """The share with an event at each `time`, among the `visits` of each kind."""
         table = pl.concat(self._prepared.visits.each(self._posterior.by_time))
@@ -146,6 +151,7 @@ class TransitionFit(LikelihoodFit, OddsRatioFit):
         long = shares.sort("time").unpivot(index="time", variable_name="visits", value_name="share")
         return long.fill_nan(None)
 
+    @needs_rows
     def last_runs(self) -> pl.DataFrame:
         """For each subject who is not seen again, the `probability` that it was by dropping out.
 
@@ -158,6 +164,7 @@ class TransitionFit(LikelihoodFit, OddsRatioFit):
         """
         return self._by_visit(self._posterior.of_dropouts)
 
+    @needs_rows
     def sensitivity(
         self,
         eta: Iterable[float] = ETAS,
@@ -196,6 +203,7 @@ class TransitionFit(LikelihoodFit, OddsRatioFit):
             )
         return pl.concat(_at_eta(fit, v, level) for v, fit in zip(values, fits, strict=True))
 
+    @needs_rows
     def bootstrap(self, draws: int = 100, *, seed: int = 0) -> TransitionFit:
         """The same fit, with errors from refitting to `draws` resamples of subjects or clusters.
 
@@ -262,7 +270,8 @@ class TransitionFit(LikelihoodFit, OddsRatioFit):
 
     @property
     def plot(self) -> TransitionPlots:
-        return TransitionPlots(self, self._prepared, self._shares)
+        """Charts of the estimates, the unobserved outcomes and the sensitivity to η."""
+        return TransitionPlots(self, self._shares)
 
     def _describe(self) -> Description:
         return describe(
@@ -285,13 +294,10 @@ class TransitionFit(LikelihoodFit, OddsRatioFit):
         notes = cautions.notes(self._prepared, self._fixed, self._dropouts)
         return Summary("Transition model", facts, tables, doubts, notes)
 
-    def _charts(self) -> dict[str, Chart]:
-        charts = {"Estimates": self.plot.estimates()}
-        if self._problem.layout.etas:
-            charts["Unobserved outcomes"] = self.plot.posterior()
-            # With one sign for all, leaving sooner and returning sooner would partly cancel.
-            charts["Sensitivity to η"] = self.plot.sensitivity(signs={"return": -1})
-        return charts
+    def _figures(self) -> Figures:
+        # With one sign for all, leaving sooner and returning sooner would partly cancel.
+        missing: Figures = {"posterior": {}, "sensitivity": {"signs": {"return": -1}}}
+        return {"forest": {}, **(missing if self._problem.layout.etas else {})}
 
 
 def _at_eta(fit: TransitionFit, eta: float, level: float) -> pl.DataFrame:

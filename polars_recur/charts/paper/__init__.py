@@ -1,0 +1,1 @@
+"""Tables for a paper: fits laid out as text, and that text in each format."""
