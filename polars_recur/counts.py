@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from polars_recur.clock import Every
+from polars_recur.docstrings import documented
 from polars_recur.io.inputs import Table
 from polars_recur.methods import on_cases
 from polars_recur.models import counts
@@ -11,18 +12,36 @@ from polars_recur.models.counts.cases import CaseTable, CountKeys, names
 from polars_recur.monitor import counts_monitor
 
 
+@documented
 class Counts:
     """A line list with a row for each case, or with `count=` a table of numbers of cases.
 
-    Cases are counted in steps of `every` (`"1d"`, `"1w"`, `"1mo"`, or a number) in each series
-    that the `by` columns define. `time` holds dates, datetimes, whole numbers, or year and week
-    as in `"2024-W05"`. Weeks begin on `week_start`. A step with no row has 0 cases, from the
-    table's first time, or from `since`. No rows are read until a result is asked for.
+    A step with no row has 0 cases. No rows are read until a result is asked for.
 
-    `reported` is when each row became known. `population` is the size of the row's series at the
-    time; where it is 0 the series is not watched. Rows that share an `id` are one case, as its
-    latest report has it.
+    Parameters
+    ----------
+    frame
+        A polars or pandas frame, an Arrow table, a DuckDB relation, or the path or pattern of
+        Parquet files.
+    time
+        The column of dates, datetimes, whole numbers, or year and week as in `"2024-W05"`.
+    count
+        The column of numbers of cases.
+    by
+        The columns that define a series.
+    reported
+        The column of when each row became known.
+    population
+        The column of the series' size at that time. Where it is 0 the series is not watched.
+    id
+        The column that names a case. Rows that share one are one case, as its latest report has it.
+    week_start
+        The day on which weeks begin.
+    since
+        The first time of every series. By default the table's first.
 
+    Examples
+    --------
     >>> from datetime import date
     >>> cases = pl.DataFrame({"onset": [date(2026, 1, 6), date(2026, 1, 9), date(2026, 1, 21)]})
     >>> pr.Counts(cases, time="onset", every="1w").collect()["count"].to_list()

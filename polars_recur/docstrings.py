@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 F = TypeVar("F", bound=Callable[..., Any])
 
 SHARED = {
+    "allow_jump": "Whether to take a time that is far from all the others, which is otherwise refused.",
     "alpha": "A term stays if its p-value is at most this.",
     "as_of": "Use only what had been reported by this date, to replay that day.",
     "at_risk": "A binary column that marks the rows at risk. By default all observed rows are.",
@@ -18,6 +19,7 @@ SHARED = {
     "cluster": "The column of independent units, such as households. By default, the subjects.",
     "decay": "Past `recent`, weights fall by the factor exp(−`decay`) a step; `inf` makes them 0.",
     "draws": "The number of random draws.",
+    "end": "The last planned time, or a column of it. By default the last observed of anyone.",
     "every": 'The length of a step: a whole number, or a duration such as `"1w"` or `"1mo"`.',
     "formula": 'The outcome and the terms, as in `"ill ~ age + arm"`.',
     "id": "The column that names the subject, or several that do so together.",

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any, Literal
 
 from polars_recur.clock.axis import unit_of
+from polars_recur.docstrings import documented
 from polars_recur.engine.intervals import IntervalKeys, arrange_intervals
 from polars_recur.engine.keys import Id, id_columns
 from polars_recur.engine.recipe import Recipe
@@ -23,17 +24,25 @@ from polars_recur.verbs import interval_count, interval_split, row_wise
 _BLOCK_ROWS = 250_000
 
 
+@documented
 class Intervals(SubjectTable):
     """A table with one row per subject and interval of time at risk, (`start`, `stop`].
 
     A row's events happen at its `stop`, and its covariates hold throughout. A gap between a
     subject's rows is time not at risk. Rows that overlap, or are empty or reversed, are refused.
-    Times are numbers, whole or not, dates, datetimes or durations; they are never expanded to
-    days, and those that differ only by rounding are the same time.
+    Like a panel it never changes, and no rows are read until a fit or `collect`.
 
-    `id`, `cluster`, `block_rows` and `client` are as for `Panel`. Like a panel it never changes,
-    and no rows are read until a fit or `collect`.
+    Parameters
+    ----------
+    frame
+        A polars or pandas frame, an Arrow table, a DuckDB relation, or the path or pattern of
+        Parquet files.
+    start, stop
+        Columns of numbers, whole or not, dates, datetimes or durations. They are never expanded to
+        days, and those that differ only by rounding are the same time.
 
+    Examples
+    --------
     >>> rows = pl.DataFrame({"id": 1, "start": [0.0, 4.5], "stop": [4.5, 9], "ill": [1, 0]})
     >>> pr.Intervals(rows).count("ill").collect().rows()
     [(1, 0.0, 4.5, 1, 0.0), (1, 4.5, 9.0, 0, 1.0)]
@@ -60,6 +69,7 @@ class Intervals(SubjectTable):
         self._recipe = Recipe.start(source, keys, block_rows, client, arrange_intervals)
 
     @classmethod
+    @documented
     def from_events(
         cls,
         subjects: Table,
@@ -80,14 +90,18 @@ class Intervals(SubjectTable):
     ) -> Intervals:
         """Cut each subject's follow-up at its events. Both tables are read into memory.
 
-        The rows have the columns of `subjects`, `start`, `stop`, and the count of events as `name`.
-
         Parameters
         ----------
         subjects
             A row for each window of follow-up, (`entry`, `exit`]; without `entry`, from 0.
         events
             A row for each event, at its `onset`. Until its `end` the subject is not at risk.
+        entry, exit
+            Those columns of `subjects`.
+        onset, end
+            Those columns of `events`.
+        name
+            The name of the count of events.
         terminal
             A binary column of `subjects`: whether follow-up ends in death. It stays 1 only on the
             row that stops at `exit`.
@@ -95,6 +109,11 @@ class Intervals(SubjectTable):
             For an event that begins outside follow-up: `"clip"` does not count it, and warns.
         overlaps
             `"merge"` counts as one the events that overlap, or are at the same time.
+
+        Returns
+        -------
+        Intervals
+            Its rows have the columns of `subjects`, `start`, `stop` and the count.
 
         Examples
         --------

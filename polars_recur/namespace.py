@@ -9,6 +9,7 @@ import polars as pl
 
 from polars_recur.clock import Every
 from polars_recur.counts import Counts
+from polars_recur.docstrings import documented
 from polars_recur.errors import RecurError, check_whole
 from polars_recur.intervals import Intervals
 from polars_recur.methods import in_place_of
@@ -108,6 +109,8 @@ class ExprNamespace:
 
     The options are those of the verbs. Bad data stop the query with a polars error.
 
+    Examples
+    --------
     >>> diary = pl.DataFrame({"id": [1, 1, 1], "day": [5, 1, 2], "ill": [0, 0, 1]})
     >>> diary.select(pl.col("ill").recur.rate("day").over("id"))["ill"].to_list()
     [0.5, 0.0, 0.0]
@@ -122,13 +125,34 @@ class ExprNamespace:
             raise RecurError("`.recur` takes one column at a time; write an expression for each")
         return result.alias(name)
 
+    @documented
     def lag(
         self, time: str | pl.Expr, k: int = 1, *, fill: float | str | None = None, every: Every = 1
     ) -> pl.Expr:
-        """The value `k` steps earlier by the clock. With a number as `fill`, it is a float."""
+        """The value some steps earlier by the clock.
+
+        Parameters
+        ----------
+        k
+            How many steps.
+        fill
+            The value where that step was not observed. With it, the result is a float.
+
+        Returns
+        -------
+        Expr
+            As the verb `lag`.
+
+        Examples
+        --------
+        >>> diary = pl.DataFrame({"id": 1, "day": [1, 2, 5], "ill": [0, 1, 0]})
+        >>> diary.select(pl.col("ill").recur.lag("day").over("id"))["ill"].to_list()
+        [None, 0, None]
+        """
         check_whole("k", k, least=1)
         return self._named(lag_expression(self._column, time, every, k, fill))
 
+    @documented
     def rate(
         self,
         time: str | pl.Expr,
@@ -139,7 +163,24 @@ class ExprNamespace:
         fill: float | None = 0.0,
         every: Every = 1,
     ) -> pl.Expr:
-        """The weighted mean of the earlier observed values."""
+        """The weighted mean of the earlier observed values.
+
+        Parameters
+        ----------
+        fill
+            The rate where there is no history.
+
+        Returns
+        -------
+        Expr
+            As the verb `rate`.
+
+        Examples
+        --------
+        >>> diary = pl.DataFrame({"id": 1, "day": [1, 2, 5], "ill": [0, 1, 0]})
+        >>> diary.select(pl.col("ill").recur.rate("day").over("id"))["ill"].to_list()
+        [0.0, 0.0, 0.5]
+        """
         check_window(recent, decay)
         check_fill(fill)
         column = self._column
@@ -149,17 +190,44 @@ class ExprNamespace:
         rate = rate_expression(column, time, every, recent, decay)
         return self._named(rate if fill is None else rate.fill_null(fill))
 
+    @documented
     def count(
         self, time: str | pl.Expr, *, recent: int = 0, decay: float = 0.0, every: Every = 1
     ) -> pl.Expr:
-        """The weighted sum of the earlier values."""
+        """The weighted sum of the earlier values.
+
+        Returns
+        -------
+        Expr
+            As the verb `count`.
+
+        Examples
+        --------
+        >>> diary = pl.DataFrame({"id": 1, "day": [1, 2, 5], "ill": [0, 1, 0]})
+        >>> diary.select(pl.col("ill").recur.count("day").over("id"))["ill"].to_list()
+        [0.0, 0.0, 1.0]
+        """
         check_window(recent, decay)
         return self._named(count_expression(self._column, time, every, recent, decay))
 
+    @documented
     def since(self, time: str | pl.Expr, *, every: Every = 1) -> pl.Expr:
-        """Steps since the last earlier event, null before the first."""
+        """Steps since the last earlier event, null before the first.
+
+        Returns
+        -------
+        Expr
+            As the verb `since`.
+
+        Examples
+        --------
+        >>> diary = pl.DataFrame({"id": 1, "day": [1, 2, 5], "ill": [0, 1, 0]})
+        >>> diary.select(pl.col("ill").recur.since("day").over("id"))["ill"].to_list()
+        [None, None, 3]
+        """
         return self._named(since_expression(self._column, time, every))
 
+    @documented
     def onset(
         self,
         time: str | pl.Expr,
@@ -168,10 +236,23 @@ class ExprNamespace:
         unobserved: Unobserved = "clear",
         every: Every = 1,
     ) -> pl.Expr:
-        """1 where an episode starts, 0 on other observed rows, and null on the rest."""
+        """1 where an episode starts, 0 on other observed rows, and null on the rest.
+
+        Returns
+        -------
+        Expr
+            As `{col}_onset` of the verb `episodes`.
+
+        Examples
+        --------
+        >>> diary = pl.DataFrame({"id": 1, "day": [1, 2, 5], "ill": [0, 1, 0]})
+        >>> diary.select(pl.col("ill").recur.onset("day").over("id"))["ill"].to_list()
+        [0, 1, 0]
+        """
         check_clear(clear, unobserved)
         return self._named(onset_expression(self._column, time, every, clear, unobserved))
 
+    @documented
     def at_risk(
         self,
         time: str | pl.Expr,
@@ -180,10 +261,35 @@ class ExprNamespace:
         unobserved: Unobserved = "clear",
         every: Every = 1,
     ) -> pl.Expr:
-        """Whether an episode could start."""
+        """Whether an episode could start.
+
+        Returns
+        -------
+        Expr
+            As `{col}_at_risk` of the verb `episodes`.
+
+        Examples
+        --------
+        >>> diary = pl.DataFrame({"id": 1, "day": [1, 2, 5], "ill": [0, 1, 0]})
+        >>> diary.select(pl.col("ill").recur.at_risk("day").over("id"))["ill"].cast(int).to_list()
+        [1, 1, 0]
+        """
         check_clear(clear, unobserved)
         return self._named(at_risk_expression(self._column, time, every, clear, unobserved))
 
+    @documented
     def ipw(self, time: str | pl.Expr, *, every: Every = 1) -> pl.Expr:
-        """From dropout hazards h, the weight 1 / Π(1 − h) over the earlier rows that have one."""
+        """From dropout hazards h, the weight 1 / Π(1 − h) over the earlier rows that have one.
+
+        Returns
+        -------
+        Expr
+            The weights.
+
+        Examples
+        --------
+        >>> visits = pl.DataFrame({"id": 1, "day": [1, 2, 3], "h": 0.5})
+        >>> visits.select(pl.col("h").recur.ipw("day").over("id"))["h"].round(6).to_list()
+        [1.0, 2.0, 4.0]
+        """
         return self._named(expressions.ipw_expression(self._column, time, every))

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from polars_recur.clock import Every, stride_for
+from polars_recur.docstrings import documented
 from polars_recur.engine.keys import Duplicates, Id, Keys, id_columns
 from polars_recur.engine.recipe import Recipe
 from polars_recur.errors import check_columns
@@ -26,18 +27,23 @@ from polars_recur.verbs.exposure import exposure
 from polars_recur.verbs.grid import grid
 
 
+@documented
 class Panel(SubjectTable):
-    """A table with one row per subject and time, and the steps to take on it.
+    """A table with one row per subject and time, and the verbs to apply to it.
 
     A panel never changes: each verb returns a new one. No rows are read until a fit or `collect`.
 
-    `id` and `time` name the key columns; an id may be several, as in `["home", "child"]`. A step
-    is `every` units of time (days, for dates), or a duration such as `"1w"`. `cluster` names the
-    independent unit, such as a household or a centre, for every robust error. `duplicates` says
-    what a repeated (id, time) pair is: an `"error"`, or a reason to keep only its `"first"` or
-    `"last"` row. A large table is worked on in blocks of whole subjects of about `block_rows`
-    rows, on the workers of a Dask `client` if one is given.
+    Parameters
+    ----------
+    frame
+        A polars or pandas frame, an Arrow table, a DuckDB relation, or the path or pattern of
+        Parquet files.
+    duplicates
+        What a repeated id and time is: an `"error"`, or a reason to keep only its `"first"` or
+        `"last"` row.
 
+    Examples
+    --------
     >>> diary = pl.DataFrame({"id": [1, 1, 1], "time": [1, 2, 5], "ill": [0, 1, 0]})
     >>> pr.Panel(diary).lag("ill").rate("ill").collect().rows()
     [(1, 1, 0, None, 0.0), (1, 2, 1, 0, 0.0), (1, 5, 0, None, 0.5)]

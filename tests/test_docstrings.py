@@ -4,23 +4,6 @@ import pytest
 
 from tests import docstrings
 
-# Files and folders whose docstrings are still to be completed.
-UNFINISHED = (
-    "charts/",
-    "counts.py",
-    "errors.py",
-    "intervals.py",
-    "io/",
-    "models/",
-    "monitor/",
-    "namespace.py",
-    "panel.py",
-    "simulate/",
-    "sql/",
-    "subject_table.py",
-    "verbs/",
-)
-
 COMPLETE = """Add.
 
 Parameters
@@ -41,8 +24,7 @@ Examples
 
 
 def test_each_has_its_parameters_its_result_and_an_example():
-    missing = docstrings.missing()
-    assert {file: missing[file] for file in missing if not file.startswith(UNFINISHED)} == {}
+    assert docstrings.missing() == {}
 
 
 @pytest.mark.parametrize(

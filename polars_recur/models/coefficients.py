@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from polars_recur.docstrings import documented
 from polars_recur.errors import RecurError, check_choice, check_number
 from polars_recur.models.curves import Curves
 from polars_recur.models.fit import Fit, description_of, kinds
@@ -29,16 +30,39 @@ class CoefficientFit(Fit):
     _groups: Mapping[str, Sequence[str]] = {}  # a formula term's parameters, such as its levels
     _saved = {"terms": "_names", "estimates": "_estimate", "groups": "_groups"}
 
+    @documented
     def tidy(self, se: Any = None, *, level: float = 0.95) -> pl.DataFrame:
-        """`term, estimate, std_error, statistic, p_value, conf_low, conf_high`.
+        """The estimates, on the scale of the linear predictor.
 
-        `se` chooses among the model's kinds of error. `"jackknife"` gives t intervals.
+        Returns
+        -------
+        DataFrame
+            `term, estimate, std_error, statistic, p_value, conf_low, conf_high`.
+
+        Examples
+        --------
+        >>> fit = pr.Panel(pr.simulate.trial()).gee("y ~ treated")
+        >>> fit.tidy("jackknife")["term"].to_list()
+        ['Intercept', 'treated']
         """
         variance = np.diag(self.vcov(se))
         return tidy_table(self._names, self._estimate, variance, level, self._df(se))
 
+    @documented
     def vcov(self, se: str | None = None) -> Floats:
-        """The covariance matrix of the estimates, in the order of `tidy()`."""
+        """The covariance matrix of the estimates, in the order of `tidy()`.
+
+        Returns
+        -------
+        numpy.ndarray
+            A square matrix.
+
+        Examples
+        --------
+        >>> fit = pr.Panel(pr.simulate.trial()).gee("y ~ treated")
+        >>> fit.vcov().shape
+        (2, 2)
+        """
         se = self._errors[0] if se is None else se
         check_choice("se", se, self._errors)
         return self._vcov(se).copy()
@@ -155,11 +179,26 @@ class CoefficientFit(Fit):
         """How many steps' effects a coefficient adds up."""
         return 1
 
+    @documented
     def wald(self, *terms: str | Mapping[str, float], se: str | None = None) -> pl.DataFrame:
-        """Test jointly that terms are zero: one row of `statistic`, `df` and `p_value`.
+        """Test jointly that terms are zero.
 
-        A term is a name in `tidy()`, a categorical term of the formula (all its levels), or a
-        linear combination such as `{"arm[T.b]": 1, "arm[T.c]": -1}`.
+        Parameters
+        ----------
+        terms
+            Each is a name in `tidy()`, a categorical term of the formula (all its levels), or a
+            linear combination such as `{"arm[T.b]": 1, "arm[T.c]": -1}`.
+
+        Returns
+        -------
+        DataFrame
+            One row of `statistic, df, p_value`.
+
+        Examples
+        --------
+        >>> fit = pr.Panel(pr.simulate.trial()).gee("y ~ treated")
+        >>> fit.wald("Intercept", "treated")["df"].item()
+        2
         """
         rows = [row for term in terms for row in self._combinations(term)]
         if not rows or not all(row.any() for row in rows):
@@ -167,9 +206,22 @@ class CoefficientFit(Fit):
         test = inference.wald(self._estimate, self.vcov(se), np.array(rows), self._df(se))
         return chi_squared_table(test)
 
+    @documented
     def wald_at(self, values: Mapping[str, float], *, se: str | None = None) -> pl.DataFrame:
-        """Test jointly that terms have these values: one row of `statistic`, `df` and `p_value`.
+        """Test jointly that terms have these values.
 
+        Parameters
+        ----------
+        values
+            The values, by the terms' names in `tidy()`.
+
+        Returns
+        -------
+        DataFrame
+            One row of `statistic, df, p_value`.
+
+        Examples
+        --------
         >>> fit = pr.Panel(pr.simulate.trial()).gee("y ~ treated")
         >>> fit.wald_at({"Intercept": -0.5, "treated": 1})["df"].item()
         2
@@ -180,10 +232,28 @@ class CoefficientFit(Fit):
         rows = np.array([self._combination({name: 1}) for name in values])
         return chi_squared_table(inference.wald(distance, self.vcov(se), rows, self._df(se)))
 
+    @documented
     def contrast(
         self, weights: Mapping[str, float], *, se: str | None = None, level: float = 0.95
     ) -> pl.DataFrame:
-        """Estimate a linear combination, such as `{"arm[T.b]": 1, "arm[T.c]": -1}`."""
+        """Estimate a linear combination of the coefficients.
+
+        Parameters
+        ----------
+        weights
+            By the terms' names, as in `{"arm[T.b]": 1, "arm[T.c]": -1}`.
+
+        Returns
+        -------
+        DataFrame
+            One row with the columns of `tidy()`.
+
+        Examples
+        --------
+        >>> fit = pr.Panel(pr.simulate.trial()).gee("y ~ treated")
+        >>> fit.contrast({"Intercept": 1, "treated": 1})["term"].item()
+        '+1 Intercept +1 treated'
+        """
         row = self._combination(weights)
         used = row != 0
         estimate = row[used] @ self._estimate[used]

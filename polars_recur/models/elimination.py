@@ -31,6 +31,12 @@ class Elimination(Generic[F]):
     """The final `fit`, its `formula`, and the `path`: each dropped term with its Wald test.
 
     Every step uses the rows of the first fit. The final p-values ignore the selection.
+
+    Examples
+    --------
+    >>> chosen = pr.Panel(pr.simulate.trial(500, dropout="none")).gee("y ~ treated + time").eliminate()
+    >>> chosen.formula, chosen.path["term"].to_list()
+    ('y ~ treated', ['time'])
     """
 
     fit: F

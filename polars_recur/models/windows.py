@@ -7,6 +7,7 @@ from typing import Literal
 
 import polars as pl
 
+from polars_recur.docstrings import documented
 from polars_recur.engine.recipe import Recipe
 from polars_recur.errors import RecurError, check_choice
 from polars_recur.formula.terms import parse
@@ -16,6 +17,7 @@ from polars_recur.options import option
 from polars_recur.verbs.window import Window
 
 
+@documented
 def compare_windows(
     recipe: Recipe,
     formula: str,
@@ -32,6 +34,22 @@ def compare_windows(
     The pair goes to every `rate` and `count` verb whose column is in the formula. Choices whose
     statistics are near 0 remember enough.
 
+    Parameters
+    ----------
+    recent
+        One value for that option, or several.
+    decay
+        Likewise.
+    model
+        `"additive"` or `"logistic"`.
+
+    Returns
+    -------
+    DataFrame
+        `recent, decay, test, statistic, p_value`.
+
+    Examples
+    --------
     >>> panel = pr.Panel(pr.simulate.cohort(300, 100, seed=1), id="child", time="day").rate("ill")
     >>> panel.compare_windows("ill ~ dynamic(ill_rate)", recent=[7, 30], decay=0.1).columns
     ['recent', 'decay', 'test', 'statistic', 'p_value']

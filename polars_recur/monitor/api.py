@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from polars_recur.docstrings import documented
 from polars_recur.engine.recipe import Recipe
 from polars_recur.errors import check_columns
 from polars_recur.models.additive.result import Singular
@@ -20,6 +21,7 @@ from polars_recur.monitor.subjects.keeper import SubjectKeeper
 from polars_recur.monitor.surveillance import Location, Monitor
 
 
+@documented
 def monitor(
     recipe: Recipe,
     path: Location,
@@ -36,10 +38,28 @@ def monitor(
 ) -> Monitor:
     """Store the panel's verbs and rows in a new DuckDB file, to be updated step by step.
 
-    The model's options are those of `additive` and `logistic`. Alerts allow for who is at risk by
-    the fits of the last `baseline` steps. `by` names group columns whose alerts are kept ready.
-    A few rows far in time from the rest are refused, unless `allow_jump`.
+    Parameters
+    ----------
+    path
+        The file.
+    model
+        `"additive"` or `"logistic"`.
+    singular
+        As in `additive`.
+    firth
+        As in `logistic`.
+    baseline
+        Alerts allow for who is at risk by the fits of so many of the latest steps.
+    by
+        Columns of groups whose alerts are kept ready.
 
+    Returns
+    -------
+    Monitor
+        It is open. Close it, or use it in a `with` block.
+
+    Examples
+    --------
     >>> diary = pr.simulate.cohort(200, 30, seed=1, effects={"Intercept": 0.1})
     >>> panel = pr.Panel(diary.filter(pl.col("day") < 30), id="child", time="day").rate("ill")
     >>> path = "study.duckdb"
@@ -57,6 +77,7 @@ def monitor(
     return Monitor(OpenStore(Database(target), keeper))
 
 
+@documented
 def counts_monitor(
     table: CaseTable,
     /,
@@ -69,10 +90,24 @@ def counts_monitor(
 ) -> CountsMonitor:
     """Store the cases in a new DuckDB file, to be updated as reports arrive.
 
-    `options` are those of `alerts`, such as `false_alarm_rate`; the log of alerts follows them.
-    `as_of` is today's date. `withdrawn` names a yes/no column with which a row withdraws the case
-    of its `id`. A few rows far in time from the rest are refused, unless `allow_jump`.
+    Parameters
+    ----------
+    path
+        The file.
+    as_of
+        Today's date.
+    withdrawn
+        A yes/no column with which a row withdraws the case of its `id`.
+    options
+        Those of `alerts`, such as `false_alarm_rate`. The log of alerts follows them.
 
+    Returns
+    -------
+    CountsMonitor
+        It is open. Close it, or use it in a `with` block.
+
+    Examples
+    --------
     >>> cases = pl.DataFrame({"case": ["a", "b", "c"], "time": [1, 1, 2]})
     >>> path = "cases.duckdb"
     >>> with pr.Counts(cases, id="case").monitor(path) as monitor:

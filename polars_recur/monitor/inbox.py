@@ -28,7 +28,16 @@ _NO_DATA = ("thumbs.db", "desktop.ini")
 
 @dataclass(frozen=True)
 class Arrival:
-    """What became of one file. A `problem` says why it was not taken."""
+    """What became of one file. A `problem` says why it was not taken.
+
+    Examples
+    --------
+    >>> store = pr.Counts(pl.DataFrame({"time": range(20)})).monitor("feed.duckdb")
+    >>> pl.DataFrame({"time": [20, 21]}).write_csv("new.csv")
+    >>> with store as monitor:
+    ...     [arrival.problem for arrival in monitor.update_from(".", pattern="*.csv")]
+    [None]
+    """
 
     file: str
     outcome: Literal["taken", "copy", "changed", "refused"]

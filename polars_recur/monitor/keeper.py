@@ -18,6 +18,14 @@ class Update:
 
     `changed_from` is the earliest time whose rows changed, or None if nothing did. `dropped` rows
     repeated another of their batch, under `duplicates=`.
+
+    Examples
+    --------
+    >>> panel = pr.Panel(pr.simulate.trial(20, dropout="none"))
+    >>> store = panel.monitor("study.duckdb", "y ~ treated")
+    >>> with store as monitor:
+    ...     monitor.remove(1).removed
+    4
     """
 
     inserted: int = 0

@@ -11,7 +11,15 @@ from polars_recur.options import spelt
 
 @dataclass(frozen=True)
 class MorningReport:
-    """From `Monitor.morning`. It stays as it is when the store changes."""
+    """From `Monitor.morning`. It stays as it is when the store changes.
+
+    Examples
+    --------
+    >>> store = pr.Counts(pl.DataFrame({"time": range(20)})).monitor("feed.duckdb")
+    >>> with store as monitor:
+    ...     monitor.morning().alerts.height
+    0
+    """
 
     _content: Morning
     _title: str
@@ -33,15 +41,51 @@ class MorningReport:
 
     @property
     def cautions(self) -> list[str]:
+        """Each reason to doubt what the report says, or does not say."""
         return list(self._content.cautions)
 
     def with_cautions(self, *cautions: str) -> "MorningReport":
-        """The same report with more to say, such as that a file was not taken."""
+        """The same report with more to say, such as that a file was not taken.
+
+        Parameters
+        ----------
+        cautions
+            The sentences to add.
+
+        Returns
+        -------
+        MorningReport
+            A new report.
+
+        Examples
+        --------
+        >>> store = pr.Counts(pl.DataFrame({"time": range(20)})).monitor("feed.duckdb")
+        >>> with store as monitor:
+        ...     "A lab was shut" in monitor.morning().with_cautions("A lab was shut").cautions
+        True
+        """
         content = replace(self._content, cautions=[*cautions, *self._content.cautions])
         return replace(self, _content=content)
 
     def save(self, path: str | Path) -> Path:
-        """Write one HTML page that opens offline, and return its path."""
+        """Write one HTML page that opens offline.
+
+        Parameters
+        ----------
+        path
+            The file.
+
+        Returns
+        -------
+        pathlib.Path
+            The file.
+
+        Examples
+        --------
+        >>> store = pr.Counts(pl.DataFrame({"time": range(20)})).monitor("feed.duckdb")
+        >>> with store as monitor:
+        ...     path = monitor.morning().save("today.html")
+        """
         from polars_recur.charts.morning import page
         from polars_recur.charts.report import write_page
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 import polars as pl
 
 from polars_recur.charts.look import Look, chart
+from polars_recur.docstrings import documented
 from polars_recur.io.inputs import Table
 from polars_recur.models import counts
 from polars_recur.models.counts.api import alerts as alerts_of_cases
@@ -33,6 +34,8 @@ class CountsMonitor(Monitor, kind=CaseKeeper.kind):
     Its results are those of `Counts` on the rows that it holds, with the options that it was made
     with, as of the last date that it was given or has seen. `remove` withdraws cases by id.
 
+    Examples
+    --------
     >>> weekly = pl.DataFrame({"time": range(10), "n": [3, 5, 4, 2, 4, 3, 5, 4, 19, 26]})
     >>> path = "cases.duckdb"
     >>> with pr.Counts(weekly.head(8), count="n").monitor(path) as monitor:
@@ -41,14 +44,31 @@ class CountsMonitor(Monitor, kind=CaseKeeper.kind):
     [(9, 8, 'new'), (9, 9, 'ongoing')]
     """
 
+    @documented
     def update(
         self, rows: Table | None = None, *, allow_jump: bool = False, as_of: Moment | None = None
     ) -> Update:
         """Add cases and corrections, and log the alerts that follow.
 
-        A row with a known `id` corrects that case. Without ids, a count replaces the one of its
-        series, time and report date, and a case is added. `as_of` is today's date, so that days
-        with no report count as such; it needs no `rows`.
+        Parameters
+        ----------
+        rows
+            A row with a known `id` corrects that case. Without ids, a count replaces the one of its
+            series, time and report date, and a case is added.
+        as_of
+            Today's date, so that days with no report count as such. It needs no `rows`.
+
+        Returns
+        -------
+        Update
+            What was done.
+
+        Examples
+        --------
+        >>> store = pr.Counts(pl.DataFrame({"time": range(20)})).monitor("feed.duckdb")
+        >>> with store as monitor:
+        ...     monitor.update(pl.DataFrame({"time": [20, 20]})).changed_from
+        20
         """
         batch = pl.DataFrame() if rows is None else frame_of(rows)
         with self._store.changing() as keeper:
@@ -56,6 +76,7 @@ class CountsMonitor(Monitor, kind=CaseKeeper.kind):
         self._store.erase()
         return update
 
+    @documented
     def update_from(
         self,
         folder: Location,
@@ -67,7 +88,37 @@ class CountsMonitor(Monitor, kind=CaseKeeper.kind):
         as_of: Moment | None = None,
         **reading: Any,
     ) -> list[Arrival]:
-        """As for any monitor. With `as_of`, alerts are logged once, when all files are in."""
+        """Take each file of a folder that has not been taken, as `Monitor.update_from` does.
+
+        Parameters
+        ----------
+        folder
+            Where the files arrive.
+        pattern
+            Which of them to take, such as `"*.csv"`.
+        changed
+            A file that has changed since it was taken is a problem to `"report"`, unless this is
+            `"take"`.
+        ignore
+            Files to pass over.
+        as_of
+            Today's date. With it, alerts are logged once, when all files are in.
+        reading
+            The options of `read_table`.
+
+        Returns
+        -------
+        list of Arrival
+            One for each new or changed file, with any `problem`.
+
+        Examples
+        --------
+        >>> store = pr.Counts(pl.DataFrame({"time": range(20)})).monitor("feed.duckdb")
+        >>> pl.DataFrame({"time": [20, 21]}).write_csv("new.csv")
+        >>> with store as monitor:
+        ...     len(monitor.update_from(".", pattern="*.csv", as_of=21))
+        1
+        """
 
         def send(keeper: Keeper, batch: pl.DataFrame) -> Update:
             cases = _of_cases(keeper)
@@ -81,38 +132,137 @@ class CountsMonitor(Monitor, kind=CaseKeeper.kind):
             self.update(as_of=as_of)
         return arrivals
 
+    @documented
     def collect(self, *, as_of: Moment | None = None) -> pl.DataFrame:
-        """The counts, as from `Counts.collect`."""
+        """The count of every series at every step.
+
+        Returns
+        -------
+        DataFrame
+            As from `Counts.collect`.
+
+        Examples
+        --------
+        >>> store = pr.Counts(pl.DataFrame({"time": range(20)})).monitor("feed.duckdb")
+        >>> with store as monitor:
+        ...     monitor.collect()["count"].sum()
+        20
+        """
         table, options = self._asked({"as_of": as_of}, [])
         return counts.collect(table, **options)
 
     def alerts(self, **options: Any) -> pl.DataFrame:  # type: ignore[override]
-        """The alerts as they stand now. `options` are those of `Counts.alerts`."""
+        """The alerts as they stand now.
+
+        Parameters
+        ----------
+        options
+            Those of `Counts.alerts`, in place of the store's.
+
+        Returns
+        -------
+        DataFrame
+            As from `Counts.alerts`.
+
+        Examples
+        --------
+        >>> store = pr.Counts(pl.DataFrame({"time": range(20)})).monitor("feed.duckdb")
+        >>> with store as monitor:
+        ...     monitor.alerts(start="latest")["alert"].to_list()
+        [False]
+        """
         table, options = self._asked(options, None)
         return counts.alerts(table, **options)
 
     def nowcast(self, **options: Any) -> pl.DataFrame:
-        """The counts once late reports are in. `options` are those of `Counts.nowcast`."""
+        """The counts once late reports are in.
+
+        Parameters
+        ----------
+        options
+            Those of `Counts.nowcast`.
+
+        Returns
+        -------
+        DataFrame
+            As from `Counts.nowcast`.
+
+        Examples
+        --------
+        >>> cases = pl.DataFrame({"time": range(40), "known": range(1, 41)})
+        >>> with pr.Counts(cases, reported="known").monitor("feed.duckdb") as monitor:
+        ...     monitor.nowcast(start=40)["reported"].to_list()
+        [0]
+        """
         table, options = self._asked(options, ["max_delay"])
         return counts.nowcast(table, **options)
 
     def alert_log(self) -> pl.DataFrame:
-        """Each alert as it was `issued`, with the `action` "raised", or later "retracted".
+        """Each alert as it was issued.
 
-        The other columns are those of `alerts` at that date, and `logged_at` by the clock, in UTC.
+        Returns
+        -------
+        DataFrame
+            The date `issued`, the `action` ("raised", or later "retracted"), the columns of
+            `alerts` at that date, and `logged_at` by the clock, in UTC.
+
+        Examples
+        --------
+        >>> store = pr.Counts(pl.DataFrame({"time": range(20)})).monitor("feed.duckdb")
+        >>> with store as monitor:
+        ...     monitor.alert_log().height
+        0
         """
         with self._store.reading() as keeper:
             return _of_cases(keeper).log.entries()
 
+    @documented
     def morning(self, *, as_of: Moment | None = None, **options: Any) -> MorningReport:
-        """What is in alert now: its `alerts`, its `cautions`, and `save(path)`."""
+        """What is in alert now.
+
+        Parameters
+        ----------
+        options
+            Those of `Counts.alerts`, in place of the store's.
+
+        Returns
+        -------
+        MorningReport
+            It has `alerts`, `cautions` and `save(path)`.
+
+        Examples
+        --------
+        >>> store = pr.Counts(pl.DataFrame({"time": range(20)})).monitor("feed.duckdb")
+        >>> with store as monitor:
+        ...     monitor.morning(min_cases=3).alerts.height
+        0
+        """
         with self._store.reading() as keeper:
             cases = _of_cases(keeper)
             content = cases.morning(AlertRules.of(vars(cases.definition.rules) | options), as_of)
         return MorningReport(content, f"Morning report: {self.path.stem}", "Cases")
 
     def report(self, path: str | Path, **options: Any) -> Path:
-        """Write the morning report, one HTML page, and return its path."""
+        """Write the morning report, one HTML page.
+
+        Parameters
+        ----------
+        path
+            The file.
+        options
+            Those of `morning`.
+
+        Returns
+        -------
+        pathlib.Path
+            The file.
+
+        Examples
+        --------
+        >>> store = pr.Counts(pl.DataFrame({"time": range(20)})).monitor("feed.duckdb")
+        >>> with store as monitor:
+        ...     path = monitor.report("today.html")
+        """
         return self.morning(**options).save(path)
 
     @property

@@ -14,6 +14,7 @@ from polars_recur.charts.look import Look, chart, labels_of
 from polars_recur.charts.summary import Summary
 from polars_recur.charts.time_scale import TimeScale
 from polars_recur.charts.words import Words
+from polars_recur.docstrings import documented
 from polars_recur.errors import RecurError, check_choice, check_whole, warn
 from polars_recur.io.inputs import Table
 from polars_recur.models.additive.result import AdditiveFit
@@ -44,6 +45,8 @@ class Monitor:
 
     Each change is one transaction: after an error or a crash, the store is as it was before.
 
+    Examples
+    --------
     >>> diary = pr.simulate.cohort(200, 30, seed=1, effects={"Intercept": 0.1})
     >>> path = "study.duckdb"
     >>> pr.Panel(diary, id="child", time="day").monitor(path, "ill ~ poor").close()
@@ -66,10 +69,29 @@ class Monitor:
 
     @classmethod
     def open(cls, path: Location, *, read_only: bool = False) -> Monitor:
-        """Open a store of either kind. That of a `Counts` gives a `CountsMonitor`.
+        """Open a store of either kind. It has one writer at a time.
 
-        A store has one writer. One that is opened `read_only` while a writer has it shows the last
-        committed state at each call; otherwise it keeps writers out until it is closed.
+        Parameters
+        ----------
+        path
+            The file.
+        read_only
+            If a writer has the store, each call then shows its last committed state. Otherwise this
+            keeps writers out until it is closed.
+
+        Returns
+        -------
+        Monitor
+            For the store of a `Counts`, a `CountsMonitor`.
+
+        Examples
+        --------
+        >>> panel = pr.Panel(pr.simulate.trial(20, dropout="none"))
+        >>> store = panel.monitor("study.duckdb", "y ~ treated")
+        >>> store.close()
+        >>> with pr.Monitor.open("study.duckdb", read_only=True) as monitor:
+        ...     monitor.fit().n_subjects
+        20
         """
         store = OpenStore.open(as_path(path), read_only=read_only)
         with store.reading() as keeper:
@@ -93,16 +115,33 @@ class Monitor:
         with self._store.reading() as keeper:
             return keeper.cautions()
 
+    @documented
     def update(self, rows: Table, *, allow_jump: bool = False) -> Update:
-        """Insert rows, or replace those with the same id and time, and say what was done.
+        """Insert rows, or replace those with the same id and time. A bad batch is refused whole.
 
-        The rows may be of any times and subjects, and may bring new levels and new columns. A bad
-        batch is refused whole, as is a time far from all the others, unless `allow_jump`.
+        Parameters
+        ----------
+        rows
+            They may be of any times and subjects, and may bring new levels and new columns.
+
+        Returns
+        -------
+        Update
+            What was done.
+
+        Examples
+        --------
+        >>> panel = pr.Panel(pr.simulate.trial(20, dropout="none"))
+        >>> store = panel.monitor("study.duckdb", "y ~ treated")
+        >>> with store as monitor:
+        ...     monitor.update(pr.simulate.trial(21).filter(id=21)).changed_from
+        0
         """
         batch = frame_of(rows)
         with self._store.changing() as keeper:
             return keeper.update(batch, allow_jump=allow_jump)
 
+    @documented
     def update_from(
         self,
         folder: Location,
@@ -115,9 +154,35 @@ class Monitor:
     ) -> list[Arrival]:
         """Take each file of a folder that has not been taken, in order of name.
 
-        A bad file changes nothing and stops no other: its `Arrival` has the `problem`. So does a
-        file that has `changed` since it was taken, unless that is `"take"`. The files are only
-        read, with the options of `read_table`.
+        The files are only read. A bad one changes nothing and stops no other.
+
+        Parameters
+        ----------
+        folder
+            Where the files arrive.
+        pattern
+            Which of them to take, such as `"*.csv"`.
+        changed
+            A file that has changed since it was taken is a problem to `"report"`, unless this is
+            `"take"`.
+        ignore
+            Files to pass over.
+        reading
+            The options of `read_table`.
+
+        Returns
+        -------
+        list of Arrival
+            One for each new or changed file, with any `problem`.
+
+        Examples
+        --------
+        >>> panel = pr.Panel(pr.simulate.trial(20, dropout="none"))
+        >>> store = panel.monitor("study.duckdb", "y ~ treated")
+        >>> pr.simulate.trial(21).filter(id=21).write_csv("new.csv")
+        >>> with store as monitor:
+        ...     len(monitor.update_from(".", pattern="*.csv"))
+        1
         """
 
         def send(keeper: Keeper, batch: pl.DataFrame) -> Update:
@@ -126,13 +191,49 @@ class Monitor:
         return self._take_all(folder, pattern, changed, ignore, reading, send)
 
     def read_file(self, path: Any, **reading: Any) -> pl.DataFrame:
-        """Like `read_table`, but columns that the store holds as text or dates are read so."""
+        """Like `read_table`, but columns that the store holds as text or dates are read so.
+
+        Parameters
+        ----------
+        path
+            The file.
+        reading
+            The options of `read_table`.
+
+        Returns
+        -------
+        DataFrame
+            Its rows, ready for `update`.
+
+        Examples
+        --------
+        >>> panel = pr.Panel(pr.simulate.trial(20, dropout="none"))
+        >>> store = panel.monitor("study.duckdb", "y ~ treated")
+        >>> pr.simulate.trial(2).write_csv("new.csv")
+        >>> with store as monitor:
+        ...     monitor.read_file("new.csv").height
+        8
+        """
         with self._store.reading() as keeper:
             schema, times = keeper.columns.schema, keeper.time_columns
         return read_batch(path, schema, times, reading)
 
     def mark_taken(self, path: Location) -> None:
-        """Have `update_from` pass over a file whose rows have come in some other way."""
+        """Have `update_from` pass over a file whose rows have come in some other way.
+
+        Parameters
+        ----------
+        path
+            The file.
+
+        Examples
+        --------
+        >>> panel = pr.Panel(pr.simulate.trial(20, dropout="none"))
+        >>> store = panel.monitor("study.duckdb", "y ~ treated")
+        >>> pr.simulate.trial(20).write_csv("first.csv")
+        >>> with store as monitor:
+        ...     monitor.mark_taken("first.csv")
+        """
         digest = inbox.digest_of(file := as_path(path))
         with self._store.changing() as keeper:
             inbox.record(keeper, file, digest, None)
@@ -142,15 +243,44 @@ class Monitor:
     ) -> None:
         """Replace the whole table of an `exposure(contacts=...)`, and compute all steps again.
 
-        `name` is that of its column, if there are several.
+        Parameters
+        ----------
+        contacts, mutual
+            As in `exposure`.
+        name
+            That of the verb's column, if there are several.
+
+        Examples
+        --------
+        >>> pairs = pl.DataFrame({"id": [1, 2], "contact": [2, 3]})
+        >>> panel = pr.Panel(pr.simulate.trial(20)).exposure("y", contacts=pairs)
+        >>> with panel.monitor("study.duckdb", "y ~ treated") as monitor:
+        ...     monitor.update_contacts(pairs, mutual=True)
         """
         with self._store.changing() as keeper:
             _of_subjects(keeper).replace_contacts(contacts, name, mutual=mutual)
 
     def remove(self, ids: Any) -> Update:
-        """Erase one subject or several: no byte of their rows stays in the store's files.
+        """Erase subjects: no byte of their rows stays in the store's files.
 
-        An id of several columns is a tuple. An id that has no rows changes nothing.
+        Parameters
+        ----------
+        ids
+            One id or several. An id of several columns is a tuple. One that has no rows changes
+            nothing.
+
+        Returns
+        -------
+        Update
+            What was done.
+
+        Examples
+        --------
+        >>> panel = pr.Panel(pr.simulate.trial(20, dropout="none"))
+        >>> store = panel.monitor("study.duckdb", "y ~ treated")
+        >>> with store as monitor:
+        ...     monitor.remove([1, 2]).removed
+        8
         """
         return self._remove(Removal(ids=[None] if ids is None else ids))
 
@@ -163,40 +293,127 @@ class Monitor:
         after: Any = None,
         before: Any = None,
     ) -> Update:
-        """Erase the rows that meet every condition given. `rows` names some by id and time."""
+        """Erase the rows that meet every condition given.
+
+        Parameters
+        ----------
+        rows
+            A table that names rows by id and time.
+        ids
+            One id or several.
+        time
+            One time.
+        after, before
+            Times, which are not themselves included.
+
+        Returns
+        -------
+        Update
+            What was done.
+
+        Examples
+        --------
+        >>> panel = pr.Panel(pr.simulate.trial(20, dropout="none"))
+        >>> store = panel.monitor("study.duckdb", "y ~ treated")
+        >>> with store as monitor:
+        ...     monitor.remove_rows(ids=1, after=1).removed
+        2
+        """
         return self._remove(Removal(rows, ids, time, after, before).checked())
 
     def backup(self, path: Location) -> Path:
-        """Write the last committed state to a new store, which is one file, and return its path."""
+        """Write the last committed state to a new store, which is one file.
+
+        Parameters
+        ----------
+        path
+            The new file.
+
+        Returns
+        -------
+        pathlib.Path
+            The file.
+
+        Examples
+        --------
+        >>> panel = pr.Panel(pr.simulate.trial(20, dropout="none"))
+        >>> store = panel.monitor("study.duckdb", "y ~ treated")
+        >>> with store as monitor:
+        ...     path = monitor.backup("copy.duckdb")
+        """
         self._store.db.copy_to(target := as_path(path))
         return target
 
     def fit(self) -> AdditiveFit | LogisticFit:
         """The ordinary fit of the rows stored now, which later updates leave as it is.
 
-        Robust errors and residuals need every row, so this reads them all.
+        Robust standard errors and residuals need every row, so this reads them all.
+
+        Returns
+        -------
+        AdditiveFit or LogisticFit
+            As the store's model is.
+
+        Examples
+        --------
+        >>> panel = pr.Panel(pr.simulate.trial(20, dropout="none"))
+        >>> store = panel.monitor("study.duckdb", "y ~ treated")
+        >>> with store as monitor:
+        ...     monitor.fit().n_subjects
+        20
         """
         with self._store.reading() as keeper:
             return _of_subjects(keeper).fit()
 
     def coefficients(self) -> pl.DataFrame:
-        """`time`, `term`, `estimate` and `std_error` of each step with rows at risk.
+        """Each step's own coefficients. They are kept up to date, so no rows are read.
 
-        They are kept up to date, so no rows are read. An estimate is null where the fit has none;
-        only the logistic model has errors for single steps.
+        Returns
+        -------
+        DataFrame
+            `time, term, estimate, std_error`, for the steps with rows at risk. An estimate is null
+            where the fit has none. Only the logistic model has standard errors for single steps.
+
+        Examples
+        --------
+        >>> panel = pr.Panel(pr.simulate.trial(20, dropout="none"))
+        >>> store = panel.monitor("study.duckdb", "y ~ treated")
+        >>> with store as monitor:
+        ...     monitor.coefficients().shape
+        (8, 4)
         """
         with self._store.reading() as keeper:
             table = _of_subjects(keeper).tables.coefficients
             return keeper.db.select(table, "ORDER BY time, rowid")
 
+    @documented
     def alerts(
         self, by: str | None = None, *, false_alarm_rate: float = ONCE_A_YEAR
     ) -> pl.DataFrame:
-        """Each step's `observed` events against those `expected` from the steps before it.
+        """Each step's events against those expected from the steps before it.
 
-        The other columns are `time`, `group` (a value of `by`, if given), `n_at_risk`, `cusum`,
-        `threshold` and `alert`. With no outbreak, each series is in alert on about
-        `false_alarm_rate` of its steps. Its first 14 steps are not watched.
+        Parameters
+        ----------
+        false_alarm_rate
+            The share of a series' steps that are in alert when there is no outbreak.
+
+        Returns
+        -------
+        DataFrame
+            `time`, `group` (with `by`), `n_at_risk, observed, expected, cusum, threshold, alert`. A
+            series' first 14 steps are not watched.
+
+        References
+        ----------
+        Page (1954); Steiner et al. (2000).
+
+        Examples
+        --------
+        >>> panel = pr.Panel(pr.simulate.trial(20, dropout="none"))
+        >>> store = panel.monitor("study.duckdb", "y ~ treated")
+        >>> with store as monitor:
+        ...     monitor.alerts("treated").height
+        8
         """
         with self._store.reading() as keeper:
             subjects = _of_subjects(keeper)
@@ -213,11 +430,32 @@ class Monitor:
         steps: int = 1,
         since: Any = None,
     ) -> MorningReport:
-        """What is in alert now: its `alerts`, its `cautions`, and `save(path)`.
+        """What is in alert now. A stray late time does not hide the alerts before it.
 
-        Now is the last `steps`, or all steps `since` a time. A stray late time does not hide the
-        alerts before it. The series are all subjects, and the groups of `by`: by default, of each
-        column that the store keeps ready.
+        Parameters
+        ----------
+        by
+            Columns whose groups are watched, beside all subjects. By default those that the store
+            keeps ready.
+        false_alarm_rate
+            As in `alerts`.
+        steps
+            How many of the latest steps count as now.
+        since
+            Or the time from which all do.
+
+        Returns
+        -------
+        MorningReport
+            It has `alerts`, `cautions` and `save(path)`.
+
+        Examples
+        --------
+        >>> panel = pr.Panel(pr.simulate.trial(20, dropout="none"))
+        >>> store = panel.monitor("study.duckdb", "y ~ treated")
+        >>> with store as monitor:
+        ...     monitor.morning(steps=2).alerts.height
+        0
         """
         check_whole("steps", steps, least=1)
         with self._store.reading() as keeper:
@@ -228,16 +466,64 @@ class Monitor:
     def report(
         self, path: str | Path, *, by: str | None = None, false_alarm_rate: float = ONCE_A_YEAR
     ) -> Path:
-        """Write the morning report, one HTML page, and return its path."""
+        """Write the morning report, one HTML page.
+
+        Parameters
+        ----------
+        path
+            The file.
+        by, false_alarm_rate
+            As in `morning`.
+
+        Returns
+        -------
+        pathlib.Path
+            The file.
+
+        Examples
+        --------
+        >>> panel = pr.Panel(pr.simulate.trial(20, dropout="none"))
+        >>> store = panel.monitor("study.duckdb", "y ~ treated")
+        >>> with store as monitor:
+        ...     path = monitor.report("today.html")
+        """
         return self.morning(by=by, false_alarm_rate=false_alarm_rate).save(path)
 
     def rows(self) -> pl.LazyFrame:
-        """A copy of the stored rows, in order. A large one is kept in a temporary file."""
+        """A copy of the stored rows, in order. A large one is kept in a temporary file.
+
+        Returns
+        -------
+        LazyFrame
+            The columns as they were given.
+
+        Examples
+        --------
+        >>> panel = pr.Panel(pr.simulate.trial(20, dropout="none"))
+        >>> store = panel.monitor("study.duckdb", "y ~ treated")
+        >>> with store as monitor:
+        ...     monitor.rows().collect().height
+        80
+        """
         with self._store.reading() as keeper:
             return keeper.rows()
 
     def status(self) -> dict[str, Any]:
-        """What the store holds: its counts, its period, and its `kind`."""
+        """What the store holds.
+
+        Returns
+        -------
+        dict
+            Its counts, its period, and its `kind`.
+
+        Examples
+        --------
+        >>> panel = pr.Panel(pr.simulate.trial(20, dropout="none"))
+        >>> store = panel.monitor("study.duckdb", "y ~ treated")
+        >>> with store as monitor:
+        ...     monitor.status()["time_column"]
+        'time'
+        """
         with self._store.reading() as keeper:
             head = {"path": str(self.path), "format_version": catalog.FORMAT}
             return {
@@ -248,14 +534,41 @@ class Monitor:
             }
 
     def summary(self) -> Summary:
-        """The same, as it is printed."""
+        """What the store holds, as it is printed.
+
+        Returns
+        -------
+        Summary
+            Its `text()` is what `print(monitor)` shows.
+
+        Examples
+        --------
+        >>> panel = pr.Panel(pr.simulate.trial(20, dropout="none"))
+        >>> store = panel.monitor("study.duckdb", "y ~ treated")
+        >>> with store as monitor:
+        ...     "y ~ treated" in monitor.summary().text()
+        True
+        """
         with self._store.reading() as keeper:
             facts = {"Store": str(self.path), **keeper.facts()}
             return Summary("Monitor", facts, {}, keeper.cautions())
 
     @contextmanager
     def unchanging(self) -> Iterator[None]:
-        """Within this, a reader's calls all see one state of the store, whatever a writer does."""
+        """Within this, a reader's calls all see one state of the store, whatever a writer does.
+
+        Returns
+        -------
+        context manager
+            For a `with` block.
+
+        Examples
+        --------
+        >>> panel = pr.Panel(pr.simulate.trial(20, dropout="none"))
+        >>> store = panel.monitor("study.duckdb", "y ~ treated")
+        >>> with store as monitor, monitor.unchanging():
+        ...     status, coefficients = monitor.status(), monitor.coefficients()
+        """
         with self._store.reading():
             yield
 
@@ -270,7 +583,14 @@ class Monitor:
         return TimeScale(keys.time, keys.stride)
 
     def close(self) -> None:
-        """Release the file. Every update has been saved already."""
+        """Release the file. Every update has been saved already.
+
+        Examples
+        --------
+        >>> panel = pr.Panel(pr.simulate.trial(20, dropout="none"))
+        >>> store = panel.monitor("study.duckdb", "y ~ treated")
+        >>> store.close()
+        """
         self._store.close()
 
     def __enter__(self) -> Self:

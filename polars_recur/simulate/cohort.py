@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from polars_recur.docstrings import documented
 from polars_recur.errors import RecurError, check_number, check_whole, suggestion
 
 Flags = NDArray[np.bool_]
@@ -39,6 +40,7 @@ COHORT_EFFECTS: Mapping[str, float] = MappingProxyType(
 )
 
 
+@documented
 def cohort(
     n_subjects: int = 926,
     n_days: int = 455,
@@ -50,17 +52,37 @@ def cohort(
     gaps: float = 0.17,
     dropout: float = 0.21,
 ) -> pl.DataFrame:
-    """Simulate daily diarrhoea diaries: a row for each `child` and observed `day`.
+    """Simulate daily diarrhoea diaries, of the shape of the Blue Bay study's.
 
-    A child who has been clear for three days starts an episode with the chance
-    `frailty × (Intercept + Σ effect × covariate)`. The effects are `COHORT_EFFECTS`, updated by
-    `effects`; each child's frailty is gamma with mean 1 and variance `frailty`. That chance is the
-    column `true_risk` (0 within an episode), and `true_onset` marks the starts. Frail children
-    spend more days ill, so a model that ignores frailty finds slightly smaller effects.
+    A child who has been clear for three days starts an episode with the probability `frailty ×
+    (Intercept + Σ effect × covariate)`. Frail children spend more days ill, so a model that ignores
+    frailty finds slightly smaller effects. What is unobserved is independent of illness.
 
-    `late_entry` and `dropout` are shares of children, and `gaps` a share of days. All three are
-    independent of illness.
+    Parameters
+    ----------
+    n_subjects, n_days
+        The size of the study.
+    frailty
+        The variance of each child's gamma frailty, whose mean is 1.
+    effects
+        Changes to `COHORT_EFFECTS`.
+    late_entry, dropout
+        Shares of the children.
+    gaps
+        The share of days that are missed.
 
+    Returns
+    -------
+    DataFrame
+        A row for each `child` and observed `day`, with `ill`, `fever`, `vomit` and the covariates.
+        `true_risk` is that probability (0 within an episode), and `true_onset` marks the starts.
+
+    References
+    ----------
+    Borgan et al. (2007).
+
+    Examples
+    --------
     >>> diary = pr.simulate.cohort(50, 30, seed=1)
     >>> diary["child"].n_unique(), diary.columns[:5]
     (50, ['child', 'day', 'ill', 'fever', 'vomit'])

@@ -3,12 +3,14 @@
 import numpy as np
 import polars as pl
 
+from polars_recur.docstrings import documented
 from polars_recur.errors import RecurError, check_number, check_whole
 
 _SPACING = 100.0  # a home has the square of this to itself, on average
 _MOST_ROWS = 500_000_000
 
 
+@documented
 def households(
     n_households: int = 300,
     n_days: int = 100,
@@ -21,16 +23,34 @@ def households(
     frailty: float = 0.0,
     season: float = 0.0,
 ) -> pl.DataFrame:
-    """Simulate households: a row for each person, `id`, and day, `time`, with `home` and `ill`.
+    """Simulate illness that spreads within households.
 
-    The chance of being ill on a day is the risk from `outside`, plus `transmission` for each ill
-    day of another member in the last `recent` days. So the true model is
-    `ill ~ const(ill_exposure)`, after `exposure("ill", within="home", recent=recent)`.
+    The true model is `ill ~ const(ill_exposure)`, after `exposure("ill", within="home")`.
 
-    The risk from outside is multiplied by a gamma `frailty` of the household, with mean 1 and this
-    variance, and by 1 + `season` · sin(2π · time / `n_days`). `size` is the number of members, or
-    its least and greatest. Homes lie at random positions `x` and `y`, about 100 apart.
+    Parameters
+    ----------
+    n_households, n_days
+        The size of the study.
+    size
+        The number of members, or its least and greatest.
+    outside
+        The daily risk from outside.
+    transmission
+        What each ill day of another member in the last `recent` days adds to the risk.
+    recent
+        For how many days.
+    frailty
+        The variance of a household's gamma frailty, with mean 1, that multiplies the outside risk.
+    season
+        That risk is also multiplied by 1 + `season` · sin(2π · time / `n_days`).
 
+    Returns
+    -------
+    DataFrame
+        `id, time, home, ill`, and the home's position `x, y`. Homes are about 100 apart.
+
+    Examples
+    --------
     >>> diary = pr.simulate.households(50, 30, size=4)
     >>> diary.height, diary.columns
     (6000, ['id', 'time', 'home', 'ill', 'x', 'y'])

@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from polars_recur.docstrings import documented
 from polars_recur.errors import RecurError, check_number, check_whole, suggestion
 
 # The paper gives only the slope of `x1`. With our intercept the typical event is at visit 4 or 5.
@@ -13,6 +14,7 @@ _EFFECTS = {"Intercept": -25.0, "x1": 3.6, "x2": 0.0}
 _GROWTH = {"x1": (5.8, 0.3), "x2": (0.4, 0.15)}  # the mean at the first visit, and its rise
 
 
+@documented
 def screening(
     n_subjects: int = 300,
     n_visits: int = 7,
@@ -22,17 +24,35 @@ def screening(
     noise: float = 0.1,
     effects: Mapping[str, float] | None = None,
 ) -> pl.DataFrame:
-    """Simulate screening visits: a row for each `id` and attended `time`, up to the first `event`.
+    """Simulate screening visits up to a first event, whose time missed visits may hide.
 
-    `x1` and `x2` grow along straight lines, with normal noise whose SD is `noise`. The log odds
-    of the event at a visit are `Intercept + Σ effect × covariate`, with the effects
-    `{"Intercept": -25, "x1": 3.6, "x2": 0}` updated by `effects`.
+    `x1` and `x2` grow along straight lines, and the log odds of the event at a visit are `Intercept
+    + Σ effect × covariate`. Everyone attends the first visit.
 
-    A share `censored` of the subjects, marked by the column of that name, miss the visits around
-    their event, so that it is known only to lie in a window of two to four visits. Everyone
-    attends the first visit. `true_time` is the visit of the event, or null if there is none.
-    With one seed, `censored=0` gives the same subjects with no visit missed.
+    Parameters
+    ----------
+    n_subjects, n_visits
+        The size of the study.
+    censored
+        The share who miss the visits around their event, so that it lies in a window of two to four
+        visits. With one seed, 0 gives the same subjects with no visit missed.
+    noise
+        The SD of the covariates about their lines.
+    effects
+        Changes to `{"Intercept": -25, "x1": 3.6, "x2": 0}`.
 
+    Returns
+    -------
+    DataFrame
+        `id, time, event, x1, x2, censored` at each attended visit, and the event's `true_time`, if
+        any.
+
+    References
+    ----------
+    Daneshi and Kim (2021).
+
+    Examples
+    --------
     >>> visits = pr.simulate.screening(100, seed=1)
     >>> visits["id"].n_unique(), visits.columns
     (100, ['id', 'time', 'event', 'x1', 'x2', 'censored', 'true_time'])

@@ -7,11 +7,13 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from polars_recur.docstrings import documented
 from polars_recur.errors import RecurError, check_number, check_whole
 
 _MOST_EVENTS = 1e9
 
 
+@documented
 def severities(
     n_subjects: int = 100,
     n_occasions: int | None = None,
@@ -26,17 +28,35 @@ def severities(
     dispersion: float = 0.0,
     unobserved: float = 0.0,
 ) -> pl.DataFrame:
-    """Simulate a row per event: `id`, `group`, `time` and `severity`.
+    """Simulate events that each have a severity, for `joint`.
 
-    `mu` gives each group's mean severity at each occasion, and subjects join the groups in turn.
-    By default the means rise over `n_occasions` (4) from 1.0 to 1.3 in group `a` and from 1.5 to
-    1.8 in group `b`, which is the paper's first scenario.
+    Parameters
+    ----------
+    n_subjects
+        They join the groups in turn.
+    n_occasions
+        By default 4, or as many as `mu` has.
+    mu
+        Each group's mean severity at each occasion. By default it rises from 1.0 to 1.3 in group
+        `a` and from 1.5 to 1.8 in group `b`, as in the first scenario of Iosif and Sampson (2014).
+    delta, gamma
+        A count has the mean `rate = exp(delta + gamma × mu)`.
+    sigma2
+        The variance of a severity, which is normal.
+    rho, rho_star
+        The correlation of a subject's severities, within an occasion and between occasions.
+    dispersion
+        Its variance is `rate + dispersion × rate²`.
+    unobserved
+        The share of occasions, taken at random, that have no row.
 
-    A count has mean `rate = exp(delta + gamma × mu)` and variance `rate + dispersion × rate²`.
-    Severities are normal with variance `sigma2`; a subject's have correlation `rho` within an
-    occasion and `rho_star` between occasions. An occasion without events has one row with a null
-    severity. A share `unobserved` of occasions, taken at random, has no row.
+    Returns
+    -------
+    DataFrame
+        `id, group, time, severity` for each event. An occasion without events has a null severity.
 
+    Examples
+    --------
     >>> events = pr.simulate.severities(10, mu={"drug": [1.0, 0.5], "placebo": [1.0, 1.0]})
     >>> events.columns, events["id"].n_unique(), events["time"].max()
     (['id', 'group', 'time', 'severity'], 10, 2)

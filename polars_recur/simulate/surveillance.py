@@ -8,12 +8,14 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from polars_recur.docstrings import documented
 from polars_recur.errors import check_choice, check_number, check_whole
 
 _FIRST_DAY = date(2018, 1, 1)  # a Monday
 _WEEKDAYS = np.array([1.45, 1.2, 1.1, 1.05, 1.1, 0.6, 0.5])
 
 
+@documented
 def surveillance(
     n_series: int = 20,
     n_steps: int = 320,
@@ -28,19 +30,41 @@ def surveillance(
     duration: float = 1.0,
     delay: float = 0.0,
 ) -> pl.DataFrame:
-    """Simulate counts: a row for each `series` and `time`, with its `cases`.
+    """Simulate series of counts with outbreaks.
 
-    Each series draws its typical count a step from the range `mean`, and its variance over mean
-    from `dispersion`. It has a trend of up to 10% a year, weekdays if daily, and a `season`: a
-    smooth wave, a sharp peak, or a step between term and holidays. `expected` is the true mean.
+    Each series has a trend of up to 10% a year, a season, and weekdays if it is daily.
 
-    A series has `outbreaks` a year. One adds a Poisson number of cases, whose mean is a number of
-    standard deviations from the range `size`. They follow its start by lognormal times with a
-    median of `duration` steps. `outbreak` numbers a series' outbreaks, from their first case to
-    their last, and `excess` is the cases that they add.
+    Parameters
+    ----------
+    n_series, n_steps
+        The size of the table.
+    season
+        A smooth wave, a sharp peak, or a step between term and holidays.
+    mean
+        The range from which a series draws its typical count a step.
+    dispersion
+        Likewise for its variance over its mean.
+    outbreaks
+        How many a series has a year.
+    size
+        The range of an outbreak's mean number of cases, in standard deviations.
+    duration
+        The median of the lognormal times, in steps, by which its cases follow its start.
+    delay
+        The mean reporting delay in steps. With one, there is a row for each `reported` date.
 
-    With a mean reporting `delay` in steps, there is a row for each `reported` date that has cases.
+    Returns
+    -------
+    DataFrame
+        `series, time, cases`, and the true mean `expected`. `outbreak` numbers a series' outbreaks,
+        from their first case to their last, and `excess` is the cases that they add.
 
+    References
+    ----------
+    Noufaily et al. (2013).
+
+    Examples
+    --------
     >>> weekly = pr.simulate.surveillance(3, 100, seed=1)
     >>> weekly.height, weekly.columns
     (300, ['series', 'time', 'cases', 'expected', 'excess', 'outbreak'])

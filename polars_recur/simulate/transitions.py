@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 import polars as pl
 
+from polars_recur.docstrings import documented
 from polars_recur.errors import RecurError, check_number, check_whole, listing, suggestion
 
 _STATUSES = ["observed", "missed", "dropout"]
@@ -20,6 +21,7 @@ _EFFECTS = {
 }
 
 
+@documented
 def transitions(
     n_subjects: int = 500,
     n_visits: int = 20,
@@ -42,6 +44,24 @@ def transitions(
 
     An `Intercept` of minus infinity switches a move off.
 
+    Parameters
+    ----------
+    n_subjects, n_visits
+        The size of the study.
+    effects
+        Changes to those log odds.
+
+    Returns
+    -------
+    DataFrame
+        A row for every planned visit.
+
+    References
+    ----------
+    Albert (2000).
+
+    Examples
+    --------
     >>> visits = pr.simulate.transitions(50, 10, effects={"dropout": {"Intercept": -float("inf")}})
     >>> visits.height, visits["status"].unique().sort().to_list()
     (500, ['missed', 'observed'])

@@ -10,6 +10,7 @@ import polars as pl
 from numpy.typing import NDArray
 from scipy.special import expit
 
+from polars_recur.docstrings import documented
 from polars_recur.errors import RecurError, check_choice, check_number, check_whole
 
 Mechanism = Literal["mar", "mcar", "none"]
@@ -20,6 +21,7 @@ _STAYING = {"mar": (1.0, 4.0), "mcar": (2.0, 2.0), "none": (np.inf, np.inf)}
 _MOST_VISITS = 10  # every pattern of outcomes is listed
 
 
+@documented
 def trial(
     n_subjects: int = 100,
     n_visits: int = 4,
@@ -30,15 +32,35 @@ def trial(
     correlation: float = 0.5,
     dropout: Mechanism = "mar",
 ) -> pl.DataFrame:
-    """Simulate a two-arm trial with a binary outcome: a row for each `id` and `time` from 0.
+    """Simulate a two-arm trial with a binary outcome and dropout.
 
-    The log odds of the outcome are `intercept + effect × treated`, where `effect` may differ by
-    visit. Outcomes follow Fitzmaurice and Laird's model with one conditional odds ratio for all
-    pairs of visits, chosen in each arm to give this mean `correlation`.
+    Outcomes follow the model of Fitzmaurice and Laird (1993), with one conditional odds ratio for
+    all pairs of visits.
 
-    `y` is null after dropout, and `true_y` is what it would have been. The log odds of staying for
-    the next visit are 1 + 3y under `"mar"`, and 2 under `"mcar"`.
+    Parameters
+    ----------
+    n_subjects, n_visits
+        The size of the study.
+    intercept, effect
+        The log odds of the outcome are `intercept + effect × treated`. `effect` may differ by
+        visit.
+    correlation
+        The mean correlation between visits, in each arm.
+    dropout
+        The log odds of staying for the next visit are 1 + 3y under `"mar"`, and 2 under `"mcar"`.
 
+    Returns
+    -------
+    DataFrame
+        `id, time` (from 0), `treated, y`. `y` is null after dropout, and `true_y` is what it would
+        have been.
+
+    References
+    ----------
+    Ziegler, Kastner and Chang-Claude (2000).
+
+    Examples
+    --------
     >>> pr.simulate.trial(10).columns
     ['id', 'time', 'treated', 'y', 'true_y']
     """

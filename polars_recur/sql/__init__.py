@@ -17,6 +17,13 @@ def install(con: "DuckDBPyConnection") -> None:
     The macros are stored in the connection's database. If that is read-only, they last as long
     as the connection. The fits call Python, so they need `install` each time it is opened.
 
+    Parameters
+    ----------
+    con
+        The connection.
+
+    Examples
+    --------
     >>> import duckdb
     >>> con = duckdb.connect()
     >>> pr.sql.install(con)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from polars_recur.clock import Every
+from polars_recur.docstrings import documented
 from polars_recur.engine.block import Block
 from polars_recur.engine.recipe import Same
 from polars_recur.solvers import history
@@ -19,11 +20,24 @@ from polars_recur.verbs.history import add_columns
 from polars_recur.verbs.window import Window, with_past
 
 
+@documented
 def count(
     recipe: Same, col: str, *, recent: int = 0, decay: float = 0.0, name: str | None = None
 ) -> Same:
     """Add `{col}_count`: the sum of the subject's earlier values, weighted as in `rate`.
 
+    Parameters
+    ----------
+    col
+        A binary or numeric column.
+
+    Returns
+    -------
+    Panel
+        A new panel, with that column.
+
+    Examples
+    --------
     >>> diary = pl.DataFrame({"id": [1, 1, 1], "time": [1, 2, 5], "ill": [1, 1, 0]})
     >>> diary.recur.count("ill", recent=3, decay=float("inf"))["ill_count"].to_list()
     [0.0, 1.0, 1.0]

@@ -9,6 +9,7 @@ import polars as pl
 
 from polars_recur import values
 from polars_recur.clock import Every
+from polars_recur.docstrings import documented
 from polars_recur.engine.block import Block
 from polars_recur.engine.recipe import Same
 from polars_recur.errors import (
@@ -30,6 +31,7 @@ from polars_recur.verbs.history import HistoryVerb, add_columns, seen_and_values
 Unobserved = Literal["clear", "unknown"]
 
 
+@documented
 def episodes(
     recipe: Same,
     col: str,
@@ -38,12 +40,32 @@ def episodes(
     unobserved: Unobserved = "clear",
     name: str | None = None,
 ) -> Same:
-    """Add `{col}_onset`, `{col}_at_risk` and `{col}_episode`; `name` replaces `{col}` in them.
+    """Add `{col}_onset`, `{col}_at_risk` and `{col}_episode`, which counts the onsets so far.
 
-    A subject is at risk when observed with no event in the `clear` steps before, and an onset is
-    an event while at risk. With `unobserved="unknown"` an episode ends only after `clear`
-    consecutive steps that were observed to be clear. `{col}_episode` counts the onsets so far.
+    A subject is at risk when observed with no event in the `clear` steps before, and an onset is an
+    event while at risk.
 
+    Parameters
+    ----------
+    col
+        A binary column.
+    unobserved
+        With `"unknown"`, an episode ends only after `clear` consecutive steps that were observed to
+        be clear.
+    name
+        What replaces `{col}` in the names.
+
+    Returns
+    -------
+    Panel
+        A new panel, with those columns.
+
+    References
+    ----------
+    Borgan et al. (2007).
+
+    Examples
+    --------
     >>> diary = pl.DataFrame({"id": 1, "time": range(6), "ill": [1, 0, 1, 0, 0, 1]})
     >>> diary.recur.episodes("ill", clear=2)["ill_onset"].to_list()
     [1, 0, 0, 0, 0, 1]

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 import polars as pl
 
+from polars_recur.docstrings import documented
 from polars_recur.engine.block import Block
 from polars_recur.engine.follow_up import End, Schedule, check_end, end_columns, is_seen
 from polars_recur.engine.recipe import Same, Verb
@@ -17,14 +18,26 @@ from polars_recur.verbs.history import add_columns
 _STATUS = pl.Series(["observed", "missed", "dropout", None])
 
 
+@documented
 def grid(recipe: Same, col: str, *, end: End = None, name: str | None = None) -> Same:
     """Add a row for every step from a subject's first observed time to `end`, and `status`.
 
     The status is observed where `col` has a value, missed in a gap that ends in a return, and
-    dropout after the last value. `end` is a time, or a column with one for each subject; by default
-    it is the last time at which anyone is observed. Added rows are null but for the keys. Rows
-    outside the span are kept, with a null status.
+    dropout after the last value. Added rows are null but for the keys. Rows outside the span are
+    kept, with a null status.
 
+    Parameters
+    ----------
+    col
+        The outcome, which is null where it was not observed.
+
+    Returns
+    -------
+    Panel
+        A new panel, with those rows and that column.
+
+    Examples
+    --------
     >>> diary = pl.DataFrame({"id": [1, 1], "time": [1, 3], "ill": [0, 1]})
     >>> diary.recur.grid("ill", end=4)["status"].to_list()
     ['observed', 'missed', 'observed', 'dropout']

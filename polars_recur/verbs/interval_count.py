@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from polars_recur import values
+from polars_recur.docstrings import documented
 from polars_recur.engine.block import Block
 from polars_recur.engine.intervals import IntervalBlock
 from polars_recur.engine.recipe import Same, Verb
@@ -21,15 +22,30 @@ from polars_recur.verbs.history import add_columns
 _MOST_STALE = 0.25
 
 
+@documented
 def count(
     recipe: Same, col: str, *, recent: float = 0, decay: float = 0.0, name: str | None = None
 ) -> Same:
     """Add `{col}_count`: the sum of the subject's earlier values, as each interval starts.
 
-    A value counts in full for `recent` units of time (days, for dates) after its row stops, and
-    then fades as exp(−`decay` · time). The count is held through the interval, so for one that
-    fades, `split` long intervals first.
+    The count is held through the interval, so for one that fades, `split` long intervals first.
 
+    Parameters
+    ----------
+    col
+        The events: a binary column or a count.
+    recent
+        For how many units of time (days, for dates) after its row stops a value counts in full.
+    decay
+        After that it fades as exp(−`decay` · time).
+
+    Returns
+    -------
+    Intervals
+        A new table, with that column.
+
+    Examples
+    --------
     >>> rows = pl.DataFrame({"id": 1, "start": [0, 4, 9], "stop": [4, 9, 12], "ill": [1, 1, 0]})
     >>> pr.Intervals(rows).count("ill").collect()["ill_count"].to_list()
     [0.0, 1.0, 2.0]

@@ -22,11 +22,25 @@ _MOST_ROWS = 30_000_000  # in one block
 def split(
     recipe: Same, events: str | Sequence[str], *, at: Any = None, every: float | None = None
 ) -> Same:
-    """Cut intervals at the times in `at`, or `every` so many units (or days) from their starts.
+    """Cut intervals into pieces, so that a covariate or an effect can change.
 
-    `events` names the columns that happen at a row's stop, death included; they are 0 on its
-    earlier pieces. Other columns are repeated. Use it to let a covariate or an effect change.
+    Parameters
+    ----------
+    events
+        The columns that happen at a row's stop, death included. They are 0 on its earlier pieces,
+        and other columns are repeated.
+    at
+        The times at which to cut.
+    every
+        Or cut every so many units (days, for dates) from each interval's start.
 
+    Returns
+    -------
+    Intervals
+        A new table, with more rows.
+
+    Examples
+    --------
     >>> rows = pl.DataFrame({"id": [1], "start": [0], "stop": [9], "ill": [1]})
     >>> pr.Intervals(rows).split("ill", at=[4, 20]).collect().rows()
     [(1, 0, 4, 0), (1, 4, 9, 1)]

@@ -10,6 +10,7 @@ import polars.selectors as cs
 
 from polars_recur import values
 from polars_recur.clock import Every
+from polars_recur.docstrings import documented
 from polars_recur.engine.block import Block
 from polars_recur.engine.recipe import Same
 from polars_recur.errors import (
@@ -31,6 +32,7 @@ from polars_recur.verbs.history import HistoryVerb, add_columns
 MOST_LAGS = 1000
 
 
+@documented
 def lag(
     recipe: Same,
     col: str,
@@ -39,8 +41,24 @@ def lag(
     fill: float | str | None = None,
     name: str | None = None,
 ) -> Same:
-    """Add `{col}_lag{k}`: the value k steps earlier by the clock, or `fill` if not observed then.
+    """Add `{col}_lag{k}`: the value k steps earlier by the clock.
 
+    Parameters
+    ----------
+    col
+        Any column.
+    lags
+        One k, or several.
+    fill
+        The value where that step was not observed.
+
+    Returns
+    -------
+    Panel
+        A new panel, with a column for each lag.
+
+    Examples
+    --------
     >>> diary = pl.DataFrame({"id": [1, 1, 1], "time": [1, 2, 5], "ill": [0, 1, 0]})
     >>> diary.recur.lag("ill", [1, 3]).select("ill_lag1", "ill_lag3").rows()
     [(None, None), (0, None), (None, 1)]

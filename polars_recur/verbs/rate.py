@@ -9,6 +9,7 @@ import polars as pl
 
 from polars_recur import values
 from polars_recur.clock import Every
+from polars_recur.docstrings import documented
 from polars_recur.engine.block import Block
 from polars_recur.engine.recipe import Same
 from polars_recur.errors import (
@@ -27,6 +28,7 @@ from polars_recur.verbs.history import add_columns
 from polars_recur.verbs.window import Window, with_past
 
 
+@documented
 def rate(
     recipe: Same,
     col: str,
@@ -39,10 +41,24 @@ def rate(
 ) -> Same:
     """Add `{col}_rate`: the weighted mean of the subject's earlier observed values.
 
-    The last `recent` steps have weight 1, which then falls by a factor exp(-`decay`) a step, so
-    `decay=float("inf")` gives a moving window. Only rows where `at_risk` is true count. With no
-    history the rate is `fill`.
+    Parameters
+    ----------
+    col
+        A binary or numeric column.
+    fill
+        The rate where there is no history.
 
+    Returns
+    -------
+    Panel
+        A new panel, with that column.
+
+    References
+    ----------
+    Borgan et al. (2007).
+
+    Examples
+    --------
     >>> diary = pl.DataFrame({"id": [1, 1, 1], "time": [1, 2, 5], "ill": [0, 1, 0]})
     >>> diary.recur.rate("ill")["ill_rate"].to_list()
     [0.0, 0.0, 0.5]

@@ -31,6 +31,20 @@ def with_columns(recipe: Same, *exprs: Any, **named_exprs: Any) -> Same:
     Text that is no column's name is read as SQL. Unlike polars, it reads NaN as null, unless the
     expression uses `is_nan` or `fill_nan`.
 
+    Parameters
+    ----------
+    exprs
+        Expressions.
+    named_exprs
+        Expressions, or SQL, by the names of their columns.
+
+    Returns
+    -------
+    Self
+        A new table.
+
+    Examples
+    --------
     >>> diary = pl.DataFrame({"id": [1, 1], "time": [1, 2], "age": [11, 12]})
     >>> panel = pr.Panel(diary).with_columns(infant=pl.col("age") < 12, left="24 - age")
     >>> panel.collect()["infant", "left"].rows()
@@ -48,6 +62,20 @@ def filter(recipe: Same, *predicates: Any, **constraints: Any) -> Same:
 
     Text and NaN are read as in `with_columns`.
 
+    Parameters
+    ----------
+    predicates
+        Expressions, or SQL, that a row must meet.
+    constraints
+        Columns and the values that they must have.
+
+    Returns
+    -------
+    Self
+        A new table.
+
+    Examples
+    --------
     >>> diary = pl.DataFrame({"id": [1, 1], "time": [1, 2], "ill": [1, 0]})
     >>> pr.Panel(diary).lag("ill").filter(pl.col("time") > 1).collect().rows()
     [(1, 2, 0, 1)]

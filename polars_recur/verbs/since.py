@@ -6,6 +6,7 @@ import polars as pl
 
 from polars_recur import values
 from polars_recur.clock import Every
+from polars_recur.docstrings import documented
 from polars_recur.engine.block import Block
 from polars_recur.engine.recipe import Same
 from polars_recur.solvers import history
@@ -21,9 +22,22 @@ from polars_recur.verbs.expressions import (
 from polars_recur.verbs.history import HistoryVerb, add_columns, seen_and_values
 
 
+@documented
 def since(recipe: Same, col: str, *, name: str | None = None) -> Same:
     """Add `{col}_since`: steps since the subject's last earlier event, null before the first.
 
+    Parameters
+    ----------
+    col
+        A binary column.
+
+    Returns
+    -------
+    Panel
+        A new panel, with that column.
+
+    Examples
+    --------
     >>> diary = pl.DataFrame({"id": [1, 1, 1], "time": [1, 2, 5], "ill": [0, 1, 0]})
     >>> diary.recur.since("ill")["ill_since"].to_list()
     [None, None, 3]

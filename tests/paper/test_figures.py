@@ -65,6 +65,7 @@ def test_a_forest_plot_has_ratios_references_and_numbers_but_no_intercept():
     assert not any("Intercept" in text or "[T." in text for text in texts)
 
 
+@pytest.mark.filterwarnings("ignore:few subjects remain")
 def test_numbers_at_risk_are_counted_from_the_rows():
     rows = real("survival", "cgd")
     chart = pr.Intervals(rows, start="tstart", stop="tstop").plot.mean_count("status", by="treat")

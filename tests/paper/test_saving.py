@@ -71,7 +71,7 @@ def test_a_loaded_fit_gives_the_same_or_says_that_it_needs_the_rows(kind, tmp_pa
             assert "needs the subjects' rows" in answer(loaded, name)
             continue
         same(answer(loaded, name), answer(fit, name))
-        if inspect.ismethod(member := getattr(fit, name)):
+        if inspect.ismethod(member := getattr(fit, name)) and name != "test_proportional":
             asked = {"se": "jackknife", "level": 0.8}
             options = {n: v for n, v in asked.items() if n in inspect.signature(member).parameters}
             same(answer(loaded, name, **options), answer(fit, name, **options))

@@ -15,8 +15,8 @@ def great_table(grid: Grid) -> Any:
     gt = import_extra("great_tables", extra="tables", purpose="a table in HTML")
 
     def text(words: str) -> Any:
-        """Plain strings would be searched for Great Tables' notation for units."""
-        return gt.html(escape(words))
+        """Great Tables reads double braces as its notation for units."""
+        return gt.html(escape(words).replace("{", "&#123;"))
 
     def rows_of(kind: str) -> list[int]:
         return [at for at, row in enumerate(grid.rows) if row.kind == kind]
@@ -50,7 +50,7 @@ def great_table(grid: Grid) -> Any:
         table = table.tab_spanner(text(name), own, id=f"fit{at}")
     for note in grid.notes:
         # With no width of its own, a long note wraps rather than stretching the table.
-        wrapped = f'<div style="width: 0; min-width: 100%">{escape(note)}</div>'
+        wrapped = f'<div style="width: 0; min-width: 100%">{text(note).text}</div>'
         table = table.tab_source_note(gt.html(wrapped))
     return table.tab_header(text(grid.title)) if grid.title else table
 

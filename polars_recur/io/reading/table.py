@@ -112,6 +112,11 @@ def read_table(
         Return a LazyFrame. Parquet, Arrow and regular UTF-8 text files then stay on disk; a text
         file is still read through once now, to settle its types.
 
+    Returns
+    -------
+    DataFrame or LazyFrame
+        The table. Tables and charts of it use the labels of a Stata, SPSS or SAS file.
+
     Examples
     --------
     >>> from pathlib import Path

@@ -74,6 +74,10 @@ def from_events(
         A row for each event, from `onset` to `end`, both included. Without an end it lasts a step.
     id
         The column, or columns, that say whose a row is in both tables.
+    entry, exit
+        Those columns of `subjects`.
+    onset, end
+        Those columns of `events`.
     name, time
         The names of the new columns.
     every
@@ -88,6 +92,11 @@ def from_events(
         The name of a column to add: how many of each step's days, or units, were in follow-up.
     max_rows
         A larger result is refused, as the likely work of a mistyped time.
+
+    Returns
+    -------
+    DataFrame or LazyFrame
+        A row for each subject and step of follow-up.
 
     Examples
     --------

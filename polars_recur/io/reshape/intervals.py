@@ -7,6 +7,7 @@ from typing import Required, TypedDict, Unpack, overload
 import polars as pl
 
 from polars_recur.clock import Every
+from polars_recur.docstrings import documented
 from polars_recur.errors import DataError, check_columns, check_whole, warn
 from polars_recur.io.inputs import ArrowStream, Table, as_polars
 from polars_recur.io.reshape.checks import (
@@ -40,6 +41,7 @@ class _IntervalKeywords(TypedDict, total=False):
 def from_intervals(frame: pl.LazyFrame, **options: Unpack[_IntervalKeywords]) -> pl.LazyFrame: ...
 @overload
 def from_intervals(frame: ArrowStream, **options: Unpack[_IntervalKeywords]) -> pl.DataFrame: ...
+@documented
 def from_intervals(
     frame: Table,
     *,
@@ -61,6 +63,8 @@ def from_intervals(
 
     Parameters
     ----------
+    frame
+        A table with a row for each interval.
     start, stop
         Columns of whole numbers, of dates or of durations.
     event
@@ -73,6 +77,11 @@ def from_intervals(
         The length of a step, in the times' units or in days.
     max_rows
         A larger result is refused, as the likely work of a mistyped time.
+
+    Returns
+    -------
+    DataFrame or LazyFrame
+        A row for each subject and step.
 
     Examples
     --------

@@ -7,6 +7,7 @@ from typing import Literal, Required, TypeAlias, TypedDict, Unpack, overload
 
 import polars as pl
 
+from polars_recur.docstrings import documented
 from polars_recur.errors import (
     DataError,
     RecurError,
@@ -40,6 +41,7 @@ class _WideKeywords(TypedDict, total=False):
 def from_wide(frame: pl.LazyFrame, **options: Unpack[_WideKeywords]) -> pl.LazyFrame: ...
 @overload
 def from_wide(frame: ArrowStream, **options: Unpack[_WideKeywords]) -> pl.DataFrame: ...
+@documented
 def from_wide(
     frame: Table,
     *,
@@ -56,6 +58,8 @@ def from_wide(
 
     Parameters
     ----------
+    frame
+        A table with a row for each subject.
     prefixes
         One for each variable, which takes its name. To name it otherwise, map the name to the
         prefix: `{"ill": "day"}`, or `{"ill": ""}` for columns named by the time alone.
@@ -63,6 +67,11 @@ def from_wide(
         The name of the new column.
     date_order
         The order of day, month and year in names such as `03/04/2021`.
+
+    Returns
+    -------
+    DataFrame or LazyFrame
+        The id, the time, a column for each prefix, and the other columns.
 
     Examples
     --------

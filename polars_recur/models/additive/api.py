@@ -4,6 +4,7 @@ from typing import get_args
 
 from polars_recur.design.ahead import daily_design
 from polars_recur.design.selection import Selection
+from polars_recur.docstrings import documented
 from polars_recur.engine.recipe import Recipe
 from polars_recur.errors import check_choice
 from polars_recur.formula.terms import parse
@@ -12,6 +13,7 @@ from polars_recur.models.origin import recorded
 
 
 @recorded
+@documented
 def additive(
     recipe: Recipe,
     formula: str,
@@ -20,13 +22,27 @@ def additive(
     weights: str | None = None,
     singular: Singular = "skip",
 ) -> AdditiveFit:
-    """Fit the chance of an event by least squares on each day, and accumulate the coefficients.
+    """Fit the probability of an event by least squares in each step, and add up the coefficients.
 
-    `at_risk` names a binary column of the rows to use, and `weights` a column of weights. On a
-    day when a term is aliased, `singular="skip"` fits nothing and `"drop"` fits the other terms.
-    A term in `dynamic(...)` is replaced by its residual on the fixed terms, so that it leaves
-    their estimates unchanged. A term in `const(...)` has the same coefficient on every day.
+    A term in `dynamic(...)` is replaced by its residual on the fixed terms, so that it leaves their
+    estimates unchanged. A term in `const(...)` has the same coefficient in every step.
 
+    Parameters
+    ----------
+    singular
+        In a step where a term is aliased, `"skip"` fits nothing and `"drop"` fits the other terms.
+
+    Returns
+    -------
+    AdditiveFit
+        Its `cumulative()` has the curves.
+
+    References
+    ----------
+    Aalen (1989); Fosen et al. (2006); Borgan et al. (2007).
+
+    Examples
+    --------
     >>> panel = pr.Panel(pr.simulate.cohort(300, 100, seed=1), id="child", time="day")
     >>> fit = panel.rate("ill").additive("ill ~ poor + dynamic(ill_rate)")
     >>> fit.tidy()["term"].to_list()

@@ -12,6 +12,7 @@ import polars as pl
 from polars_recur.charts.description import Description
 from polars_recur.charts.summary import Summary
 from polars_recur.design.daily import DailyDesign
+from polars_recur.docstrings import documented
 from polars_recur.errors import RecurError
 from polars_recur.formula.terms import Formula, Term
 from polars_recur.models.additive import bootstrap, effects, standardize
@@ -47,6 +48,12 @@ class AdditiveFit(DailyFit, CoefficientFit, saved_as="additive"):
     `"conditional"` and `"model"` are equations (16) and (13) of Borgan et al. (2007); for a fixed
     term beside dynamic ones they are too small. `tidy`, `vcov`, `wald` and `contrast` are about the
     cumulative coefficients at the last time.
+
+    Examples
+    --------
+    >>> fit = pr.Panel(pr.simulate.trial()).additive("y ~ treated")
+    >>> fit.tidy()["term"].to_list()
+    ['Intercept', 'treated']
     """
 
     _errors = get_args(StandardError)
@@ -64,16 +71,42 @@ class AdditiveFit(DailyFit, CoefficientFit, saved_as="additive"):
 
     @any_level()
     @kept(se=kinds)
+    @documented
     def tidy(self, se: StandardError = "robust", *, level: float = 0.95) -> pl.DataFrame:
-        """Each term's cumulative coefficient at the last time."""
+        """Each term's cumulative coefficient at the last time.
+
+        Returns
+        -------
+        DataFrame
+            `term, estimate, std_error, statistic, p_value, conf_low, conf_high`.
+
+        Examples
+        --------
+        >>> fit = pr.Panel(pr.simulate.trial()).additive("y ~ treated")
+        >>> fit.tidy("jackknife").shape
+        (2, 7)
+        """
         kind = self._spread.kind(se)
         variance = self._spread.variances(kind).cumulative[-1]
         return tidy_table(self._names, self._estimate, variance, level, kind.df)
 
     @any_level()
     @kept(se=kinds)
+    @documented
     def cumulative(self, se: StandardError = "robust", *, level: float = 0.95) -> pl.DataFrame:
-        """The columns of `tidy()` at each `time`. The curves are flat over skipped days."""
+        """Each term's cumulative coefficient over time. The curves are flat over skipped steps.
+
+        Returns
+        -------
+        DataFrame
+            `time` and the columns of `tidy()`.
+
+        Examples
+        --------
+        >>> fit = pr.Panel(pr.simulate.trial()).additive("y ~ treated")
+        >>> fit.cumulative().filter(term="treated")["time"].to_list()
+        [0, 1, 2, 3]
+        """
         kind = self._spread.kind(se)
         estimate = self._daily.carried(self._solution.increments.cumsum(0)).ravel()
         variance = self._daily.carried(self._spread.variances(kind).cumulative).ravel()
@@ -81,9 +114,19 @@ class AdditiveFit(DailyFit, CoefficientFit, saved_as="additive"):
 
     @kept()
     def increments(self) -> pl.DataFrame:
-        """Each day's own coefficients: `time`, `term`, `estimate`, and `fitted`.
+        """Each step's own coefficients.
 
-        Where `fitted` is false the term could not be estimated, and adds 0 to its curve.
+        Returns
+        -------
+        DataFrame
+            `time, term, estimate, fitted`. Where `fitted` is false the term could not be estimated,
+            and adds 0 to its curve.
+
+        Examples
+        --------
+        >>> fit = pr.Panel(pr.simulate.trial()).additive("y ~ treated")
+        >>> fit.increments()["fitted"].all()
+        True
         """
         return self._daily.labels().with_columns(
             estimate=self._daily.on_grid(self._solution.increments).ravel(),
@@ -92,17 +135,45 @@ class AdditiveFit(DailyFit, CoefficientFit, saved_as="additive"):
 
     @any_level()
     @kept(se=kinds)
+    @documented
     def constants(self, se: StandardError = "robust", *, level: float = 0.95) -> pl.DataFrame:
-        """The columns of `tidy()` for the `const(...)` terms' effects on a single day."""
+        """The effects of the `const(...)` terms in a single step.
+
+        Returns
+        -------
+        DataFrame
+            The columns of `tidy()`.
+
+        Examples
+        --------
+        >>> pr.Panel(pr.simulate.trial()).additive("y ~ const(treated)").constants()["term"].to_list()
+        ['treated']
+        """
         scaled = pl.col("estimate", "std_error", "conf_low", "conf_high")
         table = self.tidy(se, level=level)[list(self._daily.basis.pooled)]
         return table.with_columns(scaled / int(self._days.fitted.sum()))
 
     @kept(se=kinds)
+    @documented
     def test_effects(self, se: StandardError = "robust") -> pl.DataFrame:
-        """Test that a term has no effect on any day: `term`, `statistic` and `p_value`.
+        """Test that a term has no effect in any step.
 
-        Days count by their precision, so this is usually more powerful than the test in `tidy()`.
+        Steps count by their precision, so this is usually more powerful than the test in `tidy()`.
+
+        Returns
+        -------
+        DataFrame
+            `term, statistic, p_value`.
+
+        References
+        ----------
+        Aalen (1989).
+
+        Examples
+        --------
+        >>> fit = pr.Panel(pr.simulate.trial()).additive("y ~ treated")
+        >>> fit.test_effects().shape
+        (2, 3)
         """
         kind = self._spread.kind(se)
         variance = np.diag(self._spread.variances(kind).test)
@@ -111,16 +182,22 @@ class AdditiveFit(DailyFit, CoefficientFit, saved_as="additive"):
 
     @any_level()
     @kept(se=get_args(ByUnit))
+    @documented
     def attribution(self, se: ByUnit = "robust", *, level: float = 0.95) -> pl.DataFrame:
-        """The `events` that each `term` accounts for, and its `share` of those on fitted days.
+        """The events that each term accounts for.
 
-        That is the term's part of each row's fitted chance, added up: the events that would go if
-        its column were 0 and all else stayed. The intercept has the rest. A `dynamic(...)` term is
-        a residual and so has none; the fixed terms take what runs through it.
+        That is the term's part of each row's fitted probability, added up: the events that would go
+        if its column were 0 and all else stayed. The intercept has the rest. A `dynamic(...)` term
+        is a residual and so has none; the fixed terms take what runs through it.
 
-        `std_error`, `conf_low` and `conf_high` are for `events`, with the covariates as they were.
-        The same three follow for the share, with the prefix `share_`.
+        Returns
+        -------
+        DataFrame
+            `term, events, share`; `std_error, conf_low, conf_high` for the events, with the
+            covariates as they were; and the same three for the share, with the prefix `share_`.
 
+        Examples
+        --------
         >>> panel = pr.Panel(pr.simulate.cohort(300, 100, seed=1), id="child", time="day")
         >>> fit = panel.additive("ill ~ poor + opensew")
         >>> round(fit.attribution()["events"].sum()) == fit.glance()["n_events"].item()
@@ -178,6 +255,7 @@ class AdditiveFit(DailyFit, CoefficientFit, saved_as="additive"):
         return standardize.standardize(self._days, self._spread, col, values, at, kind, level)
 
     @needs_rows
+    @documented
     def bands(
         self,
         terms: Terms = None,
@@ -187,7 +265,23 @@ class AdditiveFit(DailyFit, CoefficientFit, saved_as="additive"):
         draws: int = 1000,
         seed: int = 0,
     ) -> pl.DataFrame:
-        """`time`, `term`, `estimate`, and a band `conf_low`, `conf_high` for each whole curve."""
+        """Simultaneous confidence bands, each for a whole curve.
+
+        Returns
+        -------
+        DataFrame
+            `time, term, estimate, conf_low, conf_high`.
+
+        References
+        ----------
+        Lin (1997).
+
+        Examples
+        --------
+        >>> fit = pr.Panel(pr.simulate.trial()).additive("y ~ treated")
+        >>> fit.bands("treated", draws=200).height
+        4
+        """
         check_level(level)
         kind, chosen = ErrorKind.of(se, self._daily.study), self._columns_of(terms)
         suprema = bootstrap.suprema(self._days, self._spread, kind, chosen, draws, seed)
@@ -202,13 +296,24 @@ class AdditiveFit(DailyFit, CoefficientFit, saved_as="additive"):
         return labels.hstack(pl.DataFrame(columns, nan_to_null=True))
 
     @needs_rows
+    @documented
     def test_supremum(
         self, terms: Terms = None, *, se: ByUnit = "robust", draws: int = 1000, seed: int = 0
     ) -> pl.DataFrame:
         """Test each curve's largest departure from "no effect" and from a "constant effect".
 
-        The columns are `term`, `hypothesis`, `statistic` and `p_value`. Unlike `test_effects`,
-        this finds an effect that changes sign.
+        Unlike `test_effects`, this finds an effect that changes sign.
+
+        Returns
+        -------
+        DataFrame
+            `term, hypothesis, statistic, p_value`.
+
+        Examples
+        --------
+        >>> fit = pr.Panel(pr.simulate.trial()).additive("y ~ treated")
+        >>> fit.test_supremum("treated", draws=200)["hypothesis"].to_list()
+        ['no effect', 'constant effect']
         """
         kind, chosen = ErrorKind.of(se, self._daily.study), self._columns_of(terms)
         suprema = bootstrap.suprema(self._days, self._spread, kind, chosen, draws, seed)
@@ -229,12 +334,28 @@ class AdditiveFit(DailyFit, CoefficientFit, saved_as="additive"):
 
     @any_level()
     @kept(se=get_args(ByUnit))
+    @documented
     def paths(
         self, terms: Terms = None, *, se: ByUnit = "robust", level: float = 0.95
     ) -> pl.DataFrame:
         """Split fixed terms' curves by `effect`: total = direct + indirect.
 
         The direct effect holds the dynamic terms fixed; the indirect effect runs through them.
+
+        Returns
+        -------
+        DataFrame
+            `time`, `effect` and the columns of `tidy()`.
+
+        References
+        ----------
+        Fosen et al. (2006).
+
+        Examples
+        --------
+        >>> panel = pr.Panel(pr.simulate.cohort(100, 30), id="child", time="day").rate("ill")
+        >>> panel.additive("ill ~ poor + dynamic(ill_rate)").paths("poor")["effect"][:3].to_list()
+        ['total', 'direct', 'indirect']
         """
         kind, basis = ErrorKind.of(se, self._daily.study), self._daily.basis
         if not basis.dynamic or basis.pooled:
@@ -247,10 +368,23 @@ class AdditiveFit(DailyFit, CoefficientFit, saved_as="additive"):
         return effects.by_path(self._days, self._spread, kind, chosen, level)
 
     @needs_rows
+    @documented
     def eliminate(
         self, *, alpha: float = 0.05, keep: str | Sequence[str] = (), se: ByUnit = "robust"
     ) -> Elimination[AdditiveFit]:
-        """Drop the weakest term by `test_effects`, with all its levels, until all p ≤ `alpha`."""
+        """Drop the weakest term by `test_effects`, with all its levels, until all p ≤ `alpha`.
+
+        Returns
+        -------
+        Elimination
+            The final `fit`, its `formula`, and the `path` to it.
+
+        Examples
+        --------
+        >>> fit = pr.Panel(pr.simulate.trial()).additive("y ~ treated")
+        >>> fit.eliminate(keep="treated").formula
+        'y ~ treated'
+        """
         return backward(
             self,
             self._daily.study.coding.formula,

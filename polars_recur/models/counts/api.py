@@ -6,6 +6,7 @@ from typing import Any, Literal
 import numpy as np
 import polars as pl
 
+from polars_recur.docstrings import documented
 from polars_recur.errors import RecurError, check_number, warn
 from polars_recur.models.counts import detection, nowcasting
 from polars_recur.models.counts.calendar import Moment
@@ -18,11 +19,17 @@ from polars_recur.options import option
 from polars_recur.solvers.arrays import Numbers
 
 
+@documented
 def collect(table: CaseTable, *, as_of: Moment | None = None) -> pl.DataFrame:
-    """The `by` columns, `time` and `count`, for every series at every step; `population` if given.
+    """The count of every series at every step, with zeros filled in.
 
-    `time` is the first day of the step. `as_of` counts only what was known on that date.
+    Returns
+    -------
+    DataFrame
+        The `by` columns, `time` (the step's first day) and `count`; `population` if given.
 
+    Examples
+    --------
     >>> cases = pl.DataFrame({"time": [1, 1, 3]})
     >>> pr.Counts(cases).collect().rows()
     [(1, 2), (2, 0), (3, 1)]
@@ -39,6 +46,7 @@ def collect(table: CaseTable, *, as_of: Moment | None = None) -> pl.DataFrame:
     return warned(found.cast({"count": pl.Int64}), outline.cautions)
 
 
+@documented
 def alerts(
     table: CaseTable,
     *,
@@ -57,25 +65,49 @@ def alerts(
 ) -> pl.DataFrame:
     """Judge each step of each series against the steps before it.
 
-    The columns are the `by` columns, `time`, `observed`, `expected`, `upper`, `p_value`, `alert`
-    and `status` (`"new"`, `"ongoing"` or null). There is an alert where `observed` is above
-    `upper`. Evidence adds up, so `upper` is lower after a high step. The first seven steps have
-    no `expected`. With `reported=`, `expected` and `upper` are for the cases that should be in
-    by now.
+    Evidence adds up, so the limit is lower after a high step. With `reported=`, the expected count
+    and the limit are for the cases that should be in by now.
 
-    `start` is the first time to return, or `"latest"`; earlier steps still form the baseline.
-    `as_of` replays what was known on a date. `false_alarm_rate` is the share of steps in alert
-    when there is no outbreak; `false_discovery_rate` replaces it by a bound on the false share
-    of each step's alerts, across series. An alert needs `min_cases`.
+    Parameters
+    ----------
+    start
+        The first time to return, or `"latest"`. Earlier steps still form the baseline.
+    false_alarm_rate
+        The share of steps in alert when there is no outbreak.
+    min_cases
+        The fewest cases that can be an alert.
+    method
+        `"seasonal"` has a trend, a season, weekdays and holidays. `"farrington"` is
+        `farringtonFlexible` of R's surveillance.
+    false_discovery_rate
+        In place of `false_alarm_rate`, a bound on the false share of each step's alerts, across
+        series.
+    holidays
+        Dates that share an effect of their own.
+    years
+        The most history that the baseline uses.
+    steps_per_year
+        For times that are whole numbers, which are otherwise taken for weeks.
+    from_first_row
+        Whether a series is watched only from its first row.
+    max_delay
+        As in `nowcast`.
+    control
+        Settings of the Farrington method, by R's names.
 
-    The baseline has a trend, a season, weekdays and the given `holidays`, from up to `years` of
-    history. Times that are whole numbers are taken for weeks, unless `steps_per_year` says
-    otherwise. With `from_first_row`, a series is not watched before its first row. `max_delay` is
-    as in `nowcast`.
+    Returns
+    -------
+    DataFrame
+        The `by` columns, `time, observed, expected, upper, p_value, alert` and `status` (`"new"`,
+        `"ongoing"` or null). There is an alert where `observed` is above `upper`. The first seven
+        steps have no `expected`.
 
-    `method="farrington"` is `farringtonFlexible` of R's surveillance, with the settings of
-    Noufaily et al. (2013). `control` changes them, by R's names.
+    References
+    ----------
+    Farrington et al. (1996); Noufaily et al. (2013); Benjamini and Hochberg (1995).
 
+    Examples
+    --------
     >>> weekly = pl.DataFrame({"time": range(11), "n": [3, 5, 4, 2, 4, 3, 5, 4, 19, 26, 4]})
     >>> pr.Counts(weekly, count="n").alerts(start=7)["status"].to_list()
     [None, 'new', 'ongoing', None]
@@ -108,11 +140,32 @@ def nowcast(
 ) -> pl.DataFrame:
     """How many cases each step will have once the late reports are in.
 
-    The columns are the `by` columns, `time`, `reported`, `estimate`, `conf_low` and `conf_high`.
-    `as_of` is by default the date of the last report. A step is complete after `max_delay` more
-    steps: by default, the delay within which 99.9% of the last year's reports came. Delays are
-    learnt from the reports of the last `window` steps: 84 days, 26 weeks or 12 months.
+    Parameters
+    ----------
+    as_of
+        The date of the nowcast. By default that of the last report.
+    max_delay
+        After so many more steps, a step is complete. By default the delay within which 99.9% of the
+        last year's reports came.
+    level
+        Of the prediction intervals.
+    start
+        The first time to return.
+    window
+        How many of the latest steps the delays are learnt from: by default 84 days, 26 weeks or 12
+        months.
 
+    Returns
+    -------
+    DataFrame
+        The `by` columns, `time, reported, estimate, conf_low, conf_high`.
+
+    References
+    ----------
+    Lawless (1994).
+
+    Examples
+    --------
     >>> rows = [(day, day + delay, n) for day in range(30) for delay, n in enumerate([60, 40])]
     >>> cases = pl.DataFrame(rows, ["time", "told", "n"], orient="row")
     >>> last = pr.Counts(cases, count="n", reported="told").nowcast(as_of=29, start=29)

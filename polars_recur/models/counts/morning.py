@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from polars_recur.docstrings import documented
 from polars_recur.errors import plural, warn
 from polars_recur.models.counts import detection, nowcasting
 from polars_recur.models.counts.calendar import Moment
@@ -56,6 +57,7 @@ class Morning:
         return Morning(alerts, keys.by, unit, recent, nowcast, _facts(outline, rules), cautions)
 
 
+@documented
 def report(
     table: CaseTable,
     /,
@@ -65,12 +67,27 @@ def report(
     as_of: Moment | None = None,
     **options: Any,
 ) -> Path:
-    """Write one HTML page that opens offline, and return its path.
+    """Write one HTML page that opens offline.
 
-    It ranks the series that are in alert now, and draws the first 20 with their bands and
-    nowcasts. `options` are those of `alerts`.
+    It ranks the series that are in alert now, and draws the first 20 with their limits and
+    nowcasts.
 
-    >>> pr.Counts(cases, time="onset", every="1w").report("today.html")  # doctest: +SKIP
+    Parameters
+    ----------
+    path
+        The file.
+    options
+        Those of `alerts`.
+
+    Returns
+    -------
+    pathlib.Path
+        The file.
+
+    Examples
+    --------
+    >>> pr.Counts(pl.DataFrame({"time": range(20)})).report("today.html").name
+    'today.html'
     """
     from polars_recur.charts.morning import page
     from polars_recur.charts.report import write_page

@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from polars_recur.charts.summary import Summary
+from polars_recur.docstrings import documented
 from polars_recur.errors import check_whole
 from polars_recur.io.inputs import Table
 from polars_recur.models.daily import rows
@@ -51,20 +52,44 @@ class DailyFit(Fit):
 
     @needs_rows
     def residuals(self) -> pl.DataFrame:
-        """The keys of every row of the panel, in its order, with the residuals.
+        """The martingale residuals.
 
-        `fitted` is the row's chance and `residual` its outcome less that; both are null on a row
-        that was not fitted. `martingale` is the subject's running sum of residuals, `variance` its
-        variance under the model, and `standardized` the sum in standard deviations.
+        Returns
+        -------
+        DataFrame
+            The keys of every row of the panel, in its order. `fitted` is the row's probability and
+            `residual` its outcome less that; both are null on a row that was not fitted.
+            `martingale` is the subject's running sum of residuals, `variance` its variance under
+            the model, and `standardized` the sum in standard deviations.
+
+        Examples
+        --------
+        >>> fit = pr.Panel(pr.simulate.trial()).additive("y ~ treated")
+        >>> fit.residuals().height
+        400
         """
         return rows.by_row(self._days, self._checks.residuals)
 
     @kept(t0=_both_t0)
+    @documented
     def diagnostics(self, t0: int = 10) -> pl.DataFrame:
-        """`time`, `residual_sd` and `covariance` on each fitted day.
+        """Two curves that stay level if the model is right.
 
-        If the model is right, the SD of the standardised residual processes stays near 1, and the
-        covariance of the raw ones with their values on the `t0`th fitted day stays flat.
+        Returns
+        -------
+        DataFrame
+            `time`; `residual_sd`, the SD of the standardised residual processes, which stays near
+            1; and the `covariance` of the raw ones with their values at `t0`, which stays flat.
+
+        References
+        ----------
+        Borgan et al. (2007); Elgmati (2015).
+
+        Examples
+        --------
+        >>> fit = pr.Panel(pr.simulate.trial()).additive("y ~ treated")
+        >>> fit.diagnostics(t0=2).shape
+        (4, 3)
         """
         found = self._checks.diagnose(t0)
         steps = self._daily.tiler.steps[self._days.fitted]
@@ -73,12 +98,25 @@ class DailyFit(Fit):
         return pl.DataFrame(columns, nan_to_null=True).insert_column(0, time)
 
     @kept(t0=_both_t0)
+    @documented
     def test_fit(self, t0: int = 10) -> pl.DataFrame:
-        """`test`, `statistic` and `p_value`. A small p-value says that the model misses history.
+        """Tests of fit. A small p-value says that the model misses history.
 
         "cov" and "sdt" test for drift in the two curves of `diagnostics`, and need some 20 steps to
         find any. "score" tests whether a subject's past residuals predict the next, and is the most
-        powerful. Each is about standard normal if the model is right.
+        powerful.
+
+        Returns
+        -------
+        DataFrame
+            `test, statistic, p_value`. Each statistic is about standard normal if the model is
+            right.
+
+        Examples
+        --------
+        >>> fit = pr.Panel(pr.simulate.trial()).additive("y ~ treated")
+        >>> fit.test_fit(t0=2).filter(test="score")["p_value"].item() < 0.001
+        True
         """
         tests = self._checks.diagnose(t0).tests
         statistic = np.array(list(tests.values()))
@@ -86,10 +124,19 @@ class DailyFit(Fit):
         return pl.DataFrame(columns, nan_to_null=True)
 
     @needs_rows
+    @documented
     def residuals_by(self, by: str, *, se: ByUnit = "robust", level: float = 0.95) -> pl.DataFrame:
-        """Cumulative `observed` and `expected` events by `time` and `group`, a value of `by`.
+        """Cumulative observed and expected events in groups.
 
-        The columns of `tidy()` follow, for their difference.
+        Returns
+        -------
+        DataFrame
+            `time, group, observed, expected`, and the columns of `tidy()` for their difference.
+
+        Examples
+        --------
+        >>> pr.Panel(pr.simulate.trial()).additive("y ~ 1").residuals_by("treated").height
+        8
         """
         kind = ErrorKind.of(se, self._daily.study)
         self._raised.add(errs_wide(kind, "`residuals_by`"))
@@ -97,20 +144,51 @@ class DailyFit(Fit):
 
     @kept()
     def by_history(self, col: str | None = None, *, lags: int = 4) -> pl.DataFrame:
-        """The `observed` and mean `fitted` chance after an event on each of the `previous` steps.
+        """The observed and the fitted probability after runs of events.
 
-        The first row, with `previous` 0, is for all rows. The earlier events are those of `col`,
-        by default the outcome.
+        Parameters
+        ----------
+        col
+            The earlier events; by default the outcome.
+        lags
+            The longest run.
+
+        Returns
+        -------
+        DataFrame
+            `observed` and the mean `fitted`, after an event on each of the `previous` steps. The
+            first row, with `previous` 0, is for all rows.
+
+        Examples
+        --------
+        >>> fit = pr.Panel(pr.simulate.trial()).additive("y ~ treated")
+        >>> fit.by_history(lags=2)["previous"].to_list()
+        [0, 1, 2]
         """
         check_whole("lags", lags, least=1)
         return rows.by_history(self._days, self._checks.residuals, col, lags)
 
     def predict(self, frame: Table, *, bandwidth: int | None = None) -> pl.Series:
-        """The chance of an event for each row of a table with the time and the covariates.
+        """The probability of an event for new rows, held between 0 and 1.
 
-        It is averaged over the fitted days within `bandwidth` steps, by default a twentieth of
-        the period, and then held between 0 and 1. It is null where there is no such day, or a
-        covariate is null.
+        Parameters
+        ----------
+        frame
+            A table with the time and the covariates.
+        bandwidth
+            It is averaged over the fitted steps within so many; by default a twentieth of the
+            period.
+
+        Returns
+        -------
+        Series
+            Null where there is no such step, or a covariate is null.
+
+        Examples
+        --------
+        >>> fit = pr.Panel(pr.simulate.trial()).additive("y ~ treated")
+        >>> fit.predict(pl.DataFrame({"time": [1, 99], "treated": 1})).is_null().to_list()
+        [False, True]
         """
         if self.has_rows:
             return DayPredictor.of(self._days, self._checks.model).predict(frame, bandwidth)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from polars_recur.docstrings import documented
 from polars_recur.engine.block import Block
 from polars_recur.engine.recipe import Recipe
 from polars_recur.errors import DataError, check_whole, plural
@@ -30,6 +31,7 @@ from polars_recur.solvers.variance import UnitSum, degrees_of_freedom, jackknife
 _Cell = tuple[Hashable, int]  # a group and a lag
 
 
+@documented
 def lorelogram(
     recipe: Recipe,
     col: str,
@@ -45,17 +47,45 @@ def lorelogram(
     lag: int = 0,
     coordinates: Coordinates = "planar",
 ) -> pl.DataFrame:
-    """The log odds ratio between a subject's outcomes 1 to `max_lag` steps apart.
+    """The log odds ratio between a subject's outcomes some steps apart, or between two subjects'.
 
-    The columns are `lag`, `pairs`, `log_odds_ratio`, and the robust `std_error`, `conf_low` and
-    `conf_high`. Each lag has one two-by-two table of all observed pairs; if a cell is empty the
-    estimate is null. With `by`, both rows of a pair must be in the group.
+    Each lag has one two-by-two table of all observed pairs; if a cell is empty the estimate is
+    null. Between subjects, intervals are always jackknifed, over the groups or over regions of the
+    map.
 
-    With `within` or `near`, as in `exposure`, a pair is two different subjects. Members of a group
-    get a row for each `lag` from 0 to `max_lag`. Neighbours get a row for each of `bins` rings out
-    to `radius`, with outcomes `lag` steps apart. Those intervals are always jackknifed, over the
-    groups or over regions of the map.
+    Parameters
+    ----------
+    col
+        A binary column.
+    max_lag
+        The most steps between a pair.
+    by
+        A column of groups. Both rows of a pair must be in the group.
+    within
+        As in `exposure`: pairs are two members of a group, at each lag from 0.
+    near
+        As in `exposure`: pairs are two neighbours, with a row for each ring of distance.
+    radius
+        The greatest distance between neighbours.
+    bins
+        How many rings, or their edges.
+    lag
+        The steps between two neighbours' outcomes.
+    coordinates
+        As in `exposure`.
 
+    Returns
+    -------
+    DataFrame
+        `lag, pairs, log_odds_ratio, std_error, conf_low, conf_high`, after any `stratum`. Rings
+        have `distance_from`, `distance_to` and the pairs' mean `distance`.
+
+    References
+    ----------
+    Heagerty and Zeger (1998).
+
+    Examples
+    --------
     >>> diary = pl.DataFrame({"id": 1, "time": range(7), "ill": [0, 0, 0, 1, 1, 1, 0]})
     >>> diary.recur.lorelogram("ill").select("lag", "pairs", pl.nth(2).exp().round(9)).row(0)
     (1, 6, 4.0)

@@ -11,6 +11,7 @@ import polars as pl
 
 from polars_recur import values
 from polars_recur.design.new_rows import as_levels
+from polars_recur.docstrings import documented
 from polars_recur.engine.recipe import Recipe
 from polars_recur.errors import DataError, RecurError, check_columns, check_number, listing
 from polars_recur.models.describe import cautions
@@ -113,6 +114,7 @@ def _horizons(followed: Followed, at: object, by: str | None, se: UnitError) -> 
     return horizons
 
 
+@documented
 def while_alive(
     recipe: Recipe,
     col: str,
@@ -125,13 +127,30 @@ def while_alive(
     se: UnitError = "robust",
     level: float = 0.95,
 ) -> pl.DataFrame:
-    """Events per unit of time alive, from the start of follow-up to each time `at` (Mao, 2023).
+    """Events per unit of time alive, so that a group gains nothing by dying early.
 
-    The `rate` is `mean_count` over `time_alive`, the restricted mean survival time, so a group
-    gains nothing by dying early. The columns are `time`, `subjects`, those three, `std_error`,
-    `conf_low` and `conf_high`. Time is in the table's own unit, days for dates, or in years if
-    `units_per_year` says how many of those make one.
+    Parameters
+    ----------
+    col
+        The events: a binary column or a count.
+    at
+        The time, or times, up to which to count.
+    units_per_year
+        How many of the table's units (days, for dates) make a year, for rates per year.
 
+    Returns
+    -------
+    DataFrame
+        `time, subjects, mean_count, time_alive, rate, std_error, conf_low, conf_high`, after any
+        `stratum`. `time_alive` is the restricted mean survival time, and `rate` the mean count over
+        that.
+
+    References
+    ----------
+    Mao (2023).
+
+    Examples
+    --------
     >>> rows = pl.DataFrame({"id": [1, 1, 2], "start": [0, 1, 0], "stop": [1, 4, 2]})
     >>> rows = rows.with_columns(ill=pl.Series([1, 0, 0]), died=pl.Series([0, 0, 1]))
     >>> table = pr.Intervals(rows).while_alive("ill", terminal="died", at=4)
@@ -165,6 +184,7 @@ def while_alive(
     return pl.concat(tables) if by is None else pl.concat(tables).insert_column(0, stratum)
 
 
+@documented
 def compare_groups(
     recipe: Recipe,
     col: str,
@@ -177,14 +197,33 @@ def compare_groups(
     se: UnitError = "robust",
     level: float = 0.95,
 ) -> pl.DataFrame:
-    """Compare each group of `by` with a `reference`, by default the first, up to the time `at`.
+    """Compare each group with a reference, up to a time.
 
-    There is a row for each `stratum` and `measure`, with the columns of `tidy()`: the difference
-    and ratio of mean counts at `at`, by default the last time to which all groups are followed,
-    and "whole curve", the log-rank-like test of Ghosh and Lin (2000). With `terminal` come the
-    ratio of the rates while alive and the difference in time alive. A ratio's `std_error` is that
-    of its logarithm.
+    Parameters
+    ----------
+    col
+        The events: a binary column or a count.
+    by
+        The column of groups.
+    at
+        The time. By default the last to which all groups are followed.
+    reference
+        The group to compare with; by default the first.
 
+    Returns
+    -------
+    DataFrame
+        The columns of `tidy()` for each `stratum` and `measure`: the difference and ratio of mean
+        counts, and "whole curve", a log-rank-like test. With `terminal` come the ratio of the rates
+        while alive and the difference in time alive. A ratio's `std_error` is that of its
+        logarithm.
+
+    References
+    ----------
+    Ghosh and Lin (2000); Mao (2023).
+
+    Examples
+    --------
     >>> panel = pr.Panel(pr.simulate.trial(400))
     >>> panel.compare_groups("y", by="treated")["measure"].to_list()
     ['mean count difference', 'mean count ratio', 'whole curve']

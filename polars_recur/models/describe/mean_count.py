@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from polars_recur import values
+from polars_recur.docstrings import documented
 from polars_recur.engine.recipe import Recipe
 from polars_recur.models.describe import cautions
 from polars_recur.models.describe.followed import Followed, Group, Placed
@@ -16,6 +17,7 @@ from polars_recur.solvers.arrays import Floats
 from polars_recur.solvers.variance import UnitSum, degrees_of_freedom, from_squares
 
 
+@documented
 def mean_count(
     recipe: Recipe,
     col: str,
@@ -27,16 +29,29 @@ def mean_count(
     se: UnitError = "robust",
     level: float = 0.95,
 ) -> pl.DataFrame:
-    """The mean number of events per subject up to each time, with robust errors.
+    """The mean number of events per subject up to each time, with robust standard errors.
 
-    This is the Nelson–Aalen estimate with the variance of Lawless and Nadeau (1995). The columns
-    are `time`, `at_risk`, `events`, `mean_count`, `std_error`, `conf_low` and `conf_high`. `col`
-    is binary or a count. With `at_risk` it is the count for a subject who is always at risk.
+    With `terminal` the dead have no more events. Without it death counts as dropout, and the curve
+    is that of a world in which nobody dies. With `at_risk` it is for a subject who is always at
+    risk.
 
-    `terminal` names a binary column that marks the row at whose end a subject dies. The dead then
-    have no more events (Ghosh and Lin, 2000), and `deaths` and `survival` are added. Without it
-    death counts as dropout, and the curve is that of a world in which nobody dies.
+    Parameters
+    ----------
+    col
+        The events: a binary column or a count.
 
+    Returns
+    -------
+    DataFrame
+        `time, at_risk, events, mean_count, std_error, conf_low, conf_high`, after any `stratum`.
+        `terminal` adds `deaths` and `survival`.
+
+    References
+    ----------
+    Lawless and Nadeau (1995); Ghosh and Lin (2000).
+
+    Examples
+    --------
     >>> diary = pl.DataFrame({"id": [1, 1, 2], "time": [1, 2, 1], "ill": [0, 1, 1]})
     >>> diary = diary.with_columns(died=pl.col("id") == 2)
     >>> diary.recur.mean_count("ill")["mean_count"].to_list()

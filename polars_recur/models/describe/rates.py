@@ -10,6 +10,7 @@ from polars_recur.clock import Every
 from polars_recur.clock.axis import Axis
 from polars_recur.clock.periods import Periods, years_a_step
 from polars_recur.design.spells import Spells, axis_of
+from polars_recur.docstrings import documented
 from polars_recur.engine.block import Block
 from polars_recur.engine.recipe import Recipe
 from polars_recur.engine.stores import Blocks
@@ -22,6 +23,7 @@ from polars_recur.solvers.mean_count import above_rounding
 from polars_recur.solvers.variance import degrees_of_freedom, from_squares
 
 
+@documented
 def rates(
     recipe: Recipe,
     col: str,
@@ -33,13 +35,25 @@ def rates(
     se: UnitError = "robust",
     level: float = 0.95,
 ) -> pl.DataFrame:
-    """Events per subject-year of observation, with robust errors.
+    """Events per subject-year of observation, with robust standard errors.
 
-    The columns are `time` (a period's start), `subjects`, `events`, `subject_years`, `rate`,
-    `std_error`, `conf_low` and `conf_high`. `col` is binary or a count. `period` is a length of
-    time, written like `every`; without it the whole study is one period. Only rows where `at_risk`
-    is true count. If time is a number, `units_per_year` is needed: 365.25 for days, 12 for months.
+    Parameters
+    ----------
+    col
+        The events: a binary column or a count.
+    period
+        A length of time, written like `every`. Without it the whole study is one period.
+    units_per_year
+        Needed if time is a number: 365.25 for days, 12 for months.
 
+    Returns
+    -------
+    DataFrame
+        `time` (a period's start), `subjects, events, subject_years, rate, std_error, conf_low,
+        conf_high`, after any `stratum`.
+
+    Examples
+    --------
     >>> diary = pl.DataFrame({"id": 1, "time": range(6), "ill": [1, 0, 0, 1, 1, None]})
     >>> diary.recur.rates("ill", period=3, units_per_year=12).select("time", "rate").rows()
     [(0, 4.0), (3, 12.0)]

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 import polars as pl
 
+from polars_recur.docstrings import documented
 from polars_recur.engine.block import Block
 from polars_recur.engine.recipe import Recipe
 from polars_recur.engine.stores import Blocks
@@ -18,6 +19,7 @@ from polars_recur.verbs.episodes import Episodes, Unobserved
 from polars_recur.verbs.row_wise import Filter
 
 
+@documented
 def prevalence(
     recipe: Recipe,
     col: str,
@@ -27,11 +29,30 @@ def prevalence(
     se: UnitError = "robust",
     level: float | None = None,
 ) -> pl.DataFrame:
-    """The share of observed subjects with the event: `time`, `observed`, `cases`, `prevalence`.
+    """The share of observed subjects with the event, at each time at which anyone is observed.
 
-    There is a row for each time at which anyone is observed. `by` names a column of groups, which
-    comes first as `stratum`. `weights` change the prevalence, not the counts.
+    Parameters
+    ----------
+    col
+        A binary column.
+    weights
+        A column of weights. They change the share, and not the counts.
+    level
+        The level of Wilson's confidence intervals, or None for none. They are for the effective
+        number of subjects, given any weights and clusters.
 
+    Returns
+    -------
+    DataFrame
+        `time, observed, cases, prevalence`, after any `stratum`. A `level` adds `std_error,
+        conf_low, conf_high`.
+
+    References
+    ----------
+    Wilson (1927); Korn and Graubard (1998).
+
+    Examples
+    --------
     >>> diary = pl.DataFrame({"id": [1, 1, 2, 2], "time": [1, 2, 1, 2], "ill": [0, 1, 1, None]})
     >>> diary.recur.prevalence("ill").rows()
     [(1, 2, 1, 0.5), (2, 1, 1, 1.0)]
@@ -40,6 +61,7 @@ def prevalence(
     return _shares(reading, reading.counted(recipe), ("observed", "cases", "prevalence"), se, level)
 
 
+@documented
 def incidence(
     recipe: Recipe,
     col: str,
@@ -51,11 +73,23 @@ def incidence(
     se: UnitError = "robust",
     level: float | None = None,
 ) -> pl.DataFrame:
-    """The share of those at risk who start an episode: `time`, `at_risk`, `onsets`, `incidence`.
+    """The share of those at risk who start an episode, at each time.
 
-    `col` marks the days of illness, not the onsets. `clear` and `unobserved` are as in `episodes`,
-    and the other options as in `prevalence`.
+    Parameters
+    ----------
+    col
+        A binary column that marks the steps of illness, not only the onsets.
+    level
+        The level of confidence intervals as in `prevalence`, or None for none.
 
+    Returns
+    -------
+    DataFrame
+        `time, at_risk, onsets, incidence`, after any `stratum`. A `level` adds `std_error,
+        conf_low, conf_high`.
+
+    Examples
+    --------
     >>> diary = pl.DataFrame({"id": [1, 1, 2, 2], "time": [1, 2, 1, 2], "ill": [0, 0, 1, 1]})
     >>> diary.recur.incidence("ill").rows()
     [(1, 2, 1, 0.5), (2, 1, 0, 0.0)]

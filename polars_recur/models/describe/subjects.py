@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from polars_recur import values
+from polars_recur.docstrings import documented
 from polars_recur.engine.block import Block
 from polars_recur.engine.keys import labels
 from polars_recur.engine.recipe import Recipe
@@ -21,14 +22,28 @@ from polars_recur.verbs.episodes import Unobserved, check_clear
 Subjects: TypeAlias = int | Iterable[Any] | None
 
 
+@documented
 def observation_pattern(
     recipe: Recipe, col: str, *, by: str | None = None, subjects: Subjects = None, seed: int = 0
 ) -> pl.DataFrame:
-    """Each unbroken run of steps on which `col` was observed: `id`, `start`, `end` and `steps`.
+    """Each unbroken run of steps on which a column was observed.
 
-    `subjects` is a list of ids, or how many to draw at random with `seed`; None takes all. With
-    `by`, a run also ends where the subject changes group.
+    Parameters
+    ----------
+    col
+        The outcome, which is null where it was not observed.
+    by
+        A column of groups. A run also ends where the subject changes group.
+    subjects
+        A list of ids, or how many to draw at random; None takes all.
 
+    Returns
+    -------
+    DataFrame
+        `id, start, end, steps`, after any `stratum`.
+
+    Examples
+    --------
     >>> diary = pl.DataFrame({"id": 7, "time": [1, 2, 3, 4, 6], "ill": [0, 1, None, 0, 0]})
     >>> diary.recur.observation_pattern("ill").rows()
     [(7, 1, 2, 2), (7, 4, 4, 1), (7, 6, 6, 1)]
@@ -54,6 +69,7 @@ def _runs(block: Block) -> pl.DataFrame:
     )
 
 
+@documented
 def timelines(
     recipe: Recipe,
     col: str,
@@ -64,11 +80,23 @@ def timelines(
     clear: int = 3,
     unobserved: Unobserved = "clear",
 ) -> pl.DataFrame:
-    """The observed rows of a few subjects: `id`, `time`, `event`, `onset` and `dropout`.
+    """The observed rows of a few subjects, with their onsets and their dropout.
 
-    `subjects` is as in `observation_pattern`, and `clear` and `unobserved` as in `episodes`.
-    `dropout` is 1 on a subject's last row, unless nobody is observed later.
+    Parameters
+    ----------
+    col
+        A binary column.
+    subjects
+        A list of ids, or how many to draw at random; None takes all.
 
+    Returns
+    -------
+    DataFrame
+        `id, time, event, onset, dropout`, after any `stratum`. `dropout` is 1 on a subject's last
+        row, unless nobody is observed later.
+
+    Examples
+    --------
     >>> diary = pl.DataFrame({"id": [7, 7, 8], "time": [1, 2, 3], "ill": [1, 1, 0]})
     >>> diary.recur.timelines("ill", subjects=[7]).rows()
     [(7, 1, 1, 1, 0), (7, 2, 1, 0, 1)]

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import get_args
 
 from polars_recur.design.study import check_terms
+from polars_recur.docstrings import documented
 from polars_recur.engine.follow_up import End
 from polars_recur.engine.recipe import Recipe, Same
 from polars_recur.errors import RecurError, check_choice, check_number, suggestion
@@ -13,6 +14,7 @@ from polars_recur.models.dropout.verb import Ipw
 from polars_recur.models.origin import recorded
 
 
+@documented
 def ipw(
     recipe: Same,
     col: str,
@@ -26,22 +28,41 @@ def ipw(
     entry: str | None = None,
     name: str | None = None,
 ) -> Same:
-    """Add `ipw`: one over the chance of not yet having dropped out.
+    """Add `ipw`: one over the probability of not yet having dropped out.
 
-    The hazard h is the chance that a row where `col` is observed is the subject's last, given
-    that row's own columns in `formula`; `col` itself may be one. The weight is 1 / Π(1 − h) over
-    the subject's earlier observed rows. `model` is one logistic regression, or an additive one for
-    each day. Chunk at `end` (a time or a column; by default the last time at which anyone is
-    observed) are not at risk.
+    The hazard h is the probability that an observed row is the subject's last. The weight is 1 /
+    Π(1 − h) over the subject's earlier observed rows. `weighting()` shows the models.
 
-    Gaps that end in a return are ignored, unless `missed` is a formula for the chance of missing a
-    visit. It reads the last observed row, with the visit's own time and `missed_run`, the number
-    of visits missed since. Likewise `entry` is a formula for entering late, in fixed covariates
-    and time.
+    Parameters
+    ----------
+    col
+        The outcome, which is null where it was not observed.
+    formula
+        The terms of the hazard, from that row's own columns, as in `"~ ill + age"`.
+    model
+        One `"logistic"` regression, or an `"additive"` one for each step.
+    stabilize
+        Whether to multiply by the crude probability of being observed at that time.
+    truncate
+        A quantile, such as 0.99, at which to cap the weights.
+    missed
+        A formula for the probability of missing a visit; without it, gaps that end in a return are
+        ignored. It reads the last observed row, with the visit's own time and `missed_run`, the
+        number of visits missed since.
+    entry
+        A formula for entering late, in fixed covariates and time.
 
-    `stabilize` multiplies by the crude chance of being observed at that time. `truncate` caps the
-    weights at a quantile such as 0.99. `weighting()` shows the models and the weights.
+    Returns
+    -------
+    Panel
+        A new panel, with that column.
 
+    References
+    ----------
+    Robins, Rotnitzky and Zhao (1995); Ziegler, Kastner and Chang-Claude (2000).
+
+    Examples
+    --------
     >>> visits = pl.DataFrame({"id": [1, 1, 2], "time": [1, 2, 1], "ill": [0, 1, 0]})
     >>> visits.recur.ipw("ill", "~ 1")["ipw"].round(6).to_list()
     [1.0, 2.0, 1.0]
@@ -59,8 +80,20 @@ def ipw(
 
 @recorded
 def weighting(recipe: Recipe, name: str = "ipw") -> Weighting:
-    """The models and the weights of the `ipw` verb that made the column `name`.
+    """The models and the weights of an `ipw` verb.
 
+    Parameters
+    ----------
+    name
+        The column that the verb made.
+
+    Returns
+    -------
+    Weighting
+        Print it for a summary.
+
+    Examples
+    --------
     >>> panel = pr.Panel(pr.simulate.trial(500)).ipw("y", "~ y + treated")
     >>> panel.weighting().model.tidy()["term"].to_list()
     ['Intercept', 'y', 'treated']

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 import polars as pl
 
+from polars_recur.docstrings import documented
 from polars_recur.engine.block import Block
 from polars_recur.engine.follow_up import End, Schedule, check_end, end_columns
 from polars_recur.engine.recipe import Recipe
@@ -16,13 +17,25 @@ _MOST_CELLS = 500_000_000  # subjects times visits, in one block
 _SEEN, _UNSEEN, _UNPLANNED = b"10-"
 
 
+@documented
 def missing_patterns(recipe: Recipe, col: str, *, end: End = None) -> pl.DataFrame:
     """Count the subjects with each pattern of observed visits, the commonest first.
 
-    `pattern` has a character for each time at which anyone is observed: 1 if `col` is observed,
-    0 if not, and - after the subject's `end`. It is `monotone` if no 1 follows a 0. `kind` is
-    complete, dropout, late entry (which may end in dropout), intermittent or never observed.
+    Parameters
+    ----------
+    col
+        The outcome, which is null where it was not observed.
 
+    Returns
+    -------
+    DataFrame
+        `pattern` has a character for each time at which anyone is observed: 1 if observed, 0 if
+        not, and - after the subject's `end`. It has `n_subjects`, and is `monotone` if no 1 follows
+        a 0. `kind` is complete, dropout, late entry (which may end in dropout), intermittent or
+        never observed.
+
+    Examples
+    --------
     >>> visits = pl.DataFrame({"id": [1, 1, 2, 3], "time": [1, 2, 1, 1], "ill": [0, 1, 0, 1]})
     >>> visits.recur.missing_patterns("ill").select("pattern", "n_subjects", "monotone").rows()
     [('10', 2, True), ('11', 1, True)]

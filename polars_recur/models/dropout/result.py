@@ -13,6 +13,7 @@ from polars_recur.charts.description import Description
 from polars_recur.charts.summary import Summary
 from polars_recur.charts.time_scale import TimeScale
 from polars_recur.design.study import cluster_facts
+from polars_recur.docstrings import documented
 from polars_recur.engine.recipe import Recipe
 from polars_recur.errors import plural
 from polars_recur.models.dropout.plots import WeightingPlots
@@ -31,6 +32,12 @@ class Weighting(Fit, saved_as="weighting"):
 
     `model` is the dropout model, an ordinary fit, or None if nobody drops out. `missed_model` and
     `entry_model` are likewise. `effective_size` is Kish's (Σw)² / Σw², in rows.
+
+    Examples
+    --------
+    >>> weighting = pr.Panel(pr.simulate.trial()).ipw("y", "~ y").weighting()
+    >>> weighting.effective_size < weighting.n_rows
+    True
     """
 
     _saved = {name: name for name in _PUBLIC}
@@ -51,15 +58,40 @@ class Weighting(Fit, saved_as="weighting"):
         self.effective_size = float(by_step.total.sum() ** 2 / by_step.squares.sum())
         self._quantiles = self._weights.quantiles(list(_QUANTILES.values()))
 
+    @documented
     def tidy(self, se: Any = None, *, level: float = 0.95) -> pl.DataFrame:
-        """The dropout model's table. It has no rows if nobody drops out."""
+        """The dropout model's table. It has no rows if nobody drops out.
+
+        Returns
+        -------
+        DataFrame
+            `term, estimate, std_error, statistic, p_value, conf_low, conf_high`.
+
+        Examples
+        --------
+        >>> weighting = pr.Panel(pr.simulate.trial()).ipw("y", "~ y").weighting()
+        >>> weighting.tidy()["term"].to_list()
+        ['Intercept', 'y']
+        """
         if self.model is None:
             return tidy_table([], np.zeros(0), np.zeros(0), level)
         return self.model.tidy(level=level) if se is None else self.model.tidy(se, level=level)
 
     @kept("weights")
     def summary(self) -> pl.DataFrame:
-        """One row: `n_rows, mean, min, p01, p25, median, p75, p99, max, effective_size`."""
+        """The distribution of the weights.
+
+        Returns
+        -------
+        DataFrame
+            One row: `n_rows, mean, min, p01, p25, median, p75, p99, max, effective_size`.
+
+        Examples
+        --------
+        >>> weighting = pr.Panel(pr.simulate.trial()).ipw("y", "~ y").weighting()
+        >>> weighting.summary()["min"].item()
+        1.0
+        """
         by_step = self._weights.by_step
         return pl.DataFrame(
             {
@@ -74,9 +106,19 @@ class Weighting(Fit, saved_as="weighting"):
 
     @kept()
     def by_time(self) -> pl.DataFrame:
-        """`time, n_observed, sum, mean, min, max, effective_size` at each observed time.
+        """The weights at each observed time.
 
-        Unless stabilised, `sum` should stay near the number who would be seen with no dropout.
+        Returns
+        -------
+        DataFrame
+            `time, n_observed, sum, mean, min, max, effective_size`. Unless stabilised, `sum` should
+            stay near the number who would be seen with no dropout.
+
+        Examples
+        --------
+        >>> weighting = pr.Panel(pr.simulate.trial()).ipw("y", "~ y").weighting()
+        >>> weighting.by_time()["sum"][0]
+        100.0
         """
         by_step, schedule = self._weights.by_step, self._weights.schedule
         return pl.DataFrame(

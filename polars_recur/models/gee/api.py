@@ -12,6 +12,7 @@ import polars as pl
 from polars_recur.design.pooled import Cases
 from polars_recur.design.selection import Selection
 from polars_recur.design.study import Study, blocks_for_fit, check_terms
+from polars_recur.docstrings import documented
 from polars_recur.engine.block import Block
 from polars_recur.engine.follow_up import End, check_end, end_columns
 from polars_recur.engine.recipe import Recipe
@@ -44,6 +45,7 @@ Which = Literal["available", "complete"]
 
 
 @recorded
+@documented
 def gee(
     recipe: Recipe,
     formula: str,
@@ -59,22 +61,44 @@ def gee(
     end: End = None,
     max_iterations: int = 100,
 ) -> GeeFit:
-    """Fit a marginal model by generalised estimating equations, with robust errors.
+    """Fit a marginal model by generalised estimating equations, with robust standard errors.
 
-    The `link` is by default the logit, log or identity for a binomial, poisson or gaussian
-    `family`. A binomial fit also takes log (risk ratios), identity (risk differences), cloglog and
-    probit. `offset` names a column that is added to the linear predictor, and `at_risk` a binary
-    column of the rows to use. `cases="complete"` keeps only the subjects who miss no visit.
+    Parameters
+    ----------
+    family
+        `"binomial"`, `"poisson"` or `"gaussian"`.
+    link
+        By default the logit, log or identity, in that order. A binomial fit also takes log (risk
+        ratios), identity (risk differences), cloglog and probit.
+    corr
+        The working correlation within a subject: independence, exchangeable, ar1 (which counts
+        steps and not rows) or unstructured. The standard errors are by the panel's `cluster`, if
+        any.
+    weights
+        A column of weights. If the panel's own logistic `ipw` verb made it, the standard errors
+        allow for its estimation.
+    augment
+        A formula that forecasts the next outcome from a row's own columns, as in `"~ y + treated"`.
+        The fit is then doubly robust: right if either that model or the dropout model is.
+    cases
+        `"complete"` keeps only the subjects who miss no visit.
+    offset
+        A column that is added to the linear predictor.
+    end
+        The last planned visit, up to which a weighted working correlation reaches. By default that
+        of the `ipw` verb, or the last time at which anyone is observed.
 
-    The working correlation `corr` is within a subject: independence, exchangeable, ar1 (which
-    counts steps and not rows) or unstructured. The errors are by the panel's `cluster`, if any.
+    Returns
+    -------
+    GeeFit
+        Its `ratios()` are those of the link.
 
-    `weights` names a column. If the panel's own logistic `ipw` verb made it, the errors allow for
-    its estimation. A weighted working correlation covers all planned visits, up to `end` (by
-    default that of the `ipw` verb, or the last time at which anyone is observed). `augment` is a
-    formula that forecasts the next outcome from a row's own columns, as in `"~ y + treated"`. With
-    it the fit is doubly robust: right if either that model or the dropout model is.
+    References
+    ----------
+    Liang and Zeger (1986); Robins, Rotnitzky and Zhao (1995); Bang and Robins (2005).
 
+    Examples
+    --------
     >>> panel = pr.Panel(pr.simulate.trial(500)).ipw("y", "~ y")
     >>> fit = panel.gee("y ~ treated", corr="exchangeable", weights="ipw")
     >>> fit.odds_ratios()["term"].to_list(), round(fit.correlation, 1)

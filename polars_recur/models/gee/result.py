@@ -13,6 +13,7 @@ import polars as pl
 from polars_recur.charts.description import Description
 from polars_recur.charts.summary import Summary
 from polars_recur.design.pooled import Cases, Coder, PooledBlock, PooledDesign
+from polars_recur.docstrings import documented
 from polars_recur.errors import RecurError, check_choice, check_whole, warn
 from polars_recur.formula.terms import Formula, Term
 from polars_recur.io.inputs import Table
@@ -46,6 +47,12 @@ class GeeFit(OddsRatioFit, RiskRatioFit, RateRatioFit, saved_as="gee"):
     unstructured a matrix with a row for each time. `dispersion` is the mean squared Pearson
     residual. `qic` is Pan's (2001) criterion: lower is better, among fits to the same rows and
     weights. `corrected` says whether the errors allow for the estimation of the weights.
+
+    Examples
+    --------
+    >>> fit = pr.Panel(pr.simulate.trial()).gee("y ~ treated")
+    >>> fit.converged
+    True
     """
 
     _errors = ("robust", "jackknife")
@@ -82,10 +89,20 @@ class GeeFit(OddsRatioFit, RiskRatioFit, RateRatioFit, saved_as="gee"):
             warn(caution)
 
     def predict(self, frame: Table) -> pl.Series:
-        """The fitted mean for each row of a table with the covariates, and any offset.
+        """The fitted mean for new rows.
 
-        It is null where one of them is.
+        Parameters
+        ----------
+        frame
+            A table with the covariates, and any offset.
 
+        Returns
+        -------
+        Series
+            Null where one of them is.
+
+        Examples
+        --------
         >>> fit = pr.Panel(pr.simulate.trial(2000, dropout="none")).gee("y ~ treated")
         >>> fit.predict(pl.DataFrame({"treated": [0, 1, None]})).round(1).to_list()
         [0.4, 0.6, None]
@@ -111,10 +128,19 @@ class GeeFit(OddsRatioFit, RiskRatioFit, RateRatioFit, saved_as="gee"):
 
     @needs_rows
     def residuals(self) -> pl.DataFrame:
-        """The id and time of each row used, in the table's order, with its residuals.
+        """The residuals of the rows used, in the table's order.
 
-        `residual` is `observed` less `fitted`, and `pearson` is that over the root of the variance
-        function, without the weight or the dispersion.
+        Returns
+        -------
+        DataFrame
+            The id, the time, `observed, fitted, residual`, and `pearson`: the residual over the
+            root of the variance function, without the weight or the dispersion.
+
+        Examples
+        --------
+        >>> fit = pr.Panel(pr.simulate.trial()).gee("y ~ treated")
+        >>> fit.residuals().height == fit.n_rows
+        True
         """
         return predictions.residuals(self._model.study, self._means)
 
@@ -163,25 +189,57 @@ class GeeFit(OddsRatioFit, RiskRatioFit, RateRatioFit, saved_as="gee"):
 
     @needs_rows
     def influence(self, *, iterate: bool = False, top: int | None = None) -> pl.DataFrame:
-        """The id, `n_rows` and robust `cook` statistic of each subject, the largest first.
+        """The robust Cook statistic of each subject or cluster, the largest first.
 
-        With `cluster=` a row is a cluster. The statistic is d'V⁻¹d, for the change d in the
-        estimates when the unit is left out and the others keep their weights. d is one scoring
-        step, or with `iterate` a whole new fit for each unit. `top` keeps that many, chosen by the
-        one-step statistic. A null means that the model cannot be fitted without the unit, or that
-        V is singular.
+        It is d'V⁻¹d, for the change d in the estimates when the unit is left out and the others
+        keep their weights.
+
+        Parameters
+        ----------
+        iterate
+            Whether d is from a whole new fit for each unit, rather than one scoring step.
+        top
+            How many to keep, chosen by the one-step statistic.
+
+        Returns
+        -------
+        DataFrame
+            The id or cluster, `n_rows` and `cook`. A null means that the model cannot be fitted
+            without the unit, or that V is singular.
+
+        References
+        ----------
+        Ziegler, Kastner and Chang-Claude (2000).
+
+        Examples
+        --------
+        >>> fit = pr.Panel(pr.simulate.trial()).gee("y ~ treated")
+        >>> fit.influence(top=3).shape
+        (3, 3)
         """
         if top is not None:
             check_whole("top", top, least=1)
         return cook_statistics(self._model, self._design, self._sandwich, iterate=iterate, top=top)
 
     @needs_rows
+    @documented
     def eliminate(
         self, *, alpha: float = 0.05, keep: str | Sequence[str] = (), se: _Se = None
     ) -> Elimination[GeeFit]:
         """Drop the term with the largest p-value, and refit, until all are at most `alpha`.
 
-        A categorical term is tested as a whole, with the errors `se`. Terms in `keep` stay.
+        A categorical term is tested as a whole.
+
+        Returns
+        -------
+        Elimination
+            The final `fit`, its `formula`, and the `path` to it.
+
+        Examples
+        --------
+        >>> fit = pr.Panel(pr.simulate.trial()).gee("y ~ treated")
+        >>> fit.eliminate(keep="treated").formula
+        'y ~ treated'
         """
         check_choice("se", se or self._errors[0], self._errors)
         formula, test = self._model.study.coding.formula, partial(GeeFit._test, se=se)

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import Literal, TypeAlias, get_args
 
+from polars_recur.docstrings import documented
 from polars_recur.engine.recipe import Recipe
 from polars_recur.errors import check_choice, check_number, check_whole
 from polars_recur.formula.terms import parse
@@ -14,6 +15,7 @@ Covariates: TypeAlias = Literal["line", "integrate"]
 
 
 @recorded
+@documented
 def interval_logistic(
     recipe: Recipe,
     formula: str,
@@ -28,15 +30,31 @@ def interval_logistic(
     """Fit the odds of a first event at each visit, when missed visits hide its time.
 
     Rows are attended visits, and the outcome is 1 at the first visit at which the event is known.
-    A covariate at a missed visit is read from the subject's least-squares line; columns named in
-    `ordinal` then take the nearest level, and categorical ones keep their last value. That ignores
-    a covariate's noise. `covariates="integrate"` allows for it: it fits a mixed growth model to the
-    covariates, and averages the chance of the event over what they may have been.
 
-    `ridge` subtracts `ridge / 2 × Σ (coefficient × SD of its column)²` from the log-likelihood.
-    `baseline=True` says that the first visit only enrols the event-free, and is not at risk.
-    Visits that would take over `memory_gb` are worked on from disk.
+    Parameters
+    ----------
+    covariates
+        `"line"` reads a covariate at a missed visit from the subject's least-squares line, which
+        ignores its noise. `"integrate"` fits a mixed growth model, and averages the probability of
+        the event over what the covariates may have been. Categorical ones keep their last value.
+    ordinal
+        Columns whose imputed values take the nearest level.
+    ridge
+        It subtracts `ridge / 2 × Σ (coefficient × SD of its column)²` from the log-likelihood.
+    baseline
+        Whether the first visit only enrols the event-free, and is not at risk.
 
+    Returns
+    -------
+    IntervalFit
+        It has `odds_ratios()` and `event_probabilities()`.
+
+    References
+    ----------
+    Daneshi and Kim (2021); Louis (1982).
+
+    Examples
+    --------
     >>> visits = pr.simulate.screening(1000, seed=1)  # the true slope is 3.6
     >>> fit = pr.Panel(visits).interval_logistic("event ~ x1")
     >>> slope = fit.tidy().row(1, named=True)

@@ -32,6 +32,8 @@ class IntervalFit(LikelihoodFit, OddsRatioFit, saved_as="interval_logistic"):
     `residual_sd` of its measured values about the subjects' lines. `se` is `"model"`, `"robust"` or
     `"jackknife"`; with clusters the default is robust.
 
+    Examples
+    --------
     >>> fit = pr.Panel(pr.simulate.screening(seed=1)).interval_logistic("event ~ x1")
     >>> fit.n_subjects, fit.imputation.select("column", "method").rows()
     (300, [('x1', 'line')])
@@ -69,10 +71,16 @@ class IntervalFit(LikelihoodFit, OddsRatioFit, saved_as="interval_logistic"):
 
     @needs_rows
     def event_probabilities(self) -> pl.DataFrame:
-        """The `probability` that an event happened at each visit where it can have, by id and time.
+        """The probability that an event happened at each visit where it can have.
 
-        It adds up to 1 for each subject with an event. The other subjects have no rows.
+        Returns
+        -------
+        DataFrame
+            The id, the time and `probability`, which adds up to 1 for each subject with an event.
+            The other subjects have no rows.
 
+        Examples
+        --------
         >>> fit = pr.Panel(pr.simulate.screening(seed=1)).interval_logistic("event ~ x1")
         >>> by_subject = fit.event_probabilities().group_by("id").agg(pl.sum("probability"))
         >>> by_subject["probability"].round(9).unique().to_list()
@@ -82,8 +90,15 @@ class IntervalFit(LikelihoodFit, OddsRatioFit, saved_as="interval_logistic"):
 
     @needs_rows
     def imputed(self) -> pl.DataFrame:
-        """The id, time and covariates, as fitted, of each visit that was missed or had a null.
+        """The covariates, as fitted, of each visit that was missed or had a null.
 
+        Returns
+        -------
+        DataFrame
+            The id, the time and the covariates.
+
+        Examples
+        --------
         >>> fit = pr.Panel(pr.simulate.screening(seed=1)).interval_logistic("event ~ x1")
         >>> fit.imputed().columns
         ['id', 'time', 'x1']
@@ -93,11 +108,17 @@ class IntervalFit(LikelihoodFit, OddsRatioFit, saved_as="interval_logistic"):
 
     @kept()
     def hazard(self) -> pl.DataFrame:
-        """By `time`: the expected `at_risk` and `events`, their ratio `observed`, and `fitted`.
+        """The observed and the fitted probability of the event, among those at risk.
 
-        A censored event is shared out over its window by `event_probabilities()`. `fitted` is the
-        model's mean chance of the event among those at risk.
+        A censored event is shared out over its window by `event_probabilities()`.
 
+        Returns
+        -------
+        DataFrame
+            `time`, the expected `at_risk` and `events`, their ratio `observed`, and `fitted`.
+
+        Examples
+        --------
         >>> fit = pr.Panel(pr.simulate.screening(seed=1)).interval_logistic("event ~ x1")
         >>> fit.hazard().select("time", "at_risk").row(0)
         (1, 300.0)

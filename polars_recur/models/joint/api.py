@@ -2,6 +2,7 @@
 
 from typing import Any, Literal, TypeAlias, cast, get_args
 
+from polars_recur.docstrings import documented
 from polars_recur.engine.keys import Id, id_columns
 from polars_recur.engine.workers.graph import check_client
 from polars_recur.errors import check_choice, check_whole
@@ -24,6 +25,7 @@ _UNSTATED = cast(JointErrors, _Unstated("observed"))
 
 
 @recorded
+@documented
 def joint(
     frame: Table,
     *,
@@ -41,17 +43,39 @@ def joint(
 ) -> JointFit:
     """Fit the number of events and their severity together, in each group at each occasion.
 
-    Events in a group at an occasion have a mean severity `mu`, and occur at the rate
-    `exp(delta + gamma × mu)`. The table has a row per event, and `time` names its occasion. An
-    occasion without events is one row with a null severity. If a subject has no row at some
-    occasion, `absent` must say whether that means `"zero"` events or `"unobserved"`.
+    Events in a group at an occasion have a mean severity `mu`, and occur at the rate `exp(delta +
+    gamma × mu)`.
 
-    `counts="negative_binomial"` allows more variation than Poisson. `se` takes the errors from
-    the `"observed"` information, the paper's `"expected"` information, or a `"sandwich"` that
-    holds under any dependence within subjects; `"model"` and `"robust"` are other names for the
-    first and the last, and `"jackknife"` suits few units. `cluster` names the independent unit,
-    such as a centre, and makes the sandwich by that unit the default.
+    Parameters
+    ----------
+    frame
+        A table with a row per event. An occasion without events is one row with a null severity.
+    severity
+        The column of severities.
+    group
+        The column of groups, such as the arms of a trial.
+    time
+        The column that names the occasion.
+    counts
+        `"negative_binomial"` allows more variation than Poisson.
+    absent
+        What it means that a subject has no row at an occasion: `"zero"` events, or `"unobserved"`.
+    se
+        The `"observed"` or `"expected"` information, or a `"sandwich"` that holds under any
+        dependence within units and is the default with a `cluster`. `"model"` and `"robust"` are
+        other names for the first and the last, and `"jackknife"` suits few units.
 
+    Returns
+    -------
+    JointFit
+        It has `means()` and `test_profiles()`.
+
+    References
+    ----------
+    Iosif and Sampson (2014).
+
+    Examples
+    --------
     >>> events = pr.simulate.severities(100)
     >>> fit = pr.joint(events, severity="severity", group="group")
     >>> fit.tidy()["term"].to_list()[:7]

@@ -10,6 +10,7 @@ import polars as pl
 from polars_recur.charts.description import Description
 from polars_recur.charts.summary import Summary
 from polars_recur.charts.time_scale import TimeScale
+from polars_recur.docstrings import documented
 from polars_recur.errors import check_choice, warn
 from polars_recur.models.errors_by_unit import LikelihoodFit
 from polars_recur.models.fit import Figures, kinds
@@ -41,6 +42,12 @@ class JointFit(LikelihoodFit, saved_as="joint"):
     `tidy()` has `delta`, `gamma`, `sigma2`, `rho`, `rho_star`, `dispersion` if the counts are
     negative binomial, and `mu[group,time]` for each group and occasion (`mu[time]` without
     groups). `loglik` includes every constant. Methods take any `se` that `pr.joint` does.
+
+    Examples
+    --------
+    >>> fit = pr.joint(pr.simulate.severities(100), severity="severity", group="group")
+    >>> fit.wald("gamma")["p_value"].item() < 0.001
+    True
     """
 
     _saved = {"group": "_group"}
@@ -95,9 +102,17 @@ class JointFit(LikelihoodFit, saved_as="joint"):
         return {"n_events": self.n_events, **super()._totals()}
 
     @kept(se=_any_kind)
+    @documented
     def means(self, *, se: str | None = None) -> pl.DataFrame:
-        """Mean severity and events per subject: `group, time, mu, mu_se, rate, rate_se`.
+        """The mean severity, and the events per subject, in each group at each occasion.
 
+        Returns
+        -------
+        DataFrame
+            `group, time, mu, mu_se, rate, rate_se`.
+
+        Examples
+        --------
         >>> fit = pr.joint(pr.simulate.severities(100), severity="severity", group="group")
         >>> fit.means().shape
         (8, 6)
@@ -115,11 +130,22 @@ class JointFit(LikelihoodFit, saved_as="joint"):
 
     @kept()
     def within_cluster_resampling(self) -> pl.DataFrame:
-        """The columns of `means()` without the model, for comparison (Hoffman et al., 2001).
+        """The same means without the model, for comparison.
 
         `mu` is what averaging one random event per subject and occasion gives after endless
         resamples. That limit is computed exactly, so it needs no seed. `rate` is the mean count.
 
+        Returns
+        -------
+        DataFrame
+            The columns of `means()`.
+
+        References
+        ----------
+        Hoffman et al. (2001).
+
+        Examples
+        --------
         >>> fit = pr.joint(pr.simulate.severities(100), severity="severity", group="group")
         >>> (fit.within_cluster_resampling()["mu_se"] > fit.means()["mu_se"]).all()
         True
@@ -127,13 +153,25 @@ class JointFit(LikelihoodFit, saved_as="joint"):
         return self._by_cell(*crude_means(self._events.occasions, self._events.totals))
 
     @kept(of=get_args(Profile), se=_any_kind)
+    @documented
     def test_profiles(self, *, of: Profile = "severity", se: str | None = None) -> pl.DataFrame:
-        """Wald tests on the groups' profiles over time: `test`, `statistic`, `df`, `p_value`.
+        """Wald tests on the groups' profiles over time.
 
         The hypotheses are `parallel` (groups differ by the same amount at every occasion),
-        `coincident` (they never differ) and `flat` (no group changes). One group has only the
-        last. `of="rate"` tests the log rates instead of the mean severities.
+        `coincident` (they never differ) and `flat` (no group changes). One group has only the last.
 
+        Parameters
+        ----------
+        of
+            `"rate"` tests the log rates instead of the mean severities.
+
+        Returns
+        -------
+        DataFrame
+            `test, statistic, df, p_value`.
+
+        Examples
+        --------
         >>> fit = pr.joint(pr.simulate.severities(100), severity="severity", group="group")
         >>> fit.test_profiles().select("test", "df").rows()
         [('parallel', 3), ('coincident', 4), ('flat', 6)]

@@ -12,6 +12,7 @@ import polars as pl
 from polars_recur.charts.description import Description
 from polars_recur.charts.summary import Summary
 from polars_recur.design.daily import DailyDesign
+from polars_recur.docstrings import documented
 from polars_recur.models.daily import cautions
 from polars_recur.models.daily.checks import Checks
 from polars_recur.models.daily.description import describe_logistic
@@ -37,6 +38,12 @@ class LogisticFit(DailyFit, OddsRatioFit, saved_as="logistic"):
 
     `tidy`, `vcov`, `wald` and `contrast` are about the averages of the daily coefficients.
     `loglik` is the unpenalised log-likelihood of the fitted days.
+
+    Examples
+    --------
+    >>> fit = pr.Panel(pr.simulate.trial()).logistic("y ~ treated")
+    >>> fit.odds_ratios()["term"].to_list()
+    ['Intercept', 'treated']
     """
 
     _errors = get_args(StandardError)
@@ -91,33 +98,81 @@ class LogisticFit(DailyFit, OddsRatioFit, saved_as="logistic"):
         known &= np.diag(covariance) > CANCELLED * average.variance[0]
         return np.where(np.outer(known, known), covariance, np.nan)
 
+    @documented
     def tidy(self, se: StandardError = "robust", *, level: float = 0.95) -> pl.DataFrame:
-        """Each term's log odds ratio, averaged over the days by precision.
+        """Each term's log odds ratio, averaged over the steps by precision.
 
-        The precisions are those at the average itself, so separated days count and rare events
-        bring no bias. `se="robust"` holds under any dependence within a subject, or within a
-        `cluster`. So does `"jackknife"`, which goes with t intervals and suits few of them.
-        `"model"` takes all rows as independent.
+        The precisions are those at the average itself, so separated steps count and rare events
+        bring no bias.
+
+        Parameters
+        ----------
+        se
+            `"robust"` holds under any dependence within a unit. So does `"jackknife"`, which gives
+            t intervals and suits few units. `"model"` takes all rows as independent.
+
+        Returns
+        -------
+        DataFrame
+            `term, estimate, std_error, statistic, p_value, conf_low, conf_high`.
+
+        Examples
+        --------
+        >>> fit = pr.Panel(pr.simulate.trial()).logistic("y ~ treated")
+        >>> fit.tidy().shape
+        (2, 7)
         """
         return super().tidy(se, level=level)
 
     @any_level()
     @kept(se=_LOCAL)
+    @documented
     def coefficients(self, *, se: StandardError | None = None, level: float = 0.95) -> pl.DataFrame:
-        """The columns of `tidy()` at each `time`, and the `reason` where they are null.
+        """Each step's own log odds ratios.
 
-        `se` is `"model"` by default, or `"robust"` if clusters hold several subjects.
+        Parameters
+        ----------
+        se
+            By default `"model"`, or `"robust"` if clusters hold several subjects.
+
+        Returns
+        -------
+        DataFrame
+            `time`, the columns of `tidy()`, and the `reason` where they are null.
+
+        Examples
+        --------
+        >>> fit = pr.Panel(pr.simulate.trial()).logistic("y ~ treated")
+        >>> fit.coefficients().height
+        8
         """
         return self._fits.coefficients(se=se, level=level)
 
     @any_level()
     @kept(se=_LOCAL)
+    @documented
     def smoothed(
         self, *, bandwidth: int | None = None, se: StandardError | None = None, level: float = 0.95
     ) -> pl.DataFrame:
-        """The average of `tidy()` around each fitted `time`. `se` is as in `coefficients`.
+        """The average of `tidy()` around each fitted time.
 
-        It reaches `bandwidth` steps to each side, by default a twentieth of the period.
+        Parameters
+        ----------
+        bandwidth
+            How many steps it reaches to each side; by default a twentieth of the period.
+        se
+            As in `coefficients`.
+
+        Returns
+        -------
+        DataFrame
+            `time` and the columns of `tidy()`.
+
+        Examples
+        --------
+        >>> fit = pr.Panel(pr.simulate.trial()).logistic("y ~ treated")
+        >>> fit.smoothed(bandwidth=1).height
+        8
         """
         daily, kind = self._daily, self._fits.local_kind(se)
         smoother = Smoother.around(daily.tiler.steps, bandwidth_for(len(daily.grid), bandwidth))

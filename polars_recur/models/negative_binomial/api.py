@@ -3,6 +3,7 @@
 from polars_recur import values
 from polars_recur.design.selection import Selection
 from polars_recur.design.study import Study
+from polars_recur.docstrings import documented
 from polars_recur.engine.recipe import Recipe
 from polars_recur.formula.terms import parse
 from polars_recur.models.negative_binomial.cautions import notes
@@ -12,19 +13,29 @@ from polars_recur.models.origin import recorded
 
 
 @recorded
+@documented
 def negative_binomial(
     recipe: Recipe, formula: str, *, at_risk: str | None = None, weights: str | None = None
 ) -> NegativeBinomialFit:
     """Fit rate ratios, for subjects whose own rates differ by a gamma frailty.
 
     The outcome is binary or a count, and each row adds its length to the time at risk. Covariates
-    may change over time; if none does, this is negative binomial regression of each subject's
-    total, with the log of the time at risk as offset. Only rows where `at_risk` is true count.
-    `weights` names a column of weights, which may also change over time.
+    and weights may change over time; if none does, this is negative binomial regression of each
+    subject's total, with the log of the time at risk as offset.
 
-    Errors come from the model, unless the table has a `cluster` or the fit has weights: then they
-    are robust.
+    Standard errors come from the model. With a `cluster` or weights they are robust.
 
+    Returns
+    -------
+    NegativeBinomialFit
+        It has `rate_ratios()`, `rates()` and `dispersion`.
+
+    References
+    ----------
+    Lawless (1987).
+
+    Examples
+    --------
     >>> rows = pl.DataFrame({"id": [1, 2, 3, 4], "arm": [0, 0, 1, 1], "admitted": [0, 8, 1, 3]})
     >>> trial = pr.Intervals(rows.with_columns(start=0, stop=10))
     >>> trial.negative_binomial("admitted ~ arm").rate_ratios()["rate_ratio"].round(6).to_list()

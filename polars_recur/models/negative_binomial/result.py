@@ -17,6 +17,7 @@ from polars_recur.charts.summary import Summary
 from polars_recur.charts.time_scale import TimeScale
 from polars_recur.clock.axis import Axis
 from polars_recur.design.new_rows import NewRows
+from polars_recur.docstrings import documented
 from polars_recur.errors import DataError, RecurError, check_choice, check_number, warn
 from polars_recur.io.inputs import Table
 from polars_recur.models.errors_by_unit import LikelihoodFit
@@ -44,6 +45,11 @@ class NegativeBinomialFit(LikelihoodFit, RateRatioFit, saved_as="negative_binomi
     panel's steps are months. `dispersion` is the variance of the frailty, or 1/θ, so that a count
     with mean μ has the variance μ + dispersion × μ². `se` is `"model"`, `"robust"` or
     `"jackknife"`.
+
+    Examples
+    --------
+    >>> pr.Panel(pr.simulate.trial()).negative_binomial("y ~ treated").dispersion >= 0
+    True
     """
 
     _saved = {"dispersion": "dispersion"}
@@ -62,6 +68,7 @@ class NegativeBinomialFit(LikelihoodFit, RateRatioFit, saved_as="negative_binomi
         for caution in self._cautions:
             warn(caution)
 
+    @documented
     def rates(
         self,
         by: str | None = None,
@@ -70,12 +77,24 @@ class NegativeBinomialFit(LikelihoodFit, RateRatioFit, saved_as="negative_binomi
         se: str | None = None,
         level: float = 0.95,
     ) -> pl.DataFrame:
-        """The mean rate if every subject were in each arm of the covariate `by`.
+        """The mean rate if every subject were in each arm. The other covariates stay as they are.
 
-        The columns are `by`; the arm's own `subjects`, `events` and `person_time`; and `rate`,
-        `std_error`, `conf_low` and `conf_high`. The other covariates stay as they are. Time is in
-        years if it is dates or `units_per_year` is given, and otherwise in its own units.
+        Time is in years if it is dates or `units_per_year` is given, and otherwise in its own
+        units.
 
+        Parameters
+        ----------
+        by
+            The covariate that holds the arms.
+
+        Returns
+        -------
+        DataFrame
+            `by`; the arm's own `subjects, events, person_time`; and `rate, std_error, conf_low,
+            conf_high`.
+
+        Examples
+        --------
         >>> fit = pr.Panel(pr.simulate.trial()).negative_binomial("y ~ treated")
         >>> fit.rates("treated", units_per_year=12)["treated"].to_list()
         [0, 1]
@@ -150,11 +169,23 @@ class NegativeBinomialFit(LikelihoodFit, RateRatioFit, saved_as="negative_binomi
         return 1.0 if axis.unit == "unit" and units_per_year is None else axis.years(units_per_year)
 
     def predict(self, frame: Table, *, duration: float | timedelta | str = 1) -> pl.Series:
-        """The expected number of events of a new subject with each row's covariates.
+        """The expected number of events of new subjects.
 
-        `duration` is the time at risk in the intercept's units (or a timedelta, if those are
-        days), or names a column of such times. The default gives the rate, and a null a null.
+        Parameters
+        ----------
+        frame
+            A table with the covariates.
+        duration
+            The time at risk in the intercept's units (or a timedelta, if those are days), or a
+            column of such times. The default gives the rate.
 
+        Returns
+        -------
+        Series
+            Null where a covariate or the duration is.
+
+        Examples
+        --------
         >>> fit = pr.Panel(pr.simulate.trial()).negative_binomial("y ~ treated")
         >>> fit.predict(pl.DataFrame({"treated": [1, None]}), duration=4).is_null().to_list()
         [False, True]
@@ -186,8 +217,15 @@ class NegativeBinomialFit(LikelihoodFit, RateRatioFit, saved_as="negative_binomi
 
     @kept()
     def distribution(self) -> pl.DataFrame:
-        """The subjects with from `least` to `most` events: the number `observed`, and `fitted`.
+        """How many subjects have each number of events, and how many the fit expects.
 
+        Returns
+        -------
+        DataFrame
+            The subjects with from `least` to `most` events: the number `observed`, and `fitted`.
+
+        Examples
+        --------
         >>> fit = pr.Panel(pr.simulate.trial()).negative_binomial("y ~ treated")
         >>> fit.distribution()["observed"].sum() == fit.n_subjects
         True
@@ -196,10 +234,17 @@ class NegativeBinomialFit(LikelihoodFit, RateRatioFit, saved_as="negative_binomi
 
     @kept()
     def test_dispersion(self) -> pl.DataFrame:
-        """The likelihood ratio test that the dispersion is 0: `statistic`, `df`, `p_value`.
+        """The likelihood ratio test that the dispersion is 0.
 
         As 0 is a bound, the p-value is half that of χ². It errs on the safe side.
 
+        Returns
+        -------
+        DataFrame
+            One row of `statistic, df, p_value`.
+
+        Examples
+        --------
         >>> fit = pr.Panel(pr.simulate.trial()).negative_binomial("y ~ treated")
         >>> fit.test_dispersion().columns
         ['statistic', 'df', 'p_value']

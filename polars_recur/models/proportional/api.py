@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import get_args
 
 from polars_recur.design.study import Study
+from polars_recur.docstrings import documented
 from polars_recur.engine.recipe import Recipe
 from polars_recur.errors import RecurError, check_choice, check_columns
 from polars_recur.formula.terms import Term, parse
@@ -18,6 +19,7 @@ from polars_recur.values import counts
 
 
 @recorded
+@documented
 def proportional(
     recipe: Recipe,
     formula: str,
@@ -49,6 +51,16 @@ def proportional(
     terminal
         A binary column that is 1 where a row ends in death. The ratios are then of mean counts
         of events, which the dead no longer add to (Ghosh and Lin, 2002).
+
+    Returns
+    -------
+    ProportionalFit
+        It has `rate_ratios()`, `baseline()` and `test_proportional()`.
+
+    References
+    ----------
+    Andersen and Gill (1982); Lin, Wei, Yang and Ying (2000); Prentice, Williams and Peterson
+    (1981).
 
     Examples
     --------

@@ -14,6 +14,7 @@ from polars_recur.charts.description import Description
 from polars_recur.charts.summary import Summary
 from polars_recur.charts.time_scale import TimeScale
 from polars_recur.design.study import Study
+from polars_recur.docstrings import documented
 from polars_recur.errors import RecurError, check_choice, warn
 from polars_recur.formula.terms import Formula, Term
 from polars_recur.io.inputs import Table
@@ -48,6 +49,12 @@ class ProportionalFit(RateRatioFit, saved_as="proportional"):
     """Log rate ratios, with errors that are `"robust"`, `"model"` or `"jackknife"`.
 
     `loglik` is the log partial likelihood. An infinite coefficient is ±inf, with no error.
+
+    Examples
+    --------
+    >>> fit = pr.Panel(pr.simulate.trial()).proportional("y ~ treated")
+    >>> fit.rate_ratios()["term"].to_list()
+    ['treated']
     """
 
     _errors = ("robust", "model", "jackknife")
@@ -74,26 +81,71 @@ class ProportionalFit(RateRatioFit, saved_as="proportional"):
             warn(caution)
 
     def baseline(self) -> pl.DataFrame:
-        """The strata, and at each `time` with `n_events` the `mean_count` so far.
+        """The mean count of a subject at risk throughout, with all covariates 0 or at their reference.
 
-        It is for a subject at risk throughout whose covariates are all 0, or at their reference.
+        Returns
+        -------
+        DataFrame
+            The strata, and `time, n_events, mean_count` at each time with an event.
+
+        References
+        ----------
+        Breslow (1974).
+
+        Examples
+        --------
+        >>> fit = pr.Panel(pr.simulate.trial()).proportional("y ~ treated")
+        >>> fit.baseline()["time"].to_list()
+        [0, 1, 2, 3]
         """
         return predict.baseline(self._baseline)
 
+    @documented
     def mean_count(self, frame: Table, *, at: Any = None, level: float = 0.95) -> pl.DataFrame:
-        """For each complete row of covariates and strata, the `mean_count` by each `time` in `at`.
+        """The predicted mean count over time, with robust confidence intervals.
 
-        It has a robust `std_error`, `conf_low` and `conf_high`, and is null after follow-up has
-        ended. By default there are up to 50 times, spread over the events.
+        Parameters
+        ----------
+        frame
+            A table with the covariates and strata. Incomplete rows are left out.
+        at
+            The times. By default up to 50, spread over the events.
+
+        Returns
+        -------
+        DataFrame
+            The covariates and strata, and `time, mean_count, std_error, conf_low, conf_high`. They
+            are null after follow-up has ended.
+
+        Examples
+        --------
+        >>> fit = pr.Panel(pr.simulate.trial()).proportional("y ~ treated")
+        >>> fit.mean_count(pl.DataFrame({"treated": [0, 1]}), at=3).shape
+        (2, 6)
         """
         return predict.mean_count(self._baseline, self._spread, frame, at, level)
 
     def predict(self, frame: Table, *, at: Any = None) -> pl.Series:
-        """The expected events for each row of a table with the covariates and strata.
+        """The expected number of events for new rows.
 
-        They are those up to the time `at`; without it, those in the row's own interval or step;
-        and if it has no times, those in the whole of follow-up. They are null after follow-up has
-        ended, or where a covariate is null.
+        Parameters
+        ----------
+        frame
+            A table with the covariates and strata.
+        at
+            The time up to which to count. Without it, events are those in the row's own interval or
+            step, or if it has no times, in the whole of follow-up.
+
+        Returns
+        -------
+        Series
+            Null after follow-up has ended, or where a covariate is null.
+
+        Examples
+        --------
+        >>> fit = pr.Panel(pr.simulate.trial()).proportional("y ~ treated")
+        >>> fit.predict(pl.DataFrame({"treated": [1, None]}), at=3).is_null().to_list()
+        [False, True]
         """
         return predict.predict(self._baseline, frame, at)
 
@@ -146,21 +198,44 @@ class ProportionalFit(RateRatioFit, saved_as="proportional"):
 
     @needs_rows
     def residuals(self) -> pl.DataFrame:
-        """The keys of every row of the table, in its order, with the martingale residuals.
+        """The martingale residuals.
 
-        `fitted` is the row's expected events and `residual` its outcome less that; both are null
-        on a row that was not fitted. `martingale` is the subject's running sum of residuals,
-        `variance` its variance under the model, and `standardized` the sum in standard
-        deviations. With `terminal`, a last row also has what is expected after death.
+        Returns
+        -------
+        DataFrame
+            The keys of every row of the table, in its order. `fitted` is the row's expected events
+            and `residual` its outcome less that; both are null on a row that was not fitted.
+            `martingale` is the subject's running sum of residuals, `variance` its variance under
+            the model, and `standardized` the sum in standard deviations. With `terminal`, a last
+            row also has what is expected after death.
+
+        Examples
+        --------
+        >>> fit = pr.Panel(pr.simulate.trial()).proportional("y ~ treated")
+        >>> abs(fit.residuals()["residual"].sum()) < 1e-9
+        True
         """
         return residuals.by_row(self._model)
 
     @needs_rows
     def score_residuals(self, *, dfbeta: bool = False) -> pl.DataFrame:
-        """The keys of every row, in order, and for each term the row's unweighted score.
+        """Each row's unweighted score. Add them up by subject for a subject's influence.
 
-        With `dfbeta`, about how far the estimate would fall without the row. Add these up by
-        subject for a subject's influence.
+        Parameters
+        ----------
+        dfbeta
+            Whether to give instead about how far the estimate would fall without the row.
+
+        Returns
+        -------
+        DataFrame
+            The keys of every row, in order, and a column for each term.
+
+        Examples
+        --------
+        >>> fit = pr.Panel(pr.simulate.trial()).proportional("y ~ treated")
+        >>> fit.score_residuals().columns
+        ['id', 'time', 'treated']
         """
         return residuals.scores_by_row(self._model, dfbeta)
 
@@ -168,12 +243,24 @@ class ProportionalFit(RateRatioFit, saved_as="proportional"):
         return [10, first_t0(len(processes.event_times(self._model)))]
 
     @kept(t0=_both_t0)
+    @documented
     def diagnostics(self, t0: int = 10) -> pl.DataFrame:
-        """`time`, `residual_sd` and `covariance` at the times with an event, or a spread of them.
+        """Two curves that stay level if the model is right about each subject's rate, given the past.
 
-        If the model is right about each subject's rate, given the past, the SD of the standardised
-        residual processes stays near 1, and the covariance of the raw ones with their values at
-        the `t0`th such time stays flat. If not, only the robust errors hold.
+        If they do not, only the robust standard errors hold.
+
+        Returns
+        -------
+        DataFrame
+            The `time` of each event, or a spread of them; `residual_sd`, the SD of the standardised
+            residual processes, which stays near 1; and the `covariance` of the raw ones with their
+            values at the `t0`th such time, which stays flat.
+
+        Examples
+        --------
+        >>> fit = pr.Panel(pr.simulate.trial()).proportional("y ~ treated")
+        >>> fit.diagnostics(t0=2).columns
+        ['time', 'residual_sd', 'covariance']
         """
         return processes.diagnostics(self._model, t0)
 
@@ -181,30 +268,77 @@ class ProportionalFit(RateRatioFit, saved_as="proportional"):
     def test_proportional(
         self, transform: trend.Transform = "km", *, se: Literal["robust", "model"] = "robust"
     ) -> pl.DataFrame:
-        """`term, statistic, df, p_value`, for each term and then `GLOBAL` for all together.
+        """Test whether each log rate ratio drifts with time.
 
-        A small p-value says that the log rate ratio drifts with a `transform` of time: one less
-        the Kaplan–Meier curve, the rank among events, time itself or its logarithm. `se="model"`
-        is R's `cox.zph`, which takes a subject's events as independent.
+        Parameters
+        ----------
+        transform
+            Of time: one less the Kaplan–Meier curve, the rank among events, time itself or its
+            logarithm.
+        se
+            `"model"` is R's `cox.zph`, which takes a subject's events as independent.
+
+        Returns
+        -------
+        DataFrame
+            `term, statistic, df, p_value`, for each term and then `GLOBAL` for all together.
+
+        References
+        ----------
+        Grambsch and Therneau (1994).
+
+        Examples
+        --------
+        >>> fit = pr.Panel(pr.simulate.trial()).proportional("y ~ treated")
+        >>> fit.test_proportional()["term"].to_list()
+        ['treated', 'GLOBAL']
         """
         return trend.test(self._model, self._groups, transform, se)
 
     @any_level()
     @kept()
+    @documented
     def by_period(self, periods: int = 5, *, level: float = 0.95) -> pl.DataFrame:
-        """`tidy()` within periods of about equal events, from the `first` of them to the `last`.
+        """The log rate ratios within periods, each one Newton step from the whole fit.
 
-        Each is one Newton step from the whole fit, with robust errors.
+        Parameters
+        ----------
+        periods
+            How many, of about equal events.
+
+        Returns
+        -------
+        DataFrame
+            The `first` and `last` event's time, and the columns of `tidy()` with robust standard
+            errors.
+
+        Examples
+        --------
+        >>> fit = pr.Panel(pr.simulate.trial()).proportional("y ~ treated")
+        >>> fit.by_period(2).height
+        2
         """
         return trend.by_period(self._model, periods, level)
 
     @needs_rows
+    @documented
     def eliminate(
         self, *, alpha: float = 0.05, keep: str | Sequence[str] = ()
     ) -> Elimination[ProportionalFit]:
         """Drop the term with the largest p-value, and refit, until all are at most `alpha`.
 
-        A categorical term is tested as a whole. Terms in `keep` stay.
+        A categorical term is tested as a whole.
+
+        Returns
+        -------
+        Elimination
+            The final `fit`, its `formula`, and the `path` to it.
+
+        Examples
+        --------
+        >>> fit = pr.Panel(pr.simulate.trial()).proportional("y ~ treated")
+        >>> fit.eliminate(keep="treated").formula
+        'y ~ treated'
         """
         formula = self._model.design.study.coding.formula
         test, refit = ProportionalFit._test, ProportionalFit._refit

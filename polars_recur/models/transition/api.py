@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import get_args
 
+from polars_recur.docstrings import documented
 from polars_recur.engine.follow_up import End
 from polars_recur.engine.recipe import Recipe
 from polars_recur.errors import RecurError, check_choice, check_number, check_whole
@@ -17,6 +18,7 @@ from polars_recur.options import option
 
 
 @recorded
+@documented
 def transition(
     recipe: Recipe,
     formula: str,
@@ -32,17 +34,34 @@ def transition(
 ) -> TransitionFit:
     """Fit a Markov logistic model of events, jointly with why visits are missed.
 
-    The event model has the formula's terms and the last `order` outcomes (1 to 4). The chances to
-    `miss` a visit, to `dropout` and to `return` have the terms of `missing` (by default the same)
-    and the current outcome, seen or not. Its coefficient is η, and η = 0 makes missingness
-    ignorable. `eta` fixes all three at a number, or some of them, as in `{"dropout": 0}`.
+    The probabilities to `miss` a visit, to `dropout` and to `return` depend on the current outcome,
+    seen or not. Its coefficient is η, and η = 0 makes missingness ignorable.
 
-    `status` names a column of observed, missed and dropout. Without it, a subject who is last seen
-    before `end` has either dropped out or missed every visit since, and the likelihood sums over
-    both; `last_run="dropout"` takes all such subjects for dropouts. `end` is a time or a column, by
-    default the last time at which anyone is observed. Visits that would take over `memory_gb`
-    are worked on from disk.
+    Parameters
+    ----------
+    missing
+        The other terms of those three models. By default they are the formula's.
+    order
+        How many earlier outcomes the event model has as terms, from 1 to 4.
+    status
+        A column of observed, missed and dropout.
+    eta
+        A number at which to fix all three η, or some of them, as in `{"dropout": 0}`.
+    last_run
+        Without `status`, a subject who is last seen before `end` has either dropped out or missed
+        every visit since, and the likelihood sums over both. `"dropout"` takes all for dropouts.
 
+    Returns
+    -------
+    TransitionFit
+        Its `tidy()` has all four models.
+
+    References
+    ----------
+    Albert (2000).
+
+    Examples
+    --------
     >>> visits = pr.simulate.transitions(500, 20)
     >>> fit = visits.recur.transition("y ~ treated + x", status="status")
     >>> fit.tidy().filter(model="miss")["term"].to_list()

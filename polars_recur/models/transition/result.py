@@ -13,6 +13,7 @@ from scipy.special import chdtrc
 from polars_recur.charts.description import Description
 from polars_recur.charts.summary import Summary
 from polars_recur.charts.time_scale import TimeScale
+from polars_recur.docstrings import documented
 from polars_recur.engine.threads import for_each
 from polars_recur.errors import FitError, RecurError, check_whole, listing, warn
 from polars_recur.models.errors_by_unit import LikelihoodFit
@@ -44,6 +45,12 @@ class TransitionFit(LikelihoodFit, OddsRatioFit, saved_as="transition"):
     In `wald` and `contrast` an event term goes by its name, and any other by its model as well, as
     in `"miss/age"`. In `wald` the outcome's name stands for every estimated η. `se` is `"model"`,
     `"robust"` or `"jackknife"`; with clusters the default is robust.
+
+    Examples
+    --------
+    >>> fit = pr.simulate.transitions(100).recur.transition("y ~ x", status="status", eta=1)
+    >>> fit.converged
+    True
     """
 
     _saved = {"equations_and_terms": "_labels", "replicates": "_replicates"}
@@ -79,19 +86,42 @@ class TransitionFit(LikelihoodFit, OddsRatioFit, saved_as="transition"):
     def _covariance_of(self, se: str) -> Floats:
         return self._problem.covariance(self._peak, se, self.n_clusters)
 
+    @documented
     def tidy(self, se: str | None = None, *, level: float = 0.95) -> pl.DataFrame:
-        """`model` (event, miss, dropout or return), `term`, and the log odds with their tests.
+        """The log odds of all four models.
 
-        What the data do not identify is null. A fixed η has an estimate and nothing else.
+        Returns
+        -------
+        DataFrame
+            `model` (event, miss, dropout or return), `term, estimate, std_error, statistic,
+            p_value, conf_low, conf_high`. What the data do not identify is null. A fixed η has only
+            an estimate.
+
+        Examples
+        --------
+        >>> fit = pr.simulate.transitions(100).recur.transition("y ~ x", status="status", eta=1)
+        >>> fit.tidy().filter(model="event")["term"].to_list()
+        ['Intercept', 'x', 'y_lag1']
         """
         return self._labels.hstack(super().tidy(se, level=level).drop("term"))
 
     @kept(se=lambda fit: [None, *kinds(fit)])
     def test_eta(self, *, se: str | None = None) -> pl.DataFrame:
-        """The likelihood ratio test that every estimated η is 0: `statistic`, `df`, `p_value`.
+        """The likelihood ratio test that every estimated η is 0.
 
-        A likelihood ratio needs independent subjects, so with clusters or `se` it is Wald's test.
+        Parameters
+        ----------
+        se
+            A likelihood ratio needs independent subjects, so with this or with clusters it is
+            Wald's test.
 
+        Returns
+        -------
+        DataFrame
+            One row of `statistic, df, p_value`.
+
+        Examples
+        --------
         >>> fit = pr.simulate.transitions().recur.transition("y ~ x", status="status")
         >>> fit.test_eta().select("df", pl.col("p_value") < 0.001).row(0)
         (3, True)
@@ -118,12 +148,16 @@ class TransitionFit(LikelihoodFit, OddsRatioFit, saved_as="transition"):
 
     @needs_rows
     def posterior(self) -> pl.DataFrame:
-        """The `probability` of an event at each missed visit, and at each visit of dropout.
+        """The probability of an event at each missed visit, given all that was observed of the subject.
 
-        It is given all that was observed of the subject, before and after. The other columns are
-        the id and the time, under their own names, and `status`. A last run has one row, at its
-        first visit, with the status dropout; see `last_runs()`.
+        Returns
+        -------
+        DataFrame
+            The id, the time, `status` and `probability`. A last run has one row, at its first
+            visit, with the status dropout; see `last_runs()`.
 
+        Examples
+        --------
         >>> fit = pr.simulate.transitions().recur.transition("y ~ x", status="status")
         >>> fit.posterior().columns
         ['id', 'time', 'status', 'probability']
@@ -153,11 +187,16 @@ class TransitionFit(LikelihoodFit, OddsRatioFit, saved_as="transition"):
 
     @needs_rows
     def last_runs(self) -> pl.DataFrame:
-        """For each subject who is not seen again, the `probability` that it was by dropping out.
+        """For each subject who is not seen again, the probability that it was by dropping out.
 
-        The other columns are the id and the time of the first visit not attended. The probability
-        is 1 where `status` says so, and otherwise weighs dropout against missing every later visit.
+        Returns
+        -------
+        DataFrame
+            The id, the time of the first visit not attended, and `probability`. That is 1 where
+            `status` says so, and otherwise weighs dropout against missing every later visit.
 
+        Examples
+        --------
         >>> runs = pr.simulate.transitions().recur.transition("y ~ x").last_runs()
         >>> [runs.filter(time=time)["probability"].mean() > 0.5 for time in (10, 20)]
         [True, False]
@@ -165,6 +204,7 @@ class TransitionFit(LikelihoodFit, OddsRatioFit, saved_as="transition"):
         return self._by_visit(self._posterior.of_dropouts)
 
     @needs_rows
+    @documented
     def sensitivity(
         self,
         eta: Iterable[float] = ETAS,
@@ -172,12 +212,23 @@ class TransitionFit(LikelihoodFit, OddsRatioFit, saved_as="transition"):
         signs: Mapping[str, float] | None = None,
         level: float = 0.95,
     ) -> pl.DataFrame:
-        """Refit with η fixed at each value: `eta`, the columns of `tidy()`, and `loglik`.
+        """Refit with η fixed at each of some values.
 
-        Each value holds for all three moves, times that move's entry in `signs`. So
-        `signs={"return": -1}` lets an event both take a subject away and keep them away, and a
-        sign of 0 makes a move ignorable. Errors are of the default kind, never a bootstrap's.
+        Parameters
+        ----------
+        eta
+            The values. Each holds for all three moves.
+        signs
+            What it is multiplied by for a move. `{"return": -1}` lets an event both take a subject
+            away and keep them away, and 0 makes a move ignorable.
 
+        Returns
+        -------
+        DataFrame
+            `eta`, the columns of `tidy()`, and `loglik`. Standard errors are never a bootstrap's.
+
+        Examples
+        --------
         >>> fit = pr.simulate.transitions().recur.transition("y ~ x", status="status")
         >>> fit.sensitivity([0, 1]).filter(model="miss", term="y")["estimate"].to_list()
         [0.0, 1.0]
@@ -204,12 +255,20 @@ class TransitionFit(LikelihoodFit, OddsRatioFit, saved_as="transition"):
         return pl.concat(_at_eta(fit, v, level) for v, fit in zip(values, fits, strict=True))
 
     @needs_rows
+    @documented
     def bootstrap(self, draws: int = 100, *, seed: int = 0) -> TransitionFit:
-        """The same fit, with errors from refitting to `draws` resamples of subjects or clusters.
+        """The same fit, with standard errors from refitting to resamples of subjects or clusters.
 
-        These errors hold even if subjects differ in ways that the model leaves out. A parameter
-        that some resample cannot identify gets none.
+        They hold even if subjects differ in ways that the model leaves out. A parameter that some
+        resample cannot identify gets none.
 
+        Returns
+        -------
+        TransitionFit
+            A new fit, whose `replicates()` has each resample's estimates.
+
+        Examples
+        --------
         >>> fit = pr.simulate.transitions().recur.transition("y ~ x", status="status", eta=1)
         >>> fit.bootstrap(10, seed=1).replicates().columns
         ['draw', 'model', 'term', 'estimate']
@@ -260,7 +319,19 @@ class TransitionFit(LikelihoodFit, OddsRatioFit, saved_as="transition"):
         return fit
 
     def replicates(self) -> pl.DataFrame:
-        """After `bootstrap`, each resample's estimates: `draw`, `model`, `term`, `estimate`."""
+        """After `bootstrap`, each resample's estimates.
+
+        Returns
+        -------
+        DataFrame
+            `draw, model, term, estimate`.
+
+        Examples
+        --------
+        >>> fit = pr.simulate.transitions(100).recur.transition("y ~ x", status="status", eta=1)
+        >>> fit.bootstrap(3).replicates()["draw"].max()
+        3
+        """
         if self._replicates is None:
             raise RecurError("this fit has no replicates; use `fit.bootstrap().replicates()`")
         draws = pl.DataFrame({"draw": np.arange(len(self._replicates)) + 1})

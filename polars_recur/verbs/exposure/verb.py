@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from polars_recur import values
+from polars_recur.docstrings import documented
 from polars_recur.engine.block import Block
 from polars_recur.engine.exchange import with_swept_column
 from polars_recur.engine.recipe import Same
@@ -32,6 +33,7 @@ from polars_recur.verbs.window import check_window
 Per = Literal["count", "rate"]
 
 
+@documented
 def exposure(
     recipe: Same,
     col: str,
@@ -51,24 +53,50 @@ def exposure(
     mutual: bool = False,
     fill: float | None = 0.0,
 ) -> Same:
-    """Add `{col}_exposure`: the sum of other subjects' earlier values of `col`.
+    """Add `{col}_exposure`: the sum of other subjects' earlier values.
 
-    At time t it is the sum over the subject's contacts of their `count` at t − `delay`: by default
-    their values in the last 7 steps. With `per="rate"` it is divided by the same sum of their
-    observed steps, and is `fill` where they have none. One of three options says who they are.
+    At time t it is the sum over the subject's contacts of their `count` at t − `delay`. One of
+    `within`, `near` and `contacts` says who they are. Subjects may move: an event stays in the
+    group or at the position where it happened. Where a row's group or position is null, so is its
+    exposure.
 
-    `within` names the column, or columns, of a group such as a household. `near` names the two
-    columns of a position, and takes those within `radius`. `coordinates="latlon"` or `"lonlat"`
-    says that these are degrees, with distances in kilometres. `kernel` weights a neighbour at
-    distance d by 1 − d / `radius` ("linear"), exp(−d / `bandwidth`) ("exponential") or
-    exp(−d² / 2 `bandwidth`²) ("gaussian"). Subjects may move: an event stays in the group or at the
-    position where it happened. Where a row's group or position is null, so is its exposure.
+    Parameters
+    ----------
+    col
+        A binary or numeric column.
+    within
+        The column, or columns, of a group such as a household.
+    near
+        The two columns of a position.
+    radius
+        The greatest distance of a neighbour.
+    contacts
+        A table with a subject's id and then that of a contact to whom it is exposed. It may have a
+        `weight`, and either `start` and `end` (both included; null for open) or the table's time
+        column, for a single time. Only the contact's values at those times then count.
+    delay
+        The steps that pass before a value counts.
+    per
+        `"rate"` divides by the same sum of the contacts' observed steps.
+    coordinates
+        `"latlon"` or `"lonlat"` says that positions are degrees, with distances in kilometres.
+    kernel
+        The weight at distance d: 1 (`"flat"`), 1 − d / `radius` (`"linear"`), exp(−d / `bandwidth`)
+        (`"exponential"`) or exp(−d² / 2 `bandwidth`²) (`"gaussian"`).
+    bandwidth
+        Of the last two.
+    mutual
+        Whether each pair of `contacts` counts both ways.
+    fill
+        The rate where the contacts have no observed step.
 
-    `contacts` is a table with a subject's id and then that of a contact to whom it is exposed;
-    `mutual=True` makes each pair count both ways. It may have a `weight`, and either `start` and
-    `end` (both included; null for open) or the table's time column, for a single time. Only the
-    contact's values at those times then count.
+    Returns
+    -------
+    Panel
+        A new panel, with that column.
 
+    Examples
+    --------
     >>> diary = pl.DataFrame(
     ...     {"id": [1, 1, 2, 2], "home": "a", "time": [1, 2, 1, 2], "ill": [1, 0, 0, 0]}
     ... )
