@@ -48,4 +48,4 @@ analyse("incidence", "ill_onset", "dynamic(ill_onset_rate, ill_rate, fever_rate)
 prevalence = analyse(
     "prevalence", "ill", "dynamic(ill_lag1, ill_lag2, ill_lag3, ill_lag4) + dynamic(ill_rate)"
 )
-print("\nThe chance of diarrhoea after so many days of it:", prevalence.by_history(), sep="\n")
+print("\nThe probability of diarrhoea after so many days of it:", prevalence.by_history(), sep="\n")

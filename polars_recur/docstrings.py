@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 F = TypeVar("F", bound=Callable[..., Any])
 
 SHARED = {
-    "allow_jump": "Whether to take a time that is far from all the others, which is otherwise refused.",
+    "allow_jump": "Whether to take a time that is far from all the others, and not refuse it.",
     "alpha": "A term stays if its p-value is at most this.",
     "as_of": "Use only what had been reported by this date, to replay that day.",
     "at_risk": "A binary column that marks the rows at risk. By default all observed rows are.",

@@ -170,7 +170,8 @@ def blocks_for_fit(recipe: Recipe, used: Sequence[str], also: Iterable[str] = ()
         return blocks
     return blocks.cautioned(
         *(
-            f"`{name}` ties subjects to each other, but the errors take them as independent; pass "
+            f"`{name}` ties subjects to each other, but the standard errors take them as "
+            "independent; pass "
             + option("cluster", ...)
             + " with a column that holds a subject and its contacts together"
             for name in lineage(recipe).from_others(used)

@@ -72,7 +72,7 @@ class CoefficientFit(Fit):
         return self._covariance if se == self._errors[0] else self._other_covariance(se)
 
     def _other_covariance(self, se: str) -> Floats:
-        """A model with more than one kind of error gives the others here."""
+        """A model with more than one kind of standard error gives the others here."""
         return self._covariance
 
     def test_terms(self, se: str | None = None) -> pl.DataFrame:

@@ -34,7 +34,8 @@ class Elimination(Generic[F]):
 
     Examples
     --------
-    >>> chosen = pr.Panel(pr.simulate.trial(500, dropout="none")).gee("y ~ treated + time").eliminate()
+    >>> panel = pr.Panel(pr.simulate.trial(500, dropout="none"))
+    >>> chosen = panel.gee("y ~ treated + time").eliminate()
     >>> chosen.formula, chosen.path["term"].to_list()
     ('y ~ treated', ['time'])
     """

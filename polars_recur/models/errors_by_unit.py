@@ -50,21 +50,21 @@ class LikelihoodFit(IterativeFit):
             return []
         if self._errors[0] in ("model", "expected"):
             return [
-                f"these errors ignore `{self._cluster}`, and take subjects as independent; use "
-                + option("se", "robust")
+                f"these standard errors ignore `{self._cluster}`, and take subjects as "
+                "independent; use " + option("se", "robust")
             ]
         if self.n_clusters < 2:
             return [
-                f"`{self._cluster}` is the same for everyone, so there are no robust errors; leave "
-                "out " + option("cluster")
+                f"`{self._cluster}` is the same for everyone, so there are no robust standard "
+                "errors; leave out " + option("cluster")
             ]
         of_model = np.diag(self._other_covariance("model"))
         if not (collapsed := np.diag(self._covariance) < _COLLAPSED * of_model).any():
             return []
         terms = listing(self._names[each] for each in np.flatnonzero(collapsed).tolist())
         return [
-            f"the robust error of {terms} is under a fifth of the model's, as when a term rests on "
-            "one or two clusters, and is too small; merge levels or remove the term"
+            f"the robust standard error of {terms} is under a fifth of the model's, as when a term "
+            "rests on one or two clusters, and is too small; merge levels or remove the term"
         ]
 
     def _totals(self) -> dict[str, float | bool | None]:

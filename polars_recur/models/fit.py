@@ -33,7 +33,7 @@ Figures: TypeAlias = dict[str, dict[str, Any]]
 def few_units(n_units: int, cluster: str | None) -> str:
     units = plural(n_units, "subject" if cluster is None else "cluster")
     return (
-        f"with {units}, fewer than {FEW_UNITS}, robust errors tend to be too small; use "
+        f"with {units}, fewer than {FEW_UNITS}, robust standard errors tend to be too small; use "
         + option("se", "jackknife")
     )
 

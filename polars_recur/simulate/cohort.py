@@ -12,7 +12,7 @@ from polars_recur.errors import RecurError, check_number, check_whole, suggestio
 
 Flags = NDArray[np.bool_]
 
-# The share of children with each covariate, from the paper's Table 1.
+# The share of children with each covariate, from Table 1 of Borgan et al. (2007).
 _SHARES = {
     "male": 0.47,
     "dens": 0.19,
@@ -29,7 +29,7 @@ _SHARES = {
 _AGE_GROUP_SHARES = [0.28, 0.36, 0.36]
 _DAYS_A_MONTH = 365.25 / 12
 _CLEAR_DAYS = 3
-# The chance of being ill today within an episode, after 0, 1 and 2 clear days.
+# The probability of being ill today within an episode, after 0, 1 and 2 clear days.
 _STILL_ILL = np.array([0.55, 0.08, 0.04, 0.0])
 
 COHORT_EFFECTS: Mapping[str, float] = MappingProxyType(
@@ -129,7 +129,7 @@ def _true_effects(changes: Mapping[str, float]) -> dict[str, float]:
 def _illness(
     rng: np.random.Generator, risk: NDArray[np.float64]
 ) -> tuple[Flags, Flags, NDArray[np.float64]]:
-    """Days with illness, onsets, and the chance of an onset; all [days, children]."""
+    """Days with illness, onsets, and the probability of an onset; all [days, children]."""
     ill, at_risk = np.empty((2, *risk.shape), dtype=np.bool_)
     clear = np.full(risk.shape[1], _CLEAR_DAYS)
     for day, today in enumerate(risk):

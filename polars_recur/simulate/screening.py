@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from polars_recur.docstrings import documented
 from polars_recur.errors import RecurError, check_number, check_whole, suggestion
 
-# The paper gives only the slope of `x1`. With our intercept the typical event is at visit 4 or 5.
+# Daneshi and Kim (2021) give only the slope of `x1`. This intercept puts events near visit 4 or 5.
 _EFFECTS = {"Intercept": -25.0, "x1": 3.6, "x2": 0.0}
 _GROWTH = {"x1": (5.8, 0.3), "x2": (0.4, 0.15)}  # the mean at the first visit, and its rise
 

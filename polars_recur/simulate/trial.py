@@ -102,7 +102,7 @@ def _patterns(n_visits: int) -> NDArray[np.int8]:
 
 @cache
 def _joint(means: tuple[float, ...], correlation: float) -> Floats:
-    """The chance of each pattern, by iterative fitting of a log-linear model to its moments."""
+    """Each pattern's probability, by iterative fitting of a log-linear model to its moments."""
     y, mean = _patterns(len(means)).astype(np.float64), np.array(means)
     first, second = np.array(list(combinations(range(len(means)), 2))).T
     spread = np.sqrt(mean * (1 - mean))

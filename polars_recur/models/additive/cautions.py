@@ -22,7 +22,7 @@ def refuse_aliased_const(days: DayAccount, solution: AdditiveSolution) -> None:
 
 
 def of_thin_days(days: DayAccount, solution: AdditiveSolution) -> list[str]:
-    """A cumulative coefficient's error comes mostly from the days with the fewest at risk."""
+    """A cumulative coefficient's variance comes mostly from the days with the fewest at risk."""
     free = days.estimated.sum(1) - len(solution.pooled.columns)
     precision = solution.precision / days.sums.mean_weight[:, None]
     spread = np.divide(1, precision, out=np.zeros_like(precision), where=precision > 0)
@@ -33,6 +33,6 @@ def of_thin_days(days: DayAccount, solution: AdditiveSolution) -> list[str]:
     noun = days.daily.noun
     return [
         f"the curve of {days.quoted(terms)} leans on {noun}s with few subjects at risk, where "
-        f"robust errors are too small; filter out those {noun}s, or use "
+        f"robust standard errors are too small; filter out those {noun}s, or use "
         + option("se", "jackknife")
     ]

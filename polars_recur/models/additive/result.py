@@ -146,7 +146,8 @@ class AdditiveFit(DailyFit, CoefficientFit, saved_as="additive"):
 
         Examples
         --------
-        >>> pr.Panel(pr.simulate.trial()).additive("y ~ const(treated)").constants()["term"].to_list()
+        >>> fit = pr.Panel(pr.simulate.trial()).additive("y ~ const(treated)")
+        >>> fit.constants()["term"].to_list()
         ['treated']
         """
         scaled = pl.col("estimate", "std_error", "conf_low", "conf_high")
@@ -447,7 +448,9 @@ class AdditiveFit(DailyFit, CoefficientFit, saved_as="additive"):
 
     def _summary(self) -> Summary:
         noun = self._daily.time_unit
-        tables = {"Cumulative coefficients at the last time, with robust errors": self.tidy()}
+        tables = {
+            "Cumulative coefficients at the last time, with robust standard errors": self.tidy()
+        }
         if self._daily.basis.pooled:
             tables[f"Constant effects in a single {noun}"] = self.constants()
         tables[f"Tests of no effect in any {noun}"] = self.test_effects()

@@ -15,7 +15,7 @@ _TOO_SMALL = 1.25  # a variance that is short by this factor makes a 95% interva
 
 
 class Raised(list[str]):
-    """A fit's own cautions so far. Some arise only when a kind of error is asked for."""
+    """A fit's own cautions so far. Some arise only when a kind of standard error is asked for."""
 
     def add(self, cautions: list[str]) -> list[str]:
         """Returns those that are new."""
@@ -62,7 +62,7 @@ def of_kind(days: DayAccount, se: str, variance: Floats, robust: Floats) -> list
     if (terms := too_small(days, variance, robust)).any():
         short = 1 - np.sqrt((variance[terms] / robust[terms]).min())
         return [
-            "with " + option("se", se) + f" the errors of {days.quoted(terms)} are up to "
+            "with " + option("se", se) + f" the standard errors of {days.quoted(terms)} are up to "
             f"{short:.0%} below the robust ones, so their intervals cover too seldom" + remedy
         ]
     if se == "model" and has_clusters(study):
@@ -71,10 +71,10 @@ def of_kind(days: DayAccount, se: str, variance: Floats, robust: Floats) -> list
 
 
 def of_dependence(days: DayAccount, model: Floats, robust: Floats, where: str) -> list[str]:
-    """A note for every summary, whether or not the model's errors have been asked for."""
+    """A note for every summary, whether or not the model's standard errors have been asked for."""
     if not too_small(days, model, robust).any():
         return []
-    return [f'Errors of the kind "model"{where} would be too small for these data.']
+    return [f'Standard errors of the kind "model"{where} would be too small for these data.']
 
 
 def errs_wide(kind: ErrorKind, result: str) -> list[str]:
@@ -93,6 +93,6 @@ def of_jackknife(days: DayAccount, needs_a_unit: Bools) -> list[str]:
     unit = "subject" if days.daily.study.keys.cluster is None else "cluster"
     return [
         f"on up to {counts[worst]:,} of {plural(int(estimated[worst]), noun)} the estimate of "
-        f"{days.quoted(terms)} rests on a single {unit}, so jackknife errors are too large or "
-        f"null; filter out the {noun}s with few {unit}s, or remove such a term"
+        f"{days.quoted(terms)} rests on a single {unit}, so jackknife standard errors are too "
+        f"large or null; filter out the {noun}s with few {unit}s, or remove such a term"
     ]

@@ -1,4 +1,4 @@
-"""The kinds of error that go by unit."""
+"""The kinds of standard error that go by unit."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -83,7 +83,7 @@ class DailyFit(Fit):
 
         References
         ----------
-        Borgan et al. (2007); Elgmati (2015).
+        Borgan et al. (2007); Elgmati, Farewell and Henderson (2010).
 
         Examples
         --------

@@ -170,7 +170,7 @@ def by_history(
 def _history_sums(
     selection: Selection, of: residuals.Residuals, col: str | None, lags: int, rows: Reread
 ) -> Floats:
-    """[lags + 1, 4]: the rows, weight, events and chances after each length of run."""
+    """[lags + 1, 4]: the rows, weight, events and probabilities after each length of run."""
     frame, used_rows = rows.block.frame, rows.used_rows
     column = selection.outcome(frame) if col is None else values.binary(frame[col])
     event = np.append(column.fill_null(0).to_numpy() == 1, False)  # row -1 is "not observed"

@@ -82,7 +82,7 @@ class Followed:
         if terminal == reading.col:
             raise RecurError(
                 option("terminal") + f" must be another column than the events, `{terminal}`; for "
-                "the chance of death, read `survival` in the table of any other count"
+                "the probability of death, read `survival` in the table of any other count"
             )
         read = blocks_for_fit(recipe, columns).map(partial(read_block, reading, terminal)).hold()
         found = read.sum(survey)

@@ -1,6 +1,6 @@
 """The three ways to go unobserved, each as rows at risk of an event with a hazard h.
 
-A subject's chance of being observed at t is the product of 1 − h over some of those rows.
+A subject's probability of being observed at t is the product of 1 − h over some of those rows.
 """
 
 from abc import ABC, abstractmethod

@@ -33,7 +33,7 @@ def weight_cautions(weights: Weights) -> list[str]:
 
 
 def truncation_cautions(weights: Weights) -> list[str]:
-    """The bias grows with the weight that is cut, and the errors shrink with the root of n."""
+    """The bias grows with the weight that is cut, and standard errors shrink as 1 / √n."""
     if weights.share_cut * weights.tally.n_subjects**0.5 < _NOTABLE_CUT:
         return []
     return [

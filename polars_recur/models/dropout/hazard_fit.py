@@ -25,8 +25,9 @@ from polars_recur.solvers.arrays import Floats, Ints
 class HazardFit(OddsRatioFit, saved_as="hazard"):
     """A logistic model of going unobserved.
 
-    A positive coefficient makes dropout (or a missed visit, or late entry) more likely. The errors
-    are the model's, or with `cluster=` robust; `se` is `"model"`, `"robust"` or `"jackknife"`.
+    A positive coefficient makes dropout (or a missed visit, or late entry) more likely. The
+    standard errors are the model's, or with `cluster=` robust; `se` is `"model"`, `"robust"` or
+    `"jackknife"`.
     """
 
     def __init__(self, study: Study, design: PooledDesign, found: glm.Glm) -> None:
@@ -52,7 +53,7 @@ class HazardFit(OddsRatioFit, saved_as="hazard"):
         return self._other_covariance(self._errors[0])
 
     def _other_covariance(self, se: str) -> Floats:
-        """Made on demand, since the weights need no errors."""
+        """Made on demand, since the weights need no standard errors."""
         if se not in self._covariances:
             if se == "robust":
                 matrix = variance.sandwich(self._root, self._meat)
@@ -110,11 +111,14 @@ class HazardFit(OddsRatioFit, saved_as="hazard"):
             )
         if self._errors[0] == "robust" and (flat := self._without_spread()):
             cautions.append(
-                f"the robust error of {listing(flat)} may be far too small, because a term rests "
-                "on one cluster or there are more terms than clusters; compare "
+                f"the robust standard error of {listing(flat)} may be far too small, because a "
+                "term rests on one cluster or there are more terms than clusters; compare "
                 + option("se", "model")
             )
-        facts = self._facts | {"Errors": self._errors[0], "Log-likelihood": f"{self.loglik:.3f}"}
+        facts = self._facts | {
+            "Standard errors": self._errors[0],
+            "Log-likelihood": f"{self.loglik:.3f}",
+        }
         return Summary("Logistic hazard model", facts, {"Log odds ratios": self.tidy()}, cautions)
 
     def _figures(self) -> Figures:

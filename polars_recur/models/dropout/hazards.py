@@ -1,4 +1,4 @@
-"""Fit the hazard of one cause, and turn it into each row's chance of being observed."""
+"""Fit the hazard of one cause, and turn it into each row's probability of being observed."""
 
 from __future__ import annotations
 

@@ -117,7 +117,7 @@ class Remembering(Verb):
 
     def run(self, blocks: Blocks[Block]) -> Blocks[Block]:
         weights, _ = self.ipw.fit(blocks)
-        # The correction rests on the weights being the inverse of a likelihood's own chances.
+        # The correction rests on the weights being the inverse of a likelihood's own probabilities.
         exact = self.ipw.model == "logistic" and weights.truncated_at is None
         scored = weights.hazards if exact and not self.to_augment else []
         return weights.blocks.map(partial(self._remembered, weights.hazards[0], scored))

@@ -45,7 +45,7 @@ def feedback_cautions(
         fault
         + "under a working correlation; use "
         + _INDEPENDENCE
-        + ", whose robust errors stay valid"
+        + ", whose robust standard errors stay valid"
     ]
 
 
@@ -80,33 +80,35 @@ def warnings_of(
         )
     if is_one_cluster(model):
         cautions.append(
-            f"`{model.study.keys.cluster}` has one value, so there are no robust errors; check "
-            + option("cluster")
+            f"`{model.study.keys.cluster}` has one value, so there are no robust standard errors; "
+            "check " + option("cluster")
         )
     elif (
         not _outnumbered(model, covariance) and (flat := covariance.without_spread(to_terms)).any()
     ):
         cautions.append(
-            f"the robust error of {model.named(flat)} is too small, because the term rests on one "
-            f"{unit} or on {unit}s that do not differ; merge levels or use fewer terms"
+            f"the robust standard error of {model.named(flat)} is too small, because the term "
+            f"rests on one {unit} or on {unit}s that do not differ; merge levels or use fewer terms"
         )
     return cautions
 
 
 def sample_cautions(model: GeeModel, covariance: GeeCovariance, to_terms: Floats) -> list[str]:
-    """Where the sample is too small for the errors. The fit itself says when units are few."""
+    """Where the sample is too small for the variance. The fit itself says when units are few."""
     cautions, n_units = list[str](), covariance.n_units
     if _outnumbered(model, covariance):
         cautions.append(
             f"{n_units} clusters are too few for {len(covariance.bread)} terms: at most "
-            f"{n_units - 1} can be tested together, and the robust error of a term that rests on "
-            "one cluster is too small; use " + _JACKKNIFE
+            f"{n_units - 1} can be tested together, and the robust standard error of a term that "
+            "rests on one cluster is too small; use " + _JACKKNIFE
         )
     effective = covariance.effective_units
     if model.unit == "cluster" and n_units >= FEW_UNITS and effective < _EFFECTIVE_UNITS:
         cautions.append(
             f"the {n_units:,} clusters differ so much in size that they are worth {effective:.0f} "
-            "equal ones, so robust errors tend to be too small; use " + _JACKKNIFE + ", though "
+            "equal ones, so robust standard errors tend to be too small; use "
+            + _JACKKNIFE
+            + ", though "
             "even its tests of several terms together reject too often"
         )
     elif model.unit == "cluster" and n_units >= FEW_UNITS:
@@ -116,14 +118,16 @@ def sample_cautions(model: GeeModel, covariance: GeeCovariance, to_terms: Floats
             fewest = plural(round(behind[thin].min()), "cluster")
             cautions.append(
                 f"{model.named(thin)} rests on as few as {fewest} of the {n_units:,}, so its "
-                "robust error tends to be too small; " + _JACKKNIFE + " helps, but not fully"
+                "robust standard error tends to be too small; "
+                + _JACKKNIFE
+                + " helps, but not fully"
             )
     n_times = len(covariance.at.correlation.alpha) if model.corr == "unstructured" else 0
     n_subjects = model.study.tally.n_subjects
     if n_times > 2 and n_subjects < _SUBJECTS_A_TIME * n_times:
         cautions.append(
             f"{plural(n_subjects, 'subject')} are few for an unstructured correlation of "
-            f"{n_times} times, so even the jackknife's errors tend to be too small; use "
+            f"{n_times} times, so even the jackknife's standard errors tend to be too small; use "
             + option("corr", "ar1")
         )
     term, names = max(model.study.coding.groups.items(), key=lambda group: len(group[1]))
@@ -142,8 +146,8 @@ def sample_notes(model: GeeModel) -> list[str]:
         return []
     if model.ipw is not None and n_units < _UNITS_FOR_WEIGHTS:
         notes.append(
-            f"With weights and under {_UNITS_FOR_WEIGHTS} {model.unit}s, robust errors are a few "
-            "percent too small; " + _JACKKNIFE + " is nearer."
+            f"With weights and under {_UNITS_FOR_WEIGHTS} {model.unit}s, robust standard errors "
+            "are a few percent too small; " + _JACKKNIFE + " is nearer."
         )
     most = n_units // _UNITS_A_TESTED_TERM
     if len(model.study.coding.names) - 1 > most:

@@ -22,7 +22,9 @@ from polars_recur.solvers.gee.correlation import Correlation
 
 Corr = Literal["independence", "exchangeable", "ar1", "unstructured"]
 
-_INDEPENDENCE = "use " + option("corr", "independence") + ", whose robust errors stay valid"
+_INDEPENDENCE = (
+    "use " + option("corr", "independence") + ", whose robust standard errors stay valid"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,10 +97,10 @@ class GeeModel:
         )
 
     def _refuse_range(self, evidence: str, first_remedy: str = "") -> NoReturn:
-        """The other family has the same coefficients and valid robust errors, but no such edge."""
+        """The other family has the same coefficients and a valid robust variance, but no such edge."""
         link = self.link
         rule = (
-            "a chance must lie between 0 and 1"
+            "a probability must lie between 0 and 1"
             if link.family == "binomial"
             else "a mean count must be positive"
         )
@@ -107,7 +109,7 @@ class GeeModel:
             f"{rule}, but with the {link.name} link {evidence}; use "
             + first_remedy
             + option("family", other)
-            + f", which estimates the same {same} with valid robust errors"
+            + f", which estimates the same {same} with valid robust standard errors"
         )
 
 

@@ -46,7 +46,7 @@ def predict(model: MeanModel, table: Table) -> pl.Series:
     if n_outside := int(np.count_nonzero(model.family.is_outside(eta))):
         warn(
             f"the prediction for {plural(n_outside, 'row')} is outside the outcome's range, which "
-            "this link allows beyond the data; do not read it as a chance or a count"
+            "this link allows beyond the data; do not read it as a probability or a count"
         )
     with np.errstate(over="ignore"):
         return rows.spread(model.family.mean(eta)[0])

@@ -41,12 +41,12 @@ _Se: TypeAlias = Literal["robust", "jackknife"] | None
 
 
 class GeeFit(OddsRatioFit, RiskRatioFit, RateRatioFit, saved_as="gee"):
-    """A marginal model. Its errors are `"robust"`, or with `se="jackknife"` fit for few units.
+    """A marginal model. Its standard errors are `"robust"`, or for few units `"jackknife"`.
 
     `correlation` is the working correlation: under ar1 that of visits one step apart, and under
     unstructured a matrix with a row for each time. `dispersion` is the mean squared Pearson
     residual. `qic` is Pan's (2001) criterion: lower is better, among fits to the same rows and
-    weights. `corrected` says whether the errors allow for the estimation of the weights.
+    weights. `corrected` says whether the standard errors allow for the estimation of the weights.
 
     Examples
     --------
@@ -256,8 +256,8 @@ class GeeFit(OddsRatioFit, RiskRatioFit, RateRatioFit, saved_as="gee"):
             if (lost := np.isnan(np.diag(self._jackknife))).any():
                 warn(
                     f"{self._model.named(lost)} cannot be estimated without some "
-                    f"{self._model.unit}, so it has no jackknife error; if it is of interest, "
-                    "merge levels"
+                    f"{self._model.unit}, so it has no jackknife standard error; if it is of "
+                    "interest, merge levels"
                 )
         return self._jackknife
 
@@ -314,7 +314,7 @@ class GeeFit(OddsRatioFit, RiskRatioFit, RateRatioFit, saved_as="gee"):
             "Correlation": model.corr
             + within
             + (f", {self.correlation:.4f}" if has_number else ""),
-            "Errors": cautions.errors_fact(model, self._sandwich),
+            "Standard errors": cautions.errors_fact(model, self._sandwich),
             "QIC": f"{self.qic:.7g}",
         }
         tables = {"Coefficients": self.tidy()}

@@ -2,8 +2,8 @@
 
     mₐ = Σ w·μ(x with a) / Σ w
 
-The means are estimated with the coefficients, so their errors allow for the sampling of the other
-covariates as well (Sjölander, 2016).
+The means are estimated with the coefficients, so their standard errors allow for the sampling of
+the other covariates as well (Sjölander, 2016).
 """
 
 from collections.abc import Callable

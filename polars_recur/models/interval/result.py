@@ -157,7 +157,7 @@ class IntervalFit(LikelihoodFit, OddsRatioFit, saved_as="interval_logistic"):
         facts["Log-likelihood"] = f"{self.loglik:,.3f}"
         facts["Converged"] = f"{'yes' if self.converged else 'NO'}, after {tries}"
         growth = "" if self._pooled.growth is None else ", allowing for the growth model"
-        facts["Errors"] = self._errors_fact("from Louis' information") + growth
+        facts["Standard errors"] = self._errors_fact("from Louis' information") + growth
         tables = {"Log odds of the event at a visit": self.tidy()}
         if len(self.imputation):
             tables["Imputed covariates"] = self.imputation

@@ -11,7 +11,7 @@ from polars_recur.solvers.arrays import Bools, Floats
 from polars_recur.solvers.joint.checks import Excess
 from polars_recur.solvers.joint.fit import JointSolution
 
-_RARE = 0.001  # the chance that a check cries wolf at a correct model
+_RARE = 0.001  # the probability that a check cries wolf at a correct model
 _UNBOUNDED = 0.05  # above this the 95% confidence set for γ reaches infinity
 _NOTICEABLE = 1.1  # a variance ratio that moves a standard error by 5%
 _APART = 1e-6  # below this p for equal means, the slope is as good as normal
@@ -136,8 +136,8 @@ def _of_cells(events: EventTable, solution: JointSolution, se: str) -> Iterator[
     elif se in _BY_UNIT and thin.any():
         yield (
             f"fewer than {_FEW_SUBJECTS} subjects have events at {_named(events, thin)}, so "
-            "sandwich errors there tend to be too small; merge groups or occasions, or compare "
-            "with " + option("se", "observed")
+            "sandwich standard errors there tend to be too small; merge groups or occasions, or "
+            "compare with " + option("se", "observed")
         )
 
 

@@ -210,7 +210,7 @@ class JointFit(LikelihoodFit, saved_as="joint"):
             "Events": f"{self.n_events:,}",
             "Occasions": occasions,
             "Counts": f"{_COUNTS[self._counts]}, with rate = exp(delta + gamma * mu)",
-            "Errors": self._errors_fact(f"{information} information").replace(
+            "Standard errors": self._errors_fact(f"{information} information").replace(
                 "robust,", "sandwich,"
             ),
             "Log-likelihood": f"{self.loglik:.2f}",

@@ -216,7 +216,7 @@ class LogisticFit(DailyFit, OddsRatioFit, saved_as="logistic"):
             f"Logistic model, one fit for each {self._daily.time_unit}"
             + ", with Firth's penalty" * self._firth,
             self._days.facts() | {"Log-likelihood": f"{self.loglik:.2f}"},
-            {"Precision-weighted average log odds ratios, with robust errors": self.tidy()},
+            {"Precision-weighted mean log odds ratios, with robust standard errors": self.tidy()},
             self._raised,
             self._notes(),
         )

@@ -24,8 +24,8 @@ def cautions(model: FrailtyModel) -> list[str]:
     aliased, found = model.design.aliased, []
     if not model.solution.converged:
         found.append(
-            "the fit did not converge, so its numbers are not estimates and have no errors; look "
-            "for extreme counts, weights or covariates, or simplify the formula"
+            "the fit did not converge, so its numbers are not estimates and have no standard "
+            "errors; look for extreme counts, weights or covariates, or simplify the formula"
         )
     if aliased.any():
         found.append(
@@ -41,12 +41,12 @@ def cautions(model: FrailtyModel) -> list[str]:
 
 
 def small_study(n_subjects: int, se: str) -> list[str]:
-    """For a fit without clusters. Under 40 subjects every fit says so of its robust errors."""
+    """For a fit without clusters. Under 40 subjects every fit says so of its robust variance."""
     if n_subjects >= _ENOUGH_SUBJECTS or (se == "robust" and n_subjects < FEW_UNITS):
         return []
     return [
         f"with {plural(n_subjects, 'subject')}, fewer than {_ENOUGH_SUBJECTS}, the dispersion and "
-        "the errors tend to be too small; use " + option("se", "jackknife")
+        "the standard errors tend to be too small; use " + option("se", "jackknife")
     ]
 
 
@@ -62,5 +62,5 @@ def notes(recipe: Recipe, selection: Selection, solution: FrailtySolution) -> li
             "each ratio is for a given history, and the dispersion is what is left over."
         )
     if selection.weights is not None:
-        found.append("The errors take the weights as known.")
+        found.append("The standard errors take the weights as known.")
     return found

@@ -1,4 +1,4 @@
-"""From a study to the solver's chunks, and from its solution to the terms and their errors."""
+"""From a study to the solver's chunks, and from its solution to the terms and their variances."""
 
 import operator
 from collections.abc import Callable

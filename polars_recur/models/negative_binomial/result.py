@@ -287,7 +287,7 @@ class NegativeBinomialFit(LikelihoodFit, RateRatioFit, saved_as="negative_binomi
             "Time at risk": f"{model.extent.time:,.10g} {in_units}",
             "Dispersion": f"{self.dispersion:.4g}",
             "Log-likelihood": f"{self.loglik:,.3f}",
-            "Errors": self._errors_fact("from the model"),
+            "Standard errors": self._errors_fact("from the model"),
         }
         by, per = rates.first_arm_column(model), "unit of time" if unit == "unit" else "year"
         tables = {"Coefficients": self.tidy(), "Rate ratios": self.rate_ratios()}

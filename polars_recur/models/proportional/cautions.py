@@ -11,7 +11,7 @@ from polars_recur.options import option
 from polars_recur.verbs.lineage import lineage
 
 _HEAVY_TIES = 0.1
-_WIDER, _NARROWER = 1.1, 0.5  # a robust error, over the model's
+_WIDER, _NARROWER = 1.1, 0.5  # a robust standard error, over the model's
 
 
 def of_recipe(recipe: Recipe, selection: RateSelection) -> list[str]:
@@ -42,7 +42,8 @@ def of_estimate(model: Estimated) -> list[str]:
         cautions.append(
             f"the coefficient of {quoted(design.names, found.infinite)} is infinite{doubt}: events "
             "always fall to those at risk with its highest value, or always to its lowest, as when "
-            "a group has none. It has no error or interval; merge levels, or remove the term"
+            "a group has none. It has no standard error or interval; merge levels, or remove the "
+            "term"
         )
     if not found.converged:
         cautions.append(
@@ -51,8 +52,8 @@ def of_estimate(model: Estimated) -> list[str]:
         )
     if (flat := model.without_spread).any():
         cautions.append(
-            f"{quoted(design.names, flat)} has no robust error, because it rests on too few "
-            "subjects or clusters; use fewer terms, or " + option("se", "model")
+            f"{quoted(design.names, flat)} has no robust standard error, because it rests on too "
+            "few subjects or clusters; use fewer terms, or " + option("se", "model")
         )
     if design.selection.terminal is not None:
         cautions += _of_follow_up(model)
@@ -82,9 +83,9 @@ def of_robust_errors(model: Estimated) -> list[str]:
     if not narrow.any():
         return []
     return [
-        f"the robust error of {quoted(model.design.names, narrow)} is under half the model's. That "
-        "happens when a term rests on a few subjects or clusters, and it is then too small; merge "
-        "levels, or take the larger error"
+        f"the robust standard error of {quoted(model.design.names, narrow)} is under half the "
+        "model's. That happens when a term rests on a few subjects or clusters, and it is then too "
+        "small; merge levels, or take the larger standard error"
     ]
 
 
@@ -99,11 +100,11 @@ def of_ties(model: Estimated) -> list[str]:
 
 
 def of_model_errors(model: Estimated) -> list[str]:
-    """A note, since the default errors need no caution."""
+    """A note, since the default standard errors need no caution."""
     ratio = np.nan_to_num(model.error_ratios).max(initial=0)
     if model.design.selection.weights is not None or not ratio > _WIDER:
         return []
     return [
-        f"The robust errors are up to {ratio:.1f} times the model's: events are not independent, "
-        "so do not rely on " + option("se", "model") + "."
+        f"The robust standard errors are up to {ratio:.1f} times the model's: events are not "
+        "independent, so do not rely on " + option("se", "model") + "."
     ]

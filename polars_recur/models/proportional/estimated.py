@@ -71,7 +71,7 @@ class Estimated:
 
     @property
     def error_ratios(self) -> Floats:
-        """Each robust error over the model's, under weights of mean 1; NaN for an infinite term."""
+        """Robust over model standard errors, under weights of mean 1; NaN for an infinite term."""
         study = self.design.partial
         model = np.diag(self.inverse) * study.event_weight.sum() / study.n_events.sum()
         finite = self.found.infinite == 0
@@ -79,7 +79,7 @@ class Estimated:
 
     @property
     def without_spread(self) -> Bools:
-        """The terms whose robust error is only rounding."""
+        """The terms whose robust standard error is only rounding."""
         return self.error_ratios < _NO_SPREAD
 
     def reported(self, se: str, covariance: Floats) -> Floats:

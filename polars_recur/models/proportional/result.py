@@ -46,7 +46,7 @@ from polars_recur.solvers.variance import ByUnit, jackknife
 
 
 class ProportionalFit(RateRatioFit, saved_as="proportional"):
-    """Log rate ratios, with errors that are `"robust"`, `"model"` or `"jackknife"`.
+    """Log rate ratios, with standard errors that are `"robust"`, `"model"` or `"jackknife"`.
 
     `loglik` is the log partial likelihood. An infinite coefficient is ±inf, with no error.
 
@@ -81,7 +81,7 @@ class ProportionalFit(RateRatioFit, saved_as="proportional"):
             warn(caution)
 
     def baseline(self) -> pl.DataFrame:
-        """The mean count of a subject at risk throughout, with all covariates 0 or at their reference.
+        """The mean count of a subject at risk throughout, with covariates 0 or at the reference.
 
         Returns
         -------
@@ -245,7 +245,7 @@ class ProportionalFit(RateRatioFit, saved_as="proportional"):
     @kept(t0=_both_t0)
     @documented
     def diagnostics(self, t0: int = 10) -> pl.DataFrame:
-        """Two curves that stay level if the model is right about each subject's rate, given the past.
+        """Two curves that stay level if the model has each subject's rate right, given the past.
 
         If they do not, only the robust standard errors hold.
 
@@ -412,7 +412,9 @@ class ProportionalFit(RateRatioFit, saved_as="proportional"):
         if selection.clock == "gap":
             facts["Clock"] = "time since the last event, or since entry"
         facts["Ties"] = "Breslow, for counts" if design.has_counts else selection.ties.title()
-        facts["Errors"] = "robust, by " + ("subject" if cluster is None else f"`{cluster}`")
+        facts["Standard errors"] = "robust, by " + (
+            "subject" if cluster is None else f"`{cluster}`"
+        )
         title, notes = "Proportional rates", cautions.of_model_errors(self._model)
         if selection.terminal is not None:
             title, facts["Terminal event"] = "Proportional means (Ghosh–Lin)", selection.terminal

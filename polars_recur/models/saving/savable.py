@@ -76,7 +76,7 @@ class Savable:
     def _fields(self) -> dict[str, Any]:
         if self._saved_as is None:
             raise RecurError(f"a {type(self).__name__} cannot be saved; use `pickle`")
-        # Asking for a kind of error can add a caution or use up a warning, so ask a copy.
+        # Asking for a kind of standard error can add a caution or use up a warning, so ask a copy.
         fit = pickling.twin(self) if self.has_rows else self
         results = results_of(fit) if self._results is None else self._results
         attributes = {

@@ -82,7 +82,7 @@ def cautions(
         found.append(
             f"{plural(n_holes, 'observed visit')} are left out for null covariates "
             f"({by_column(prepared.account.nulls)}) while missed visits stay in, which overstates "
-            "the chance of being missed; fill those columns"
+            "the probability of being missed; fill those columns"
         )
     if not converged:
         found.append(
@@ -105,7 +105,7 @@ def cautions(
         found.append(
             f"the data do not identify {_named(names, flat)}: the information is singular, as the "
             "likelihood is flat or greatest at infinity. The other estimates take that limit as "
-            "known, so their errors may be too small; use fewer terms, or "
+            "known, so their standard errors may be too small; use fewer terms, or "
             + _FIX
             + " and see `sensitivity()`"
         )
@@ -140,7 +140,7 @@ def bootstrap_cautions(
     if len(usable) < draws:
         found.append(
             f"{draws - len(usable):,} of {draws:,} bootstrap fits did not converge and are left "
-            "out, so the errors may be too small; raise "
+            "out, so the standard errors may be too small; raise "
             + option("max_iterations", ...)
             + ", or "
             + _FIX
@@ -167,8 +167,8 @@ def notes(prepared: Prepared, fixed: dict[str, float], expected_dropouts: float)
     moves, found = prepared.problem.layout.etas, []
     if _nobody_drops_out(prepared, expected_dropouts):
         found.append(
-            "Missed visits explain every last run, so the chance of dropout is estimated as 0 and "
-            "its terms are null."
+            "Missed visits explain every last run, so the probability of dropout is estimated as 0 "
+            "and its terms are null."
         )
     if absent := [move for move in MOVES if move not in moves]:
         found.append(f"Not modelled, as it never or always happens: {', '.join(absent)}.")

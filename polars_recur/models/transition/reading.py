@@ -116,7 +116,7 @@ def _within(first: int, last: int, block: Block) -> Block:
 def _reach(longest_gap: int) -> int:
     """The longest last run that may be missed visits, given the longest gap with a return.
 
-    If one gap in n is that long, one five times as long has a chance of about 1 in n⁵. If
+    If one gap in n is that long, one five times as long has a probability of about 1 in n⁵. If
     everyone came back at once, then that is the model, and no longer run is possible.
     """
     return 1 if longest_gap == 1 else min(max(30, 5 * longest_gap), MOST_MISSED)

@@ -148,7 +148,7 @@ class TransitionFit(LikelihoodFit, OddsRatioFit, saved_as="transition"):
 
     @needs_rows
     def posterior(self) -> pl.DataFrame:
-        """The probability of an event at each missed visit, given all that was observed of the subject.
+        """The probability of an event at each missed visit, given all that the subject showed.
 
         Returns
         -------
@@ -301,8 +301,8 @@ class TransitionFit(LikelihoodFit, OddsRatioFit, saved_as="transition"):
 
         if draws < _ENOUGH_DRAWS:
             doubts.append(
-                f"errors from {draws} bootstrap samples are rough, and their intervals cover too "
-                f"seldom; use {_ENOUGH_DRAWS} or more"
+                f"standard errors from {draws} bootstrap samples are rough, and their intervals "
+                f"cover too seldom; use {_ENOUGH_DRAWS} or more"
             )
         if self.n_clusters < FEW_UNITS:
             doubts.append(few_units(self.n_clusters, self._cluster))

@@ -18,7 +18,7 @@ from polars_recur.solvers.additive.least_squares import solve
 from polars_recur.solvers.monitor.forecast import Predictors, chances
 from polars_recur.values import without_nan
 
-_LEAST_CHANCE = 1e-4  # in the dispersion, which needs chances between 0 and 1
+_LEAST_CHANCE = 1e-4  # in the dispersion, which needs probabilities between 0 and 1
 
 
 @dataclass(frozen=True)

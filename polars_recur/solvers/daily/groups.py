@@ -1,7 +1,7 @@
 """Observed less expected events in groups of rows.
 
-With m a group's indicator, a day adds m'W(y − p̂). The fit absorbs a = X'W·slope·m of it, so a row's
-score is (m − a'G⁻¹x) · w · (y − p̂).
+With m a group's indicator, a day adds m'W(y − p̂). The fit absorbs a = X'W·slope·m of it, so a
+row's score is (m − a'G⁻¹x) · w · (y − p̂).
 """
 
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""The paper's expected information, (A13), without its sum over every vector of counts.
+"""The expected information, (A13) of Iosif and Sampson (2014), without its sum over counts.
 
 Occasions are tied together only by q = 1 / (1 + subject variance · Σw). Since q = ∫ exp(−x / q) dx
 and q² = ∫ x exp(−x / q) dx, and the exponential is a product over occasions, the sum over vectors

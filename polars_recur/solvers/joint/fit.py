@@ -1,4 +1,4 @@
-"""Maximise the joint likelihood, and express the result in the paper's parameters."""
+"""Maximise the joint likelihood, in the parameters of Iosif and Sampson (2014)."""
 
 from dataclasses import dataclass
 from functools import partial

@@ -1,4 +1,4 @@
-"""The maximum in the paper's parameters, and its covariance of each kind."""
+"""The maximum in the reported parameters, and its covariance of each kind."""
 
 from dataclasses import dataclass, replace
 from functools import partial
