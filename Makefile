@@ -7,8 +7,9 @@ BIN := $(VENV)/bin
 demo: $(VENV)/has-examples
 	$(BIN)/python examples/migraine_diary.py
 
+# Each core has a process, so threads of BLAS would only wait for each other.
 test: $(VENV)/has-test
-	$(BIN)/python -m pytest -q -n auto --dist loadgroup
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --dist loadgroup
 
 # Needs SeaweedFS: `weed` on the path, or WEED=/path/to/weed.
 test-s3: $(VENV)/has-test

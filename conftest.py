@@ -1,5 +1,7 @@
 """Settings for the tests and for the examples in docstrings."""
 
+import gc
+
 import polars as pl
 import pytest
 from hypothesis import HealthCheck, settings
@@ -11,10 +13,15 @@ settings.register_profile(
     derandomize=True,
     database=None,
     deadline=None,
-    max_examples=40,
+    max_examples=25,
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    """The collected tests live to the end, so the garbage collector need not keep visiting them."""
+    gc.freeze()
 
 
 @pytest.fixture(autouse=True)

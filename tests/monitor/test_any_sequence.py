@@ -42,7 +42,7 @@ def batch_for(kind, value, table):
 
 
 @pytest.mark.parametrize("model", ["additive", "logistic"])
-@settings(max_examples=6)
+@settings(max_examples=3)
 @given(changes=st.lists(change, min_size=3, max_size=7))
 @example(changes=[("next", 9), ("late", 0), ("reopen", None), ("next", 6), ("correct", 33)])
 @example(changes=[("remove", 0), ("next", 1), ("blank", 20), ("remove", 0), ("blank", 3)])

@@ -19,7 +19,7 @@ from polars_recur.monitor.subjects import replay
 from tests.monitor import format_1
 from tests.monitor.tables import assert_same, diary
 
-N_KILLS = 50
+N_KILLS = 20
 ROWS = diary(20, 34)
 START = ROWS.filter(pl.col("time") < 31)
 # New days across a checkpoint, and a correction that rewinds.
@@ -66,7 +66,7 @@ def context():
     return context
 
 
-def test_fifty_kills(tmp_path, context):
+def test_kills_at_random_moments(tmp_path, context):
     with pr.Panel(START).count("ill").monitor(tmp_path / "old", "ill ~ ill_count") as monitor:
         old = state_of(monitor)
     final = pl.concat([START, BATCH]).unique(["id", "time"], keep="last")

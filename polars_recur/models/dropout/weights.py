@@ -23,7 +23,7 @@ from polars_recur.solvers.variance import UnitSum
 class Weighed:
     block: Block
     seen: Bools
-    weight: Floats  # NaN on an unobserved row that had no probability
+    weight: Floats  # NaN on an unobserved row that could not be seen
     n_certain: Ints  # [causes]
     n_bounded: int
 

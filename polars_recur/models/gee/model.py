@@ -97,7 +97,7 @@ class GeeModel:
         )
 
     def _refuse_range(self, evidence: str, first_remedy: str = "") -> NoReturn:
-        """The other family has the same coefficients and a valid robust variance, but no such edge."""
+        """The other family has the same coefficients and a valid variance, but no such edge."""
         link = self.link
         rule = (
             "a probability must lie between 0 and 1"

@@ -150,7 +150,7 @@ class _Seen:
     def by_step(self) -> pl.DataFrame | None:
         """Each step's value, if the column only labels the time, as the name of a wave does."""
         if self.pairs is None or 2 * (np.ptp(self.pairs["step"].to_numpy()) + 1) > self.n_known:
-            return None  # with so few subjects it could be probability
+            return None  # with so few subjects it could be chance
         known = self.pairs.drop_nulls().sort("step")
         return known if len(known) == self.pairs["step"].n_unique() else None
 

@@ -65,6 +65,6 @@ class IntervalPlots(EstimatePlots[_Censored]):
         censored = spans.filter(pl.col("first") < pl.col("last")).sort("first", "last", "subject")
         if censored.is_empty():
             raise RecurError("every event's visit is known, so there is no window to draw")
-        ids = censored["subject"].alias(", ".join(each.name for each in id))
+        ids = censored["subject"].alias("/".join(each.name for each in id))
         shown = chosen_ids(ids, subjects, draw=spread_evenly, lacking="there is no window")
         return windows(self._canvas(look), table, shown, n_censored=len(ids))

@@ -13,7 +13,7 @@ from polars_recur.options import option
 
 BATCHES = SqlTable("batches", {"sha256": TEXT})
 
-_TELLING_ROWS = 5  # so many equal rows are seldom probability
+_TELLING_ROWS = 5  # so many equal rows are seldom chance
 _NEARLY_ALL = 0.8
 _NO_IDS = "; to be sure of counting each case once, make the monitor with " + option("id", ...)
 

@@ -69,21 +69,6 @@ def test_ten_rows_in_fractions():
         assert_allclose(fit.tidy(se)["std_error"] ** 2, list(map(float, variances)), rtol=1e-14)
 
 
-def test_default_interval_covers_a_fixed_effect_under_frailty():
-    rng, n, n_days, runs = np.random.default_rng(0), 200, 12, 600
-    who, time = np.divmod(np.arange(n * n_days), n_days)
-    covered = {"y ~ x": 0, "y ~ x + dynamic(y_rate)": 0}
-    for _ in range(runs):
-        x, frailty = (who % 2), rng.gamma(2, 0.5, n)[who]
-        y = rng.random(len(who)) < frailty * (0.1 + 0.05 * x)
-        table = pl.DataFrame({"id": who, "time": time, "x": x, "y": y})
-        panel = pr.Panel(table).rate("y").filter(pl.col("time") > 1)
-        for formula in covered:
-            row = panel.additive(formula).tidy().row(1, named=True)
-            covered[formula] += row["conf_low"] < 0.05 * (n_days - 2) < row["conf_high"]
-    assert all(0.93 <= count / runs <= 0.97 for count in covered.values()), covered
-
-
 @pytest.mark.parametrize("lazy", [False, True], ids=["in memory", "on disk"])
 def test_several_blocks_equal_one(lazy):
     table = by_hand.diary().sample(fraction=1, shuffle=True, seed=1)

@@ -97,7 +97,7 @@ def test_errors_that_rest_on_the_model_are_cautioned_where_too_small(model):
     assert frail.cautions == []
     assert "would be too small" in repr(frail)
     frail.tidy("model"), alike.tidy("model")
-    assert "the errors of `Intercept` and `x` are up to" in frail.cautions[0]
+    assert "the standard errors of `Intercept` and `x` are up to" in frail.cautions[0]
     assert alike.cautions == []
     assert "too small" not in repr(alike)
 

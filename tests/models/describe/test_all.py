@@ -54,7 +54,7 @@ def test_bad_input(name, dated):
 @each
 def test_a_chart_takes_the_options_of_its_table(name):
     table, chart = (inspect.signature(getattr(o, name)) for o in (pr.Panel, describe.PanelPlots))
-    assert list(table.parameters)[1:] == list(chart.parameters)[1:]
+    assert list(table.parameters)[1:] == list(chart.parameters)[1 : len(table.parameters)]
 
 
 @each

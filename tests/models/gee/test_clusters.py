@@ -121,7 +121,7 @@ def test_a_term_for_each_site_leaves_the_other_terms_their_jackknife():
     formula, options = "y ~ x + C(few)", {"family": "gaussian"}
     with pytest.warns(pr.RecurWarning, match=r"'Intercept', 'C\(few.* rests on one cluster"):
         fit = pr.Panel(TABLE, cluster="few").gee(formula, **options)
-    with pytest.warns(pr.RecurWarning, match="has no jackknife error"):
+    with pytest.warns(pr.RecurWarning, match="has no jackknife standard error"):
         errors = fit.tidy("jackknife")["std_error"]
     rests = (TABLE.filter(pl.col("few") != site) for site in range(6))
     slopes = np.array([rest.recur.gee(formula, **options).tidy()[1, 1] for rest in rests])
@@ -153,4 +153,6 @@ def test_a_term_that_rests_on_a_few_clusters_of_many_is_reported():
 
 def test_a_dropout_model_with_a_term_for_each_site_says_that_its_errors_are_too_small():
     weighting = pr.Panel(TABLE, cluster="few").ipw("y", "~ y + C(few)").weighting()
-    assert weighting.cautions[0].startswith("the robust error of 'Intercept', 'C(few)[T.1]'")
+    assert weighting.cautions[0].startswith(
+        "the robust standard error of 'Intercept', 'C(few)[T.1]'"
+    )

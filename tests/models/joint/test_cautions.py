@@ -29,7 +29,7 @@ def test_a_search_cut_short_has_no_errors_or_tests():
     assert not fit.converged
     assert fit.tidy()["std_error"].count() == fit.means()["rate_se"].count() == 0
     assert fit.test_profiles()["p_value"].count() == 0
-    assert "did not converge" in fit.plot.link().title.text
+    assert "The fit did not converge." in fit.plot.link(title="Mine").title.subtitle
 
 
 def test_equal_means_leave_delta_and_gamma_unidentified_but_not_the_rest():
@@ -92,7 +92,7 @@ def test_a_log_that_omits_whoever_had_no_event(absent, words):
 
 def test_few_subjects():
     cautioned(pr.simulate.severities(6, **APART), "only 6 subjects have events")
-    cautioned(pr.simulate.severities(16, **APART), "sandwich errors there", se="sandwich")
+    cautioned(pr.simulate.severities(16, **APART), "sandwich standard errors there", se="sandwich")
 
 
 def test_estimates_on_a_bound_are_exact_and_explained():

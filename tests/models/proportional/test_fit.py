@@ -294,7 +294,9 @@ def test_the_report_and_a_comparison_with_the_additive_model(tmp_path):
     assert "additive" in fit.plot.diagnostics(2, compare={"additive": additive}).to_json()
     assert "Cox" in additive.plot.diagnostics(2, compare={"Cox": fit}).to_json()
     page = fit.report(tmp_path / "fit.html").read_text()
-    assert all(text in page for text in ("Rate ratios", "GLOBAL", "Diagnostics", "breslow"))
+    assert all(
+        text in page for text in ("Rate ratios", "GLOBAL", "Residual diagnostics", "breslow")
+    )
 
 
 def test_a_covariate_made_from_the_stop_time_is_questioned():
@@ -333,7 +335,7 @@ def test_on_dask_workers():
 def test_a_term_that_rests_on_one_unit():
     rows = study().with_columns(all=1, rare=pl.col("id") == 1)
     assert "`rare` is under half" in pr.Intervals(rows).proportional("y ~ a + rare").cautions[0]
-    with pytest.warns(pr.RecurWarning, match="no robust error"):
+    with pytest.warns(pr.RecurWarning, match="no robust standard error"):
         fit = pr.Intervals(rows, cluster="all").proportional(MODEL)
     assert fit.tidy()["p_value"].null_count() == 2
     assert fit.tidy("model")["p_value"].null_count() == 0

@@ -136,7 +136,7 @@ def test_a_visit_with_a_null_covariate_still_gives_its_lag(visits):
 
 def test_holes_in_a_covariate_beside_missed_visits_say_so(visits):
     holed = visits.with_columns(x=pl.when(pl.col("time") != 5).then("x"))
-    with pytest.warns(pr.RecurWarning, match="overstates the chance of being missed"):
+    with pytest.warns(pr.RecurWarning, match="overstates the probability of being missed"):
         holed.recur.transition(FORMULA, eta=0)
 
 

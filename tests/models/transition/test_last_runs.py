@@ -91,7 +91,7 @@ def test_no_dropout_at_all_is_a_result():
         missed.tidy()[:, 2:4].fill_null(0),
         atol=1e-5,
     )
-    assert "the chance of dropout is estimated as 0" in repr(fit)
+    assert "the probability of dropout is estimated as 0" in repr(fit)
 
 
 def test_a_run_far_longer_than_any_gap_is_dropout_to_the_last_digit(monkeypatch):

@@ -119,7 +119,7 @@ def test_charts_draw_the_tables(visits, fit):
     expected = fit.sensitivity([0, 1]).filter(model="event", term="x")["estimate"]
     assert_allclose(drawn(panel)["estimate"], expected)
 
-    shares = drawn(fit.plot.posterior()).filter(time=6)["share"]
+    shares = drawn(fit.plot.posterior()).filter(time=6)["estimate"]
     seen, unseen = visits.filter(time=6)["y"].drop_nulls(), fit.posterior().filter(time=6)
     both = (seen.sum() + unseen["probability"].sum()) / (len(seen) + len(unseen))
     assert_allclose(shares, [seen.mean(), unseen["probability"].mean(), both])

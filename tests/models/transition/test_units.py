@@ -29,7 +29,7 @@ def test_clusters_change_only_the_errors(homes, clustered):
     assert clustered.posterior().columns == ["home", "child", "time", "status", "probability"]
     assert clustered.test_eta().equals(clustered.wald("y", se="robust"))
     assert "robust, by `home`" in repr(clustered)
-    assert clustered.plot.posterior().encoding.x["title"] == "time"
+    assert clustered.plot.posterior().layer[0].encoding.x["title"] == "time"
 
 
 def test_twins_in_one_cluster_add_no_precision(visits):
