@@ -4,6 +4,8 @@ import re
 
 import pytest
 
+from polars_recur.charts.references import REFERENCES
+from polars_recur.cli import describe, models
 from website import examples, pages
 from website.pages import README, links, name
 
@@ -66,3 +68,19 @@ def test_a_warning_must_be_owned_up_to(shown):
     with pytest.raises(examples.StaleOutput, match="warns"):
         shown(code)
     assert "RecurWarning: few" in shown(f"{code}\n\n```text\nRecurWarning: few\n```")
+
+
+def test_every_citation_is_in_the_bibliography():
+    listed = pages.read(pages.ROOT / "docs/bibliography.md")
+    assert [each for each in REFERENCES.values() if each not in listed] == []
+    sources = [*pages.every_page(), *pages.ROOT.glob("polars_recur/**/*.py")]
+    text = " ".join(" ".join(map(pages.read, sources)).split())
+    cited = set(re.findall(r"([A-Z][a-zöü]+)(?: et al\.|'s)? \(((?:19|20)\d\d)\)", text))
+    assert len(cited) > 40
+    assert [each for each in cited if not re.search(r"{}.*\({}\)".format(*each), listed)] == []
+
+
+def test_the_commands_page_lists_every_table():
+    page = pages.read(pages.ROOT / "docs/command.md")
+    names = {*dict(models._all_tables()), *models._HELD, *dict(describe._descriptives())}
+    assert [each for each in names if f"`{each}`" not in page] == []

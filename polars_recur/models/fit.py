@@ -6,6 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from operator import attrgetter
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
@@ -132,12 +133,8 @@ class Fit(Savable, MaketablesHooks, ABC):
     @abstractmethod
     def _summary(self) -> Summary: ...
 
-    @property
-    @abstractmethod
-    def plot(self) -> Any: ...
-
-    @abstractmethod
-    def _figures(self) -> Figures: ...
+    def _figures(self) -> Figures:
+        return {}
 
     def _term_tests(self, se: str) -> dict[tuple[str | None, str], float | None]:
         """The p-value of each whole term, by its equation and its name."""
@@ -183,7 +180,7 @@ class Fit(Savable, MaketablesHooks, ABC):
         (summary, figures), charts = self._reported(), []
         for name, options in figures.items():
             with suppress(LackingRowsError):
-                charts.append(getattr(self.plot, name)(**options, labels=labels))
+                charts.append(attrgetter(f"plot.{name}")(self)(**options, labels=labels))
         return write_page(path, page(summary, charts, title=title, description=self._described()))
 
     def _try_out(self) -> None:

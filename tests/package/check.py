@@ -5,10 +5,11 @@ The forms are wheel, sdist and git, which installs the last commit.
 
 import argparse
 import os
+import re
 import subprocess
 import sys
 import tempfile
-import venv
+import tomllib
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -29,22 +30,46 @@ def address(form, folder):
     return built.as_uri()
 
 
-def check(form, folder):
+def floors():
+    """The lowest versions that are claimed, as pins."""
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    extras = [project["optional-dependencies"][name] for name in ("charts", "tables", "examples")]
+    claims = [claim for each in (project["dependencies"], *extras) for claim in each]
+    return [claim.partition(",")[0].replace(">=", "==") for claim in claims if ">=" in claim]
+
+
+def check(form, folder, options):
     source = address(form, folder)
-    venv.create(folder / "venv", with_pip=True)
+    run(options.python, "-m", "venv", "venv", folder=folder)
     python = folder / "venv" / ("Scripts" if os.name == "nt" else "bin") / "python"
     install = [python, "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
-    for extras, part in {"": "core", "[charts]": "charts"}.items():
+    (folder / "floors.txt").write_text("\n".join(floors() if options.lowest else []))
+    install += ["--constraint", "floors.txt"]
+    for extras, part in {"": "core", "[examples,tables]": "charts"}.items():
         run(*install, "--no-compile", f"polars-recur{extras} @ {source}", folder=folder)
         run(python, "-I", Path(__file__).with_name("use.py"), part, folder=folder)
+    example = re.findall(
+        r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.DOTALL
+    )[0]
+    saved = "chart.save('a.png'); pr.table(trial.proportional('status ~ treat')).save('a.{}')"
+    run(
+        python,
+        "-I",
+        "-c",
+        "\n".join([example, *map(saved.format, ["html", "docx"])]),
+        folder=folder,
+    )
     print(f"The {form} works.")
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("forms", nargs="*", default=FORMS)
-    for form in parser.parse_args().forms:
+    parser.add_argument("--python", default=sys.executable)
+    parser.add_argument("--lowest", action="store_true", help="the lowest claimed dependencies")
+    options = parser.parse_args()
+    for form in options.forms:
         if form not in FORMS:
             parser.error(f"choose from {', '.join(FORMS)}")
         with tempfile.TemporaryDirectory() as name:
-            check(form, Path(name))
+            check(form, Path(name), options)
