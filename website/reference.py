@@ -61,9 +61,13 @@ def _path(value):
 
 
 class TrueMethods(griffe.Extension):
-    """In the source, `rate = as_verb(rate)` is an attribute. This shows it as the method it is."""
+    """In the source, `rate = as_verb(rate)` is an attribute. This shows it as the method it is.
+
+    It also shows docstrings as `help()` does, with the shared options that decorators add.
+    """
 
     def on_package(self, *, pkg, **_):
+        _complete(pkg)
         for kind in _classes(pkg):
             for name, member in list(kind.members.items()):
                 if member.is_alias or not isinstance(getattr(member, "value", 0), griffe.ExprCall):
@@ -72,6 +76,35 @@ class TrueMethods(griffe.Extension):
                 if hasattr(method, "__wrapped__"):
                     function = pkg.modules_collection[_path(inspect.unwrap(method))]
                     kind.set_member(name, _as_method(name, method, function, kind))
+
+
+def _complete(owner):
+    for member in owner.members.values():
+        if member.is_alias or member.is_attribute:
+            continue
+        decorators = [each.callable_path for each in getattr(member, "decorators", [])]
+        if any(path.endswith((".documented", ".chart")) for path in decorators):
+            value = pkgutil.resolve_name(
+                f"{member.module.path}:{member.path[len(member.module.path) + 1 :]}"
+            )
+            member.docstring.value = inspect.getdoc(value)
+            if member.is_function:
+                member.parameters = _spelt_out(member.parameters, inspect.signature(value))
+        if not member.is_function:
+            _complete(member)
+
+
+def _spelt_out(written, signature):
+    """A chart's `**look` as the options that it stands for."""
+    keyword = griffe.ParameterKind.keyword_only
+    return griffe.Parameters(
+        *(
+            written[name]
+            if name in written
+            else griffe.Parameter(name, kind=keyword, default=repr(each.default))
+            for name, each in signature.parameters.items()
+        )
+    )
 
 
 def _classes(module):

@@ -122,7 +122,9 @@ def _layers(
     layers = [] if lines.null is None else [rule_at(lines.null)]
     if "conf_low" in table.columns:
         ends = base.encode(y=y("conf_low"), y2="conf_high:Q")
-        layers.append(ends.mark_area(interpolate=shape, opacity=0.17).encode(**series.fills()))
+        # Several bands on top of each other would hide a pale line in grey.
+        opacity = 0.17 if len(series.names) < 3 else 0.08
+        layers.append(ends.mark_area(interpolate=shape, opacity=opacity).encode(**series.fills()))
         if table.select((pl.len().over("stratum", "run") == 1).any()).item():
             alone = ends.transform_joinaggregate(n="count()", groupby=["stratum", "run"])
             layers.append(
