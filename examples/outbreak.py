@@ -7,7 +7,7 @@ import polars as pl
 
 import polars_recur as pr
 
-FIRST_LIVE_DAY, OUTBREAK_DAY, LAST_DAY = 110, 130, 145
+FIRST_LIVE_DAY, OUTBREAK_DAY, LAST_DAY = 126, 130, 140
 output = Path("output")
 output.mkdir(exist_ok=True)
 store = output / "outbreak.duckdb"

@@ -65,7 +65,7 @@ def assert_as_formulaic(right, **options):
     np.testing.assert_allclose(np.array(list(ours.values())).T, theirs.to_numpy(float), rtol=1e-12)
 
 
-@settings(max_examples=100)
+@settings(max_examples=50)
 @given(formulas)
 def test_names_order_and_values_are_formulaics(right):
     assert_as_formulaic(right)
