@@ -22,7 +22,6 @@ settings.load_profile("seeded")
 def pytest_collection_finish():
     """The collected tests live to the end, so the garbage collector need not keep visiting them."""
     gc.freeze()
-    gc.set_threshold(20_000)
 
 
 @pytest.fixture(autouse=True)
