@@ -1,5 +1,6 @@
 """Blocks on real Dask worker processes, on loopback."""
 
+import gc
 import os
 from functools import partial
 from pathlib import Path
@@ -22,7 +23,7 @@ pytestmark = pytest.mark.xdist_group("dask")
 def client():
     options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "silence_logs": 50}
     with (
-        distributed.LocalCluster(dashboard_address=None, **options) as cluster,
+        distributed.LocalCluster(dashboard_address="127.0.0.1:0", **options) as cluster,
         distributed.Client(cluster, set_as_default=False) as connected,
     ):
         yield connected
@@ -133,6 +134,9 @@ def _die_once(marker, function, *inputs):
     ("phase", "nth"), [("fetch", 0), ("read", 0), ("shuffle", 0), ("sum", -2), ("add", -1)]
 )
 def test_a_worker_that_dies_in_any_phase_changes_nothing(phase, nth, client, tmp_path, monkeypatch):
+    # Start whole, and with no earlier fit whose lost blocks the cluster would be making again.
+    gc.collect()
+    client.wait_for_workers(2, timeout=60)
     table, marker = _files(tmp_path, "shuffled"), tmp_path / "died"
     panel, step, labels = _panel(client, table if phase == "fetch" else tmp_path), Graph.step, []
 
@@ -147,7 +151,6 @@ def test_a_worker_that_dies_in_any_phase_changes_nothing(phase, nth, client, tmp
         nth, labels = labels.count(phase) + nth, []
     if phase == "shuffle":
         monkeypatch.setattr(shuffle, "_pack", partial(_die_once, marker, shuffle._pack))
-    client.wait_for_workers(2)
     fit, whole = panel.additive(FORMULA), pr.Panel(table).additive(FORMULA)
     assert marker.exists()
     assert_same(fit.cumulative(), whole.cumulative())
