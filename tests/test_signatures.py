@@ -10,6 +10,7 @@ import polars as pl
 import pytest
 
 import polars_recur as pr
+from polars_recur.docstrings import completed
 from polars_recur.namespace import FrameNamespace
 
 
@@ -47,4 +48,5 @@ def test_an_editor_follows_a_chain_of_verbs():
     script = jedi.Script(code, project=project, environment=jedi.InterpreterEnvironment())
     (shown,) = script.get_signatures()
     assert [each.name for each in shown.params] == [*inspect.signature(pr.Panel.lag).parameters][1:]
-    assert shown.docstring(raw=True)[:150] == inspect.getdoc(pr.Panel.lag)[:150]
+    whole = completed(shown.docstring(raw=True), inspect.signature(pr.Panel.lag))
+    assert whole == inspect.getdoc(pr.Panel.lag)
